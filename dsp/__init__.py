@@ -1,0 +1,1 @@
+"""Samples to numbers. No I/O and no clock."""

@@ -1,0 +1,12 @@
+"""Conversions between decibels and linear quantities."""
+
+import math
+
+
+def amplitude_ratio(gain_db: float) -> float:
+    return math.pow(10, gain_db / 20)
+
+
+def power_db(mean_square: float) -> float | None:
+    """10 lg of a mean square; None where there is no level, as in digital silence."""
+    return 10 * math.log10(mean_square) if 0 < mean_square < math.inf else None

@@ -1,0 +1,1 @@
+"""The physics of outdoor sound. No I/O and no clock."""
