@@ -1,0 +1,80 @@
+"""Finding sound cards by name. PortAudio's indices change whenever a card comes or goes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from acquisition.errors import AcquisitionError
+
+
+@dataclass(frozen=True)
+class AudioDevice:
+    index: int
+    name: str
+    host: str
+    inputs: int
+    outputs: int
+    default_sample_rate_hz: float
+
+
+@dataclass(frozen=True)
+class CardSettings:
+    name: str
+    sample_rate_hz: int
+    inputs: int
+    outputs: int
+
+
+def load_sounddevice() -> Any:
+    """Imported late, so that everything but real audio works without PortAudio."""
+    try:
+        import sounddevice
+    except OSError as error:
+        raise AcquisitionError("PortAudio is not installed; on Debian: apt install libportaudio2") from error
+    return sounddevice
+
+
+def list_devices() -> list[AudioDevice]:
+    sounddevice = load_sounddevice()
+    return [
+        AudioDevice(
+            index=device["index"],
+            name=device["name"],
+            host=sounddevice.query_hostapis(device["hostapi"])["name"],
+            inputs=device["max_input_channels"],
+            outputs=device["max_output_channels"],
+            default_sample_rate_hz=device["default_samplerate"],
+        )
+        for device in sounddevice.query_devices()
+    ]
+
+
+def choose_device(devices: Sequence[AudioDevice], settings: CardSettings) -> AudioDevice:
+    """The device with exactly this name, or else the only one whose name contains it."""
+    matches = [device for device in devices if device.name == settings.name] or [
+        device for device in devices if settings.name.casefold() in device.name.casefold()
+    ]
+    if len(matches) != 1:
+        problem = "several sound cards match" if matches else "no sound card matches"
+        names = ", ".join(f'"{device.name}"' for device in matches or devices) or "none"
+        raise AcquisitionError(f'{problem} "{settings.name}"; found: {names}')
+    device = matches[0]
+    if device.inputs < settings.inputs or device.outputs < settings.outputs:
+        raise AcquisitionError(
+            f'"{device.name}" has {device.inputs} inputs and {device.outputs} outputs, '
+            f"but {settings.inputs} and {settings.outputs} are needed"
+        )
+    return device
+
+
+def probe(settings: CardSettings) -> AudioDevice:
+    """Find the card and ask it whether it can run with these settings, without opening a stream."""
+    sounddevice = load_sounddevice()
+    device = choose_device(list_devices(), settings)
+    try:
+        sounddevice.check_input_settings(device.index, settings.inputs, samplerate=settings.sample_rate_hz)
+        if settings.outputs:
+            sounddevice.check_output_settings(device.index, settings.outputs, samplerate=settings.sample_rate_hz)
+    except sounddevice.PortAudioError as error:
+        raise AcquisitionError(f'"{device.name}" cannot run at {settings.sample_rate_hz} Hz: {error}') from error
+    return device

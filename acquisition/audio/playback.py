@@ -1,0 +1,75 @@
+"""The last gate before the loudspeaker. Real and simulated cards both play through it."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.errors import AcquisitionError
+
+FADE_OUT_S = 0.1
+
+
+class PlaybackRefusedError(AcquisitionError):
+    """A signal was not scheduled, and nothing of it will sound."""
+
+
+@dataclass(frozen=True, eq=False)
+class Playback:
+    start_frame: int
+    output: int
+    samples: NDArray[np.float32]
+
+    @property
+    def end_frame(self) -> int:
+        return self.start_frame + len(self.samples)
+
+
+class Player:
+    """Holds the scheduled signals. An output that has no peak limit stays silent."""
+
+    def __init__(self, sample_rate_hz: int, peak_limits: Mapping[int, float]) -> None:
+        self._peak_limits = dict(peak_limits)
+        self._fade = np.cos(np.linspace(0, np.pi / 2, round(FADE_OUT_S * sample_rate_hz), dtype=np.float32)) ** 2
+        # The audio callback takes this lock, so nothing slow may happen under it.
+        self._lock = threading.Lock()
+        self._next_frame = 0
+        self.scheduled: list[Playback] = []
+
+    def schedule(self, playback: Playback) -> None:
+        peak, limit = float(np.abs(playback.samples).max()), self._peak_limits.get(playback.output, 0.0)
+        name = f"output {playback.output + 1}"
+        if not peak <= limit:  # Written so that NaN is refused too.
+            raise PlaybackRefusedError(f"a peak of {peak:.4g} is above the ceiling of {name}, {limit:.4g}")
+        with self._lock:
+            if playback.start_frame < self._next_frame:
+                raise PlaybackRefusedError("the signal's start time has passed")
+            if any(old.output == playback.output and old.end_frame > playback.start_frame for old in self.scheduled):
+                raise PlaybackRefusedError(f"{name} is busy at that time")
+            self.scheduled.append(playback)
+
+    def silence(self) -> None:
+        """Fade out what has begun, and drop the rest."""
+        with self._lock:
+            self.scheduled = [self._faded(old) for old in self.scheduled if old.start_frame < self._next_frame]
+
+    def fill(self, first_frame: int, outputs: NDArray[np.float32]) -> None:
+        """Write the frames from `first_frame` on into `outputs`, (frames, channels)."""
+        outputs.fill(0)
+        end_frame = first_frame + len(outputs)
+        with self._lock:
+            for playback in self.scheduled:
+                start, end = max(first_frame, playback.start_frame), min(end_frame, playback.end_frame)
+                if start < end:
+                    part = playback.samples[start - playback.start_frame : end - playback.start_frame]
+                    outputs[start - first_frame : end - first_frame, playback.output] = part
+            self.scheduled = [playback for playback in self.scheduled if playback.end_frame > end_frame]
+            self._next_frame = end_frame
+
+    def _faded(self, playback: Playback) -> Playback:
+        rest = playback.samples[self._next_frame - playback.start_frame :][: len(self._fade)]
+        if len(rest) < len(self._fade):
+            return playback
+        return replace(playback, start_frame=self._next_frame, samples=rest * self._fade)

@@ -1,0 +1,1 @@
+"""Serial ports: bytes in, lines out, and control lines."""

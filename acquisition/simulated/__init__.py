@@ -1,0 +1,1 @@
+"""A simulated site, reached through the same interfaces as real devices."""

@@ -1,0 +1,29 @@
+"""Background noise, which grows with the wind."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+_THIRD_OCTAVE_AT_1_KHZ_HZ = 230.8
+_CALM_LEVEL_DB = 10.0
+_DB_PER_M_S = 2.0
+
+
+class Background:
+    """Independent at each microphone: 10 dB in the 1 kHz band in calm air, and about 10 dB more at 40 Hz."""
+
+    def __init__(self, sample_rate_hz: int, channels: int, random: np.random.Generator) -> None:
+        self._random = random
+        zeros, poles = (np.exp(-2 * np.pi * np.array(hz) / sample_rate_hz) for hz in ([300], [15, 900]))
+        self._b, self._a = signal.zpk2tf(np.r_[zeros, 0], poles, 1)
+        gain_at_1_khz = abs(signal.freqz(self._b, self._a, [1000.0], fs=sample_rate_hz)[1][0])
+        self._b /= gain_at_1_khz * np.sqrt(_THIRD_OCTAVE_AT_1_KHZ_HZ / (sample_rate_hz / 2))
+        self._state = np.zeros((channels, 2))
+
+    def pressure_pa(self, frames: int, wind_speed_m_s: float) -> NDArray[np.float64]:
+        """As (channels, frames)."""
+        # Filtering makes uniform noise as good as Gaussian, and it is drawn three times as fast.
+        white = self._random.uniform(-np.sqrt(3), np.sqrt(3), (len(self._state), frames))
+        band_pa = 20e-6 * 10 ** ((_CALM_LEVEL_DB + _DB_PER_M_S * wind_speed_m_s) / 20)
+        coloured, self._state = signal.lfilter(self._b * band_pa, self._a, white, zi=self._state)
+        return np.asarray(coloured)

@@ -1,0 +1,110 @@
+"""From the loudspeaker's input to the pressure at each microphone.
+
+The loss is plausible rather than physical: ground dip, refraction by wind and by night, air absorption, a bias
+of the site and a slow random part. No model can know the last two. This is the simulator's truth.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from acquisition.simulated.atmosphere import Atmosphere, TrueWeather, Wander
+from acquisition.simulated.faults import FaultKind
+from acquisition.simulated.site import Loudspeaker, Site
+
+AirAbsorption = Callable[[TrueWeather, float], float]  # dB/m at a frequency
+
+_REFERENCE_PRESSURE_PA = 20e-6
+_FADING_HALF_WIDTH_HZ = 8.0
+_FROZEN_BELOW_S = 4.0  # The air stands still for shorter signals,
+_FROZEN_BELOW_M = 50.0  # and over shorter distances.
+
+
+class Arrival(NamedTuple):
+    delay_frames: int
+    pressure_pa: NDArray[np.float32]
+
+
+class SimulatedPath:
+    def __init__(
+        self, site: Site, loudspeaker: Loudspeaker, atmosphere: Atmosphere, absorption: AirAbsorption, seed: int
+    ) -> None:
+        self.loudspeaker = loudspeaker
+        self._site, self._atmosphere, self._absorption, self._seed = site, atmosphere, absorption, seed
+        self._tones_hz = np.array(loudspeaker.frequencies_hz, dtype=float)
+        self._distances_m = np.array([microphone.distance_m for microphone in site.microphones])
+        random = np.random.default_rng([seed, 2])
+        self._bias_db = random.normal(1.5, 2, len(self._tones_hz))
+        self._unexplained = Wander(random, 1200, 6 * 3600, count=len(self._tones_hz))
+
+    def true_excess_db(self, time_s: float) -> NDArray[np.float64]:
+        """As (microphone, tone), for a signal that starts at this time."""
+        weather = self._atmosphere.at(time_s)
+        distances_m = self._distances_m[:, None]
+        heights_m = np.array([[microphone.height_m] for microphone in self._site.microphones])
+        # 0 in a deep shadow, 1 when sound is bent well down.
+        favour = (1 + math.tanh(weather.wind_toward_m_s(self.loudspeaker.bearing_deg) / 4 - weather.daylight)) / 2
+        dip_db = (16 - 8 * favour) * np.exp(-(np.log(self._tones_hz * np.sqrt(heights_m) / 400) ** 2) / 0.8)
+        refraction_db = (1 - favour) * 20 * self._tones_hz / (self._tones_hz + 150) - 5 * favour
+        far_db = dip_db + refraction_db + self._bias_db + 2 * self._unexplained.at(time_s)
+        air_db = distances_m * [self._absorption(weather, tone_hz) for tone_hz in self._tones_hz]
+        farness = -np.expm1(-((distances_m / 400) ** 2))
+        return np.asarray(air_db - 5 / (1 + self._tones_hz / 200) + farness * far_db)
+
+    def carry(self, start_s: float, drive: NDArray[np.float32], faults: set[FaultKind]) -> list[Arrival]:
+        """What each microphone hears of one signal."""
+        rate_hz = self._site.sample_rate_hz
+        weather = self._atmosphere.at(start_s)
+        size = fft.next_fast_len(len(drive) + rate_hz // 10, real=True)
+        bins_hz = fft.rfftfreq(size, 1 / rate_hz)
+        bins_hz = bins_hz[bins_hz < 1.3 * self._tones_hz[-1]]
+        steady = fft.rfft(drive.astype(float), size)[: len(bins_hz)] * _fault_gain(bins_hz, faults)
+        faded = steady
+        if len(drive) >= _FROZEN_BELOW_S * rate_hz:
+            faded = self._faded(steady, bins_hz, weather, np.random.default_rng([self._seed, round(start_s)]))
+
+        speed_m_s = 331.4 + 0.6 * weather.temperature_c + weather.wind_toward_m_s(self.loudspeaker.bearing_deg)
+        arrivals = []
+        for distance_m, excess_db in zip(self._distances_m, self.true_excess_db(start_s), strict=True):
+            rms_pa = _REFERENCE_PRESSURE_PA * 10 ** ((self.loudspeaker.power_db - excess_db) / 20)
+            peak_pa = np.exp(np.interp(bins_hz, self._tones_hz, np.log(rms_pa * math.sqrt(2))))
+            whole_frames, part_frame = divmod(distance_m / speed_m_s * rate_hz, 1)
+            spectrum = faded if distance_m >= _FROZEN_BELOW_M else steady
+            spectrum = spectrum * peak_pa / (distance_m * math.sqrt(4 * math.pi))
+            spectrum *= np.exp(-2j * np.pi * part_frame / rate_hz * bins_hz)
+            arrivals.append(Arrival(int(whole_frames), fft.irfft(spectrum.astype(np.complex64), size)))
+        return arrivals
+
+    def _faded(
+        self,
+        spectrum: NDArray[np.complex128],
+        bins_hz: NDArray[np.float64],
+        weather: TrueWeather,
+        random: np.random.Generator,
+    ) -> NDArray[np.complex128]:
+        """Each tone times a Rice process, faster and deeper at high frequencies, with its energy kept."""
+        spectrum = spectrum.copy()
+        for tone_hz in self._tones_hz:
+            near = slice(*np.searchsorted(bins_hz, [tone_hz - _FADING_HALF_WIDTH_HZ, tone_hz + _FADING_HALF_WIDTH_HZ]))
+            envelope = fft.ifft(spectrum[near])
+            offsets_hz = fft.fftfreq(len(envelope)) * len(envelope) * bins_hz[1]
+            shape = np.exp(-((offsets_hz / max(0.05, tone_hz / 1600)) ** 2))
+            scattered = fft.ifft(shape * (random.normal(size=(len(shape), 2)) @ [1, 1j]))
+            scattered /= np.sqrt(np.mean(np.abs(scattered) ** 2))
+            scattered_share = -math.expm1(-tone_hz / 1500 * (1 + weather.wind_speed_m_s))
+            faded = envelope * (math.sqrt(1 - scattered_share) + math.sqrt(scattered_share) * scattered)
+            if faded.any():
+                spectrum[near] = fft.fft(faded) * np.linalg.norm(envelope) / np.linalg.norm(faded)
+        return spectrum
+
+
+def _fault_gain(bins_hz: NDArray[np.float64], faults: set[FaultKind]) -> NDArray[np.float64]:
+    gains_db = {FaultKind.SOURCE_DEAD: -math.inf, FaultKind.SOURCE_LOUD: 6, FaultKind.SOURCE_DRIFT: -2}
+    gain = np.full(len(bins_hz), 10 ** (sum(gains_db.get(fault, 0) for fault in faults) / 20))
+    if FaultKind.WOOFER_DEAD in faults:
+        gain[bins_hz < 100] = 0
+    return gain

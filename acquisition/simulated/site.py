@@ -1,0 +1,31 @@
+"""What stands at the simulated site."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Microphone:
+    name: str
+    input: int  # from 0
+    full_scale_db: float
+    distance_m: float  # straight from the loudspeaker
+    height_m: float
+
+
+@dataclass(frozen=True)
+class Loudspeaker:
+    """`power_db` is L_W + D of a full-scale sine at each of `frequencies_hz`, which rise."""
+
+    output: int  # from 0
+    bearing_deg: float
+    frequencies_hz: Sequence[float]
+    power_db: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Site:
+    sample_rate_hz: int
+    microphones: Sequence[Microphone]
+    loudspeaker: Loudspeaker | None = None
+    injection_output: int | None = None
