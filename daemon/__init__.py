@@ -1,0 +1,1 @@
+"""The station: wires acquisition, dsp and propagation together."""

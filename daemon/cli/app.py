@@ -1,0 +1,41 @@
+"""The `farfield` command."""
+
+import os
+import sqlite3
+import sys
+
+import typer
+
+from acquisition.errors import AcquisitionError
+from daemon.cli import check, demo, devices, export, init, levels, operate, run, simulate
+from daemon.errors import StationError
+
+app = typer.Typer(
+    help="An unattended outdoor sound propagation station. Start with `farfield demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    demo.demo,
+    init.init,
+    devices.devices,
+    check.check,
+    run.run,
+    operate.mute,
+    operate.rebaseline,
+    simulate.simulate,
+    export.export,
+    levels.levels,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    # Small matrices gain nothing from BLAS threads, which spin and take the cores from the audio.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app()
+    except (StationError, AcquisitionError, OSError, sqlite3.Error) as error:
+        sys.exit(f"farfield: {error}")

@@ -1,0 +1,28 @@
+"""`farfield check`"""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from daemon.cli.common import ConfigArgument, JsonOption, print_json_lines, print_table
+from daemon.errors import StationError
+
+
+def check(
+    config_path: ConfigArgument,
+    probe: Annotated[bool, typer.Option(help="Also try the devices and servers.")] = True,
+    as_json: JsonOption = False,
+) -> None:
+    """Validate a config, and try its devices and servers. It makes no sound."""
+    from daemon.config.loading import load_config
+    from daemon.probes import describe, probe_all
+
+    config = load_config(config_path)
+    findings = [*describe(config), *(probe_all(config) if probe else [])]
+    if as_json:
+        print_json_lines(map(asdict, findings))
+    else:
+        print_table(["part", "status", "detail"], ([each.part, each.status, each.detail] for each in findings))
+    if failed := [finding.part for finding in findings if finding.status == "failed"]:
+        raise StationError(f"{config_path} is valid, but these failed: {', '.join(failed)}")

@@ -1,0 +1,45 @@
+"""`farfield mute` and `farfield rebaseline`. Both act on the data folder, whether the station runs or not."""
+
+import os
+import time
+from typing import Annotated
+
+import typer
+
+from daemon.cli.common import DataOption
+from daemon.errors import StationError
+
+
+def mute(data_dir: DataOption, off: Annotated[bool, typer.Option("--off", help="Allow shots again.")] = False) -> None:
+    """Silence the loudspeaker at once, and until unmuted."""
+    from daemon.store.folder import MUTE_FILE
+    from daemon.store.store import STORE_FILE, Store
+
+    # A mistyped folder must not look like success.
+    with Store(data_dir / STORE_FILE):
+        if off:
+            (data_dir / MUTE_FILE).unlink(missing_ok=True)
+        else:
+            (data_dir / MUTE_FILE).touch()
+            os.sync()  # It has to outlast a power cut.
+    print("Shots are allowed again." if off else "Muted. To allow shots again, repeat this command with --off.")
+
+
+def rebaseline(
+    data_dir: DataOption,
+    channel: Annotated[str | None, typer.Option(help="Only this microphone's; the monitor's cover the source.")] = None,
+) -> None:
+    """Have the next checks take new baselines, after a repair or a change of hardware."""
+    from daemon.records import Baseline
+    from daemon.store.store import STORE_FILE, Store
+
+    with Store(data_dir / STORE_FILE) as reader:
+        station, baselines = reader.settings()["station"], reader.last_of_each(Baseline)
+    chosen = [baseline for baseline in baselines if channel in (None, baseline.channel)]
+    if not chosen:
+        known = ", ".join(dict.fromkeys(baseline.channel for baseline in baselines))
+        raise StationError(f"{channel} has no baseline; these have: {known}" if known else "there are no baselines yet")
+    with Store(data_dir / STORE_FILE, station) as store:
+        store.add(*(baseline.model_copy(update={"time_s": time.time(), "response_db": None}) for baseline in chosen))
+        store.commit()
+    print(f"{len(chosen)} baseline(s) will be taken anew at the next slot.")

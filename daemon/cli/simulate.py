@@ -1,0 +1,139 @@
+"""`farfield simulate`"""
+
+import logging
+import math
+import re
+from collections import Counter
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from acquisition.simulated.faults import Fault, FaultKind
+from daemon.cli.common import (
+    DataOption,
+    JsonOption,
+    log_to_stderr,
+    print_json_lines,
+    print_table,
+    progress_bar,
+    stop_on_signals,
+)
+from daemon.config.suggestions import one_of
+from daemon.errors import StationError
+
+if TYPE_CHECKING:
+    from daemon.config.schema import Config
+    from daemon.store.store import Store
+
+_MOST_HOURS = 24 * 366 * 10
+_FAULT = re.compile(r"(?P<kind>[^:@]*)(:(?P<target>.+?))?(@(?P<from>\d+(\.\d+)?)(-(?P<until>\d+(\.\d+)?))?)?")
+_FAULT_HELP = f"Switch a fault on, optionally for one device and between two hours of this run: {', '.join(FaultKind)}."
+
+
+def simulate(
+    data_dir: DataOption,
+    config_path: Annotated[Path | None, typer.Argument(metavar="[CONFIG]", help="By default the demo site.")] = None,
+    hours: Annotated[float, typer.Option(help="How much time to simulate.")] = 24,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same weather and noise.")] = 0,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2026-06-01T05:45Z.")] = None,
+    fault: Annotated[list[str] | None, typer.Option(metavar="KIND[:NAME][@FROM[-TO]]", help=_FAULT_HELP)] = None,
+    all_audio: Annotated[bool, typer.Option("--all-audio", help="Also make the audio between shots.")] = False,
+    publish: Annotated[bool, typer.Option("--publish", help="Send the records to the config's servers.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the real services on simulated devices, as fast as possible. An existing DIR is continued."""
+    if not 0 < hours <= _MOST_HOURS:
+        raise StationError(f"--hours: expected more than 0 and at most {_MOST_HOURS}, not {hours:g}")
+    from daemon.config.loading import load_config
+    from daemon.publish.registry import publishing
+    from daemon.simulation.simulation import DEMO_SITE, simulating
+    from daemon.store.store import STORE_FILE, Store
+
+    config = load_config(config_path or DEMO_SITE)
+    faults = [_parse_fault(text, config) for text in fault or []]
+    start_s = _parse_start(start) if start else None
+    if publish and not config.destinations:
+        raise StationError("--publish needs a config with an [[influxdb]] or an [[mqtt]]")
+    log_to_stderr(logging.ERROR)
+
+    with (
+        stop_on_signals() as stop,
+        simulating(config, data_dir, seed=seed, start_s=start_s) as simulation,
+        progress_bar() as progress,
+    ):
+        clock = simulation.clock
+        start_s, end_s = clock.now_s(), clock.now_s() + 3600 * hours
+        simulation.faults.scheduled += [each.delayed(start_s) for each in faults]
+        task = progress.add_task("Simulating", total=end_s - start_s)
+        # A shot that is under way at the end is finished.
+        while not stop.is_set() and (clock.now_s() < end_s or simulation.station.scheduler.busy):
+            simulation.step(end_s if clock.now_s() < end_s else math.inf, all_audio=all_audio)
+            progress.update(task, completed=clock.now_s() - start_s)
+
+    with Store(data_dir / STORE_FILE) as store:
+        summary = _summary(store, start_s, clock.now_s())
+    if as_json:
+        print_json_lines([summary])
+    else:
+        print_table(["simulated", ""], ([key.replace("_", " "), value] for key, value in summary.items()))
+    if stop.is_set():
+        raise StationError(f"interrupted; run it again on {data_dir} to continue")
+    if publish:
+        with publishing(config, store.path, linger_s=None) as publishers:
+            pass  # Leaving it waits until everything is delivered.
+        if problems := [f"{each.name}: {each.problem}" for each in publishers if each.problem]:
+            raise StationError(f"the records are stored, but not all were published: {'; '.join(problems)}")
+
+
+def _parse_fault(text: str, config: "Config") -> Fault:
+    """Its times count from the start of the run."""
+    parts = _FAULT.fullmatch(text)
+    if parts is None:
+        raise StationError(f"--fault: expected the form microphone_dead:top@2-5, not {text!r}")
+    try:
+        kind = FaultKind(one_of(parts["kind"], list(FaultKind)))
+        if parts["target"]:
+            devices = config.weather.instruments if kind.startswith("weather") else config.microphones
+            if kind.startswith(("source", "woofer", "audio")):
+                raise ValueError(f"{kind} takes no name")
+            one_of(parts["target"], [device.name for device in devices])
+    except ValueError as error:
+        raise StationError(f"--fault: {error}") from None
+    from_s, until_s = 3600 * float(parts["from"] or 0), 3600 * float(parts["until"] or math.inf)
+    if until_s <= from_s:
+        raise StationError(f"--fault: {text} ends before it begins")
+    return Fault(kind, parts["target"], from_s, until_s)
+
+
+def _parse_start(text: str) -> float:
+    from daemon.shot.interlock import EARLIEST_PLAUSIBLE_S, LATEST_PLAUSIBLE_S
+
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise StationError(f"--start: expected a time such as 2026-06-01T05:45Z, not {text!r}") from None
+    start_s = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if not EARLIEST_PLAUSIBLE_S <= start_s < LATEST_PLAUSIBLE_S:
+        raise StationError("--start: expected a year from 2026 to 2099; the station plays no shots in others")
+    return start_s
+
+
+def _summary(store: "Store", start_s: float, end_s: float) -> dict[str, Any]:
+    from daemon.records import Alert, Excess, Transmission
+    from daemon.store.formats import iso_time
+
+    slots = [entry.record for entry in store.all(Transmission) if entry.record.time_s >= start_s]
+    tones = Counter(tone.status for slot in slots for tone in store.at(Excess, slot.time_s))
+    alerts = [entry.record for entry in store.all(Alert) if entry.record.time_s > start_s]
+    return {
+        "start": iso_time(start_s),
+        "end": iso_time(end_s),
+        "slots": len(slots),
+        "shots_sent": sum(slot.status == "sent" for slot in slots),
+        "tones_measured": tones.pop("measured", 0),
+        "tones_below_noise": tones.pop("below_noise", 0),
+        "tones_flagged": tones.total(),
+        "alerts_raised": sum(alert.state == "raised" for alert in alerts),
+    }

@@ -1,0 +1,77 @@
+"""The sections that describe the servers."""
+
+from typing import Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator, model_validator
+
+from daemon.config.base import Name, Secret, Section
+from daemon.config.suggestions import one_of
+from daemon.records import RECORD_TYPES
+
+
+class DestinationConfig(Section):
+    kinds: list[str] = Field(list(RECORD_TYPES), min_length=1)
+    """The kinds of record to send. `levels` is nearly all of the traffic."""
+    username: str | None = None
+    """For servers that ask for one."""
+    password: Secret | None = None
+    """Goes with `username`."""
+
+    @field_validator("kinds")
+    @classmethod
+    def _known_kinds(cls, kinds: list[str]) -> list[str]:
+        return [one_of(kind, RECORD_TYPES) for kind in kinds]
+
+    @model_validator(mode="after")
+    def _password_has_username(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("a password needs a username")
+        return self
+
+
+class InfluxConfig(DestinationConfig):
+    name: Name = "influxdb"
+    """Names its cursor. Under a new name, the whole store is sent again."""
+    url: str
+    """Such as `http://localhost:8086`."""
+    database: str | None = Field(None, min_length=1)
+    """For InfluxDB 1.x, written through `/write`. Give this or `bucket`."""
+    bucket: str | None = Field(None, min_length=1)
+    """For the v2 write API: InfluxDB 2 and 3, and VictoriaMetrics."""
+    org: str = "-"
+    """The organisation of the bucket."""
+    token: Secret | None = None
+    """For the v2 write API."""
+
+    @field_validator("url")
+    @classmethod
+    def _plain_url(cls, url: str) -> str:
+        # The URL appears in logs and alerts, so it may hold no secret.
+        if "@" in url or "?" in url:
+            raise ValueError("expected no password and no query in the URL; use username, password or token")
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            raise ValueError(f"expected a URL such as http://localhost:8086, not {url!r}")
+        return url.rstrip("/")
+
+    @model_validator(mode="after")
+    def _one_api(self) -> Self:
+        if (self.database is None) == (self.bucket is None):
+            raise ValueError("expected either database (InfluxDB 1.x) or bucket (the v2 API)")
+        if (self.database and self.token) or (self.bucket and self.username):
+            raise ValueError("expected username and password with a database, or a token with a bucket")
+        return self
+
+
+class MqttConfig(DestinationConfig):
+    name: Name = "mqtt"
+    """Names its cursor. Under a new name, the whole store is sent again."""
+    host: str = Field(pattern=r"^[\w.:%-]+$")
+    """The broker's name or address."""
+    port: int = Field(1883, ge=1, le=65535)
+    """The broker's port."""
+    topic_prefix: str = Field("farfield", pattern=r"^[\w.-]+(/[\w.-]+)*$", max_length=200)
+    """Topics are `prefix/station/kind/...`."""
+    protocol: Literal["5", "3.1.1"] = "5"
+    """Under 3.1.1 a broker acknowledges even the messages that its access list makes it drop."""

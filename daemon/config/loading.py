@@ -1,0 +1,105 @@
+"""Reading a config file, with messages that name the key and what was expected."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from daemon.config.base import Secret, Section
+from daemon.config.schema import Config
+from daemon.config.suggestions import did_you_mean
+from daemon.errors import StationError
+
+MAX_CONFIG_BYTES = 1_000_000
+_SECRET_KEYS = {"password", "token"}
+_EXPECTED_BY_ERROR = {
+    "model_type": "a table, as [section]",
+    "list_type": "a list, or for a table [[double brackets]]",
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "string_type": "text in quotes",
+    "path_type": "a path in quotes",
+}
+
+
+def load_config(path: Path) -> Config:
+    try:
+        tables = tomllib.loads(_read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise StationError(f"{path} is not valid TOML: {error}") from None
+    except RecursionError:
+        raise StationError(f"{path} is nested too deeply to be a config file") from None
+    try:
+        return Config.model_validate(tables, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        lines = [f"  {_explain(problem)}" for problem in error.errors()]
+        raise StationError("\n".join([f"{path} has mistakes:", *lines])) from None
+
+
+def subsection(annotation: Any) -> type[Section] | None:
+    """The section inside a field's type, which may be optional or a list."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(subsection, get_args(annotation))), None)
+
+
+def walk_sections(section: type[Section] = Config, at: str = "") -> Iterator[tuple[str, type[Section]]]:
+    """Every section with its dotted name."""
+    yield at, section
+    for key, field in section.model_fields.items():
+        if (inner := subsection(field.annotation)) and section is not Secret:
+            yield from walk_sections(inner, f"{at}.{key}".lstrip("."))
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise StationError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_CONFIG_BYTES:
+        raise StationError(f"{path} is over 1 MB, too large for a config file")
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise StationError(f"{path}, line {line}: this is not UTF-8 text; save the file as UTF-8") from None
+    if "\0" in text:
+        raise StationError(f"{path} is not UTF-8 text; save the file as UTF-8")
+    return re.sub(r"\r+\n?", "\n", text)
+
+
+def _explain(problem: ErrorDetails) -> str:
+    location, kind = problem["loc"], problem["type"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    names = [part for part in location if isinstance(part, str)]
+    if kind == "value_error":
+        return f"{key}: {problem['ctx']['error']}".removeprefix(": ")
+    section = dict(walk_sections())[".".join(names[:-1])]
+    if kind == "extra_forbidden":
+        return f"{key}: unknown key{_suggest(names[-1], section)}"
+    description = section.model_fields[names[-1]].description
+    if kind == "missing":
+        return f"{key}: missing. {description or 'This section is required.'}"
+    message = problem["msg"].replace("Input should be", "expected")
+    if kind in _EXPECTED_BY_ERROR:
+        message = f"expected {_EXPECTED_BY_ERROR[kind]}"
+    elif kind == "string_pattern_mismatch":
+        message = f"expected only letters, digits and separators ({description})"
+    may_show = not _SECRET_KEYS.intersection(names) and not isinstance(problem["input"], dict | list)
+    return f"{key}: {message}, not {problem['input']!r}" if may_show else f"{key}: {message}"
+
+
+def _suggest(key: str, section: type[Section]) -> str:
+    homes = [name for name, other in walk_sections() if key in other.model_fields and name]
+    return (
+        did_you_mean(key, section.model_fields)
+        or (f"; it belongs in [{'] or ['.join(homes)}]" if homes else "")
+        or f"; expected one of {', '.join(section.model_fields)}"
+    )

@@ -1,0 +1,116 @@
+"""The whole config, and the rules that span its sections."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from daemon.config.base import Section
+from daemon.config.destinations import InfluxConfig, MqttConfig
+from daemon.config.shots import ChargeInjectionConfig, PowerConfig, ShotConfig, SourceConfig
+from daemon.config.site import AudioConfig, MicrophoneConfig, PathConfig, PredictionConfig, StationConfig, WeatherConfig
+from daemon.shot.timeline import Timeline
+
+_HIGHEST_TONE_PER_RATE = 0.4
+
+
+class Config(Section):
+    station: StationConfig
+    audio: AudioConfig
+    microphones: list[MicrophoneConfig] = Field(min_length=1, max_length=64)
+    path: PathConfig | None = None
+    source: SourceConfig | None = None
+    power: PowerConfig | None = None
+    shot: ShotConfig = ShotConfig()
+    charge_injection: ChargeInjectionConfig | None = None
+    weather: WeatherConfig = WeatherConfig()
+    prediction: PredictionConfig = PredictionConfig()
+    influxdb: list[InfluxConfig] = []
+    mqtt: list[MqttConfig] = []
+
+    @property
+    def receivers(self) -> list[MicrophoneConfig]:
+        return [microphone for microphone in self.microphones if microphone.role == "receiver"]
+
+    @property
+    def monitor(self) -> MicrophoneConfig | None:
+        return next((microphone for microphone in self.microphones if microphone.role == "monitor"), None)
+
+    @property
+    def destinations(self) -> list[InfluxConfig | MqttConfig]:
+        return [*self.influxdb, *self.mqtt]
+
+    @property
+    def timeline(self) -> Timeline:
+        farthest_m = max(map(self.distance_m, self.receivers), default=0) if self.source else 0
+        return Timeline(self.shot.background_s, self.shot.tones_s, farthest_m)
+
+    def distance_m(self, microphone: MicrophoneConfig) -> float:
+        """Straight from the source."""
+        assert self.path
+        return self.path.to(microphone).straight_distance_m
+
+    @field_validator("influxdb", "mqtt", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, dict) else value
+
+    @model_validator(mode="after")
+    def _nothing_twice(self) -> Self:
+        _require_unique("microphones.name", (microphone.name for microphone in self.microphones))
+        _require_unique("microphones.input", (microphone.input for microphone in self.microphones))
+        _require_unique("microphones.role", (each.role for each in self.microphones if each.role == "monitor"))
+        _require_unique("weather.instruments.name", (instrument.name for instrument in self.weather.instruments))
+        _require_unique("the name of an influxdb or mqtt", (each.name for each in self.destinations))
+        ports = [instrument.port for instrument in self.weather.instruments]
+        if self.charge_injection and self.charge_injection.switch_port:
+            ports.append(self.charge_injection.switch_port)
+        _require_unique("a serial port", ports)
+        if self.source and self.charge_injection and self.source.output == self.charge_injection.output:
+            raise ValueError("charge_injection.output: expected another output than the loudspeaker's")
+        return self
+
+    @model_validator(mode="after")
+    def _shots_are_possible(self) -> Self:
+        if self.path and self.path.bearing_deg is None:
+            raise ValueError("path.bearing_deg: missing; expected where the sound travels to, from true north")
+        if self.charge_injection:
+            self._require_playable("charge_injection.frequency_hz", self.charge_injection.frequency_hz)
+        if self.source is None:
+            return self
+        if self.path is None or self.power is None or not self.receivers:
+            raise ValueError("source: it needs a [path], a [power] and a microphone whose role is receiver")
+        tones_hz = self.source.frequencies_hz
+        self._require_playable("source.tones", tones_hz[-1])
+        if self.monitor and not tones_hz[0] <= self.source.check_frequency_hz <= tones_hz[-1]:
+            raise ValueError(
+                f"source.check_frequency_hz: expected {tones_hz[0]:g} to {tones_hz[-1]:g}, where the tones tell "
+                f"the source's power, not {self.source.check_frequency_hz:g}"
+            )
+        if self.monitor and self.distance_m(self.monitor) > Timeline.FARTHEST_MONITOR_M:
+            raise ValueError(f"microphones: expected the monitor within {Timeline.FARTHEST_MONITOR_M} m of the source")
+        highest_drive_dbfs = -self.power.highest_step_db - 20 * math.log10(len(tones_hz))
+        if self.source.drive_dbfs > highest_drive_dbfs:
+            raise ValueError(
+                f"source.drive_dbfs: expected at most {math.floor(10 * highest_drive_dbfs) / 10}, or "
+                f"{len(tones_hz)} tones at the {self.power.highest_step_db:g} dB step could clip"
+            )
+        if self.shot.interval_s < self.timeline.shortest_interval_s:
+            raise ValueError(
+                f"shot.interval_s: expected at least {self.timeline.shortest_interval_s}, "
+                "the time that the checks, the shot and its travel take"
+            )
+        return self
+
+    def _require_playable(self, key: str, frequency_hz: float) -> None:
+        highest_hz = _HIGHEST_TONE_PER_RATE * self.audio.sample_rate_hz
+        if frequency_hz > highest_hz:
+            raise ValueError(f"{key}: expected at most {highest_hz:g} Hz at this sample rate, not {frequency_hz:g}")
+
+
+def _require_unique(key: str, values: Iterable[Hashable]) -> None:
+    for value, count in Counter(values).items():
+        if count > 1:
+            raise ValueError(f"{key}: {value!r} is used {count} times; expected it once")

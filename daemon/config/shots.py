@@ -1,0 +1,122 @@
+"""The sections that describe the shots and their checks."""
+
+from datetime import time
+from itertools import pairwise
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from daemon.config.base import Section
+
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+_DAY_S = 86400
+_LEAST_TONE_SPACING_HZ = 10
+_LEAST_TONE_RATIO = 1.02
+
+
+class ToneConfig(Section):
+    frequency_hz: float = Field(ge=20, le=20_000)
+    """Tones rise, at least 10 Hz and 2 % apart."""
+    sound_power_db: float = Field(ge=0, le=170)
+    """L_W of this tone at power step 0, as measured for your loudspeaker."""
+    directivity_db: float = Field(0, ge=-40, le=40)
+    """Toward the receiver."""
+
+
+class SourceConfig(Section):
+    output: int = Field(ge=1, le=64)
+    """The card's output that feeds the amplifier, from 1."""
+    drive_dbfs: float = Field(ge=-100, le=0)
+    """The peak amplitude of each tone at power step 0."""
+    check_frequency_hz: float = Field(200, ge=20, le=20_000)
+    """Of the tone that the monitor microphone checks before each shot. Within the range of the tones."""
+    tolerance_db: float = Field(3, gt=0, le=10)
+    """The source fails its check when it is further than this from its baseline."""
+    tones: list[ToneConfig] = Field(min_length=1, max_length=64)
+
+    @field_validator("tones")
+    @classmethod
+    def _tones_apart(cls, tones: list[ToneConfig]) -> list[ToneConfig]:
+        for low_hz, high_hz in pairwise(tone.frequency_hz for tone in tones):
+            if high_hz < max(low_hz + _LEAST_TONE_SPACING_HZ, low_hz * _LEAST_TONE_RATIO):
+                raise ValueError(f"expected rising tones at least 10 Hz and 2 % apart, not {low_hz:g} then {high_hz:g}")
+        return tones
+
+    @property
+    def frequencies_hz(self) -> list[float]:
+        return [tone.frequency_hz for tone in self.tones]
+
+
+class PowerConfig(Section):
+    ceiling_db: float = Field(ge=0, le=60)
+    """No step above this is ever played."""
+    steps_db: list[float] = Field([0, 6, 12, 18], min_length=1, max_length=32)
+    """Gains above `source.drive_dbfs`. They begin at 0 and rise."""
+    wind_thresholds_m_s: list[float] = [2, 4, 6]
+    """The mean wind speed from which each step after the first is used."""
+    quiet_from: time = Field(time(18), strict=False)
+    """Local time at which the quiet hours begin."""
+    quiet_until: time = Field(time(8), strict=False)
+    """Local time at which they end. Equal times mean no quiet hours."""
+    quiet_days: list[Weekday] = ["sunday"]
+    """Days that are quiet throughout."""
+    quiet_ceiling_db: float = Field(6, ge=0, le=60)
+    """The highest step in quiet hours and on quiet days."""
+
+    @field_validator("quiet_from", "quiet_until", mode="plain")
+    @classmethod
+    def _time_of_day(cls, value: object) -> time:
+        try:
+            parsed = time.fromisoformat(value.zfill(5)) if isinstance(value, str) and ":" in value else value
+        except ValueError:
+            parsed = None
+        if not isinstance(parsed, time) or parsed.tzinfo:
+            raise ValueError(f'expected a time of day from "00:00" to "23:59", not {value!r}')
+        return parsed
+
+    @model_validator(mode="after")
+    def _ladder(self) -> Self:
+        if self.steps_db[0] != 0 or any(a >= b for a, b in pairwise(self.steps_db)):
+            raise ValueError("expected steps_db to begin at 0 and rise")
+        thresholds = self.wind_thresholds_m_s
+        if len(thresholds) != len(self.steps_db) - 1 or any(a >= b for a, b in pairwise([0, *thresholds])):
+            raise ValueError(
+                f"expected {len(self.steps_db) - 1} rising wind_thresholds_m_s, one for each step but the first"
+            )
+        return self
+
+    @property
+    def highest_step_db(self) -> float:
+        return max(step_db for step_db in self.steps_db if step_db <= self.ceiling_db)
+
+
+class ShotConfig(Section):
+    interval_s: int = Field(3600, ge=10, le=_DAY_S)
+    """Slots are multiples of this from midnight UTC, so it divides a day."""
+    background_s: float = Field(15, ge=2, le=60)
+    """Recorded in silence before the tones."""
+    tones_s: float = Field(30, ge=4, le=120)
+    """How long the tones sound."""
+
+    @field_validator("interval_s")
+    @classmethod
+    def _divides_a_day(cls, interval_s: int) -> int:
+        if _DAY_S % interval_s:
+            raise ValueError(f"expected a number that divides a day of {_DAY_S} s, not {interval_s}")
+        return interval_s
+
+
+class ChargeInjectionConfig(Section):
+    output: int = Field(ge=1, le=64)
+    """The card's output that feeds the preamplifiers' injection inputs, from 1."""
+    frequency_hz: float = Field(1000, ge=100, le=20_000)
+    """Of the stimulus."""
+    drive_dbfs: float = Field(-6, ge=-100, le=0)
+    """The stimulus's peak amplitude."""
+    tolerance_db: float = Field(0.5, gt=0, le=10)
+    """A microphone fails when its response is further than this from its baseline."""
+    switch_port: str | None = Field(None, min_length=1)
+    """A serial port of its own whose control line closes a relay during the check."""
+    switch_line: Literal["rts", "dtr"] = "rts"
+    """The line that is asserted."""

@@ -1,0 +1,138 @@
+"""The sections that describe the site and its sensors."""
+
+from itertools import pairwise
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator, model_validator
+
+from acquisition.instruments.registry import INSTRUMENTS
+from daemon.config.base import ConfigPath, Name, Section
+from daemon.config.suggestions import one_of
+from propagation.models.registry import MODELS
+from propagation.path import SoundPath, Stretch
+
+
+class StationConfig(Section):
+    name: Name
+    """Carried by every record. Unique among the stations that share a server."""
+    time_zone: str = "UTC"
+    """An IANA name such as `Europe/Helsinki`. Used only for quiet hours and days."""
+    data_dir: ConfigPath
+    """The folder of the store, relative to the config file."""
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            one_of(name, available_timezones(), "a time zone such as Europe/Helsinki")
+        return name
+
+
+class AudioConfig(Section):
+    device: str = Field(min_length=1)
+    """The sound card's name as `farfield devices` shows it, or a part that no other card's name has."""
+    sample_rate_hz: int = Field(48000, ge=6000, le=192_000)
+    """Of inputs and outputs alike."""
+
+
+class MicrophoneConfig(Section):
+    name: Name
+    """The `channel` of its records."""
+    input: int = Field(ge=1, le=64)
+    """The card's input, from 1."""
+    full_scale_db: float = Field(ge=60, le=200)
+    """The sensitivity: pascals = sample × 20 µPa × 10^(`full_scale_db`/20)."""
+    role: Literal["receiver", "monitor", "noise"] = "receiver"
+    """A `receiver` measures the shots, the `monitor` checks the source, and `noise` gives levels only."""
+    distance_m: float | None = Field(None, gt=0, le=30_000)
+    """Horizontally from the source. The monitor needs it; a receiver defaults to the path's."""
+    height_m: float | None = Field(None, gt=0, le=500)
+    """Above the ground. A receiver defaults to the path's receiver height, the monitor to the source's."""
+
+    @model_validator(mode="after")
+    def _monitor_has_distance(self) -> Self:
+        if self.role == "monitor" and self.distance_m is None:
+            raise ValueError("the monitor microphone needs distance_m, its distance from the source")
+        return self
+
+
+class GroundConfig(Section):
+    from_m: float = Field(ge=0)
+    """Where the stretch begins. The first begins at 0, and each lasts until the next."""
+    elevation_m: float = Field(0, ge=-500, le=9000)
+    """Of the ground where the stretch begins."""
+    flow_resistivity_kpa_s_m2: float = Field(ge=1, le=1e9)
+    """About 30 for snow, 200 for pasture and 20000 for asphalt."""
+    ground_factor: float | None = Field(None, ge=0, le=1)
+    """G of ISO 9613-2. By default it follows from the flow resistivity."""
+
+
+class PathConfig(Section):
+    distance_m: float = Field(ge=1, le=30_000)
+    """Horizontally from the source to the receiver."""
+    bearing_deg: float | None = Field(None, ge=0, le=360)
+    """Where the sound travels to, clockwise from true north. A station needs it."""
+    source_height_m: float = Field(gt=0, le=500)
+    """Above the ground."""
+    receiver_height_m: float = Field(gt=0, le=500)
+    """Above the ground."""
+    ground: list[GroundConfig] = Field(min_length=1, max_length=1000)
+
+    @model_validator(mode="after")
+    def _stretches_in_order(self) -> Self:
+        starts_m = [stretch.from_m for stretch in self.ground]
+        if starts_m[0] != 0 or any(a >= b for a, b in pairwise(starts_m)):
+            raise ValueError("expected the from_m of the ground stretches to begin at 0 and rise")
+        return self
+
+    def to(self, microphone: MicrophoneConfig) -> SoundPath:
+        usual_height_m = self.source_height_m if microphone.role == "monitor" else self.receiver_height_m
+        return SoundPath(
+            microphone.distance_m or self.distance_m,
+            self.source_height_m,
+            microphone.height_m or usual_height_m,
+            tuple(Stretch(**stretch.model_dump()) for stretch in self.ground),
+        )
+
+
+class InstrumentConfig(Section):
+    name: Name
+    """The `instrument` of its records."""
+    model: str
+    """`gill-windmaster`, `gill-windsonic` or `vaisala-wxt`."""
+    port: str = Field(min_length=1)
+    """A path, best under `/dev/serial/by-id` or `by-path`, or a pyserial URL."""
+    baud: int | None = Field(None, ge=300, le=1_000_000)
+    """By default the instrument's factory setting."""
+    azimuth_deg: float = Field(ge=-360, le=360)
+    """Where its north mark points, clockwise from true north. 0 if the instrument itself applies the offset."""
+
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, name: str) -> str:
+        return one_of(name, INSTRUMENTS)
+
+
+class WeatherConfig(Section):
+    period_s: int = Field(600, ge=10, le=3600)
+    """Of the stored means, and of the running means that shots use."""
+    stale_after_s: float = Field(180, ge=1, le=3600)
+    """A quantity that was last read longer ago counts as missing."""
+    instruments: list[InstrumentConfig] = Field([], max_length=32)
+
+
+class PredictionConfig(Section):
+    models: list[str] = ["iso9613"]
+    """Run for every shot. There is `iso9613`."""
+    assumed_temperature_c: float | None = Field(None, ge=-60, le=60)
+    """Used only while no instrument gives a temperature."""
+    assumed_relative_humidity_pct: float | None = Field(None, ge=0, le=100)
+    """Used only while no instrument gives a humidity."""
+
+    @field_validator("models")
+    @classmethod
+    def _known_models(cls, names: list[str]) -> list[str]:
+        return [one_of(name, MODELS) for name in dict.fromkeys(names)]

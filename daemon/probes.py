@@ -1,0 +1,111 @@
+"""Trying each part that a config names, without making a sound or storing anything."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from acquisition.audio.devices import probe
+from acquisition.errors import AcquisitionError
+from acquisition.instruments.decoder import Decoder
+from daemon.config.destinations import InfluxConfig, MqttConfig
+from daemon.config.schema import Config
+from daemon.config.site import InstrumentConfig
+from daemon.errors import StationError
+from daemon.hardware import card_settings, open_port, open_switch
+from daemon.publish.destination import DeliveryError
+from daemon.publish.registry import make_destination
+from daemon.store.folder import is_in_use
+
+_LISTEN_S = 12.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    part: str
+    status: Literal["ok", "note", "failed"]
+    detail: str
+
+
+def describe(config: Config) -> Iterator[Finding]:
+    """What the config means, and what it leaves unguarded."""
+    yield Finding("config", "ok", f"station {config.station.name}, {len(config.microphones)} microphone(s)")
+    if config.charge_injection is None:
+        yield Finding("checks", "note", "no [charge_injection], so the microphones are not checked")
+    if config.source and config.power:
+        detail = (
+            f"{len(config.source.tones)} tones every {config.shot.interval_s} s, lasting {config.timeline.end_s:.0f} s "
+            f"with the checks, at steps up to {config.power.highest_step_db:g} dB"
+        )
+        yield Finding("shots", "ok", detail)
+        if config.monitor is None:
+            yield Finding("checks", "note", "no monitor microphone, so the source is not checked")
+        if not config.weather.instruments:
+            yield Finding("weather", "note", "no instruments, so every shot uses the lowest step")
+
+
+def probe_all(config: Config) -> Iterator[Finding]:
+    yield _attempt("data folder", partial(_probe_folder, config.station.data_dir))
+    if is_in_use(config.station.data_dir):
+        # A second reader would take bytes from the station.
+        yield Finding("devices", "note", "not tried, because the station is running")
+    else:
+        yield _attempt("sound card", lambda: f'"{probe(card_settings(config)).name}"')
+        for instrument in config.weather.instruments:
+            yield _attempt(f"weather {instrument.name}", partial(_probe_instrument, instrument))
+        if config.charge_injection and config.charge_injection.switch_port:
+            yield _attempt("injection switch", partial(_probe_switch, config))
+    for section in config.destinations:
+        yield _attempt(section.name, partial(_probe_destination, section, config.station.name))
+
+
+def _attempt(part: str, action: Callable[[], str]) -> Finding:
+    try:
+        return Finding(part, "ok", action())
+    except (AcquisitionError, DeliveryError, StationError) as error:
+        return Finding(part, "failed", str(error))
+
+
+def _probe_folder(data_dir: Path) -> str:
+    nearest = next(folder for folder in (data_dir, *data_dir.parents) if os.path.lexists(folder))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise StationError(f"{nearest} is not a folder that this user can write to")
+    return str(data_dir)
+
+
+def _probe_instrument(instrument: InstrumentConfig) -> str:
+    decoder = Decoder(instrument.model, instrument.azimuth_deg)
+    received_bytes, deadline_s = 0, time.monotonic() + _LISTEN_S
+    with closing(open_port(instrument)) as port:
+        while time.monotonic() < deadline_s:
+            time.sleep(0.1)
+            if port.fault:
+                raise AcquisitionError(port.fault)
+            for chunk in port.read():
+                received_bytes += len(chunk.data)
+                for sample in decoder.feed(chunk):
+                    return ", ".join(
+                        f"{name} {value:.1f}" for name, value in sample._asdict().items() if value is not None
+                    )
+    if received_bytes:
+        cause = decoder.last_problem or "no line with weather"
+        raise AcquisitionError(f"{received_bytes} bytes but no reading ({cause}); check the model and the baud rate")
+    raise AcquisitionError(f"nothing arrived in {_LISTEN_S:g} s; check the cable, and that it sends unasked")
+
+
+def _probe_switch(config: Config) -> str:
+    switch = open_switch(config)
+    assert switch
+    switch.set(True)
+    switch.set(False)
+    return "closed and opened once"
+
+
+def _probe_destination(section: InfluxConfig | MqttConfig, station: str) -> str:
+    with closing(make_destination(section, station)) as destination:
+        destination.probe()
+    return "reached"

@@ -1,0 +1,1 @@
+"""What the station does all the time."""

@@ -1,0 +1,1 @@
+"""What the station does on schedule: checks, transmission and analysis."""

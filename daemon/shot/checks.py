@@ -1,0 +1,138 @@
+"""Judging the microphones and the source against their baselines.
+
+A baseline is the first clean response. It is never updated by itself, or a slow decline would go unnoticed.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from daemon.config.schema import Config
+from daemon.config.site import MicrophoneConfig
+from daemon.records import Baseline, Check, CheckName, CheckStatus
+from daemon.services.alerts import Alerts
+from daemon.store.store import Store
+from dsp.tones import Tone
+from propagation.free_field import free_field_level_db
+
+_SINE_RMS_DB = -10 * math.log10(2)
+# The ground can add 6 dB at the monitor, or cancel much of a tone. Beyond this the configured power is wrong.
+_PLAUSIBLE_SOURCE_DB = (-20.0, 9.0)
+_REMEDY = "If the change is intended, run `farfield rebaseline`."
+
+
+class _Expectation(NamedTuple):
+    check: CheckName
+    channel: str
+    setup: str
+    reference_db: float  # the level that counts as a response of 0 dB
+    tolerance_db: float
+    plausible_db: tuple[float, float] = (-math.inf, math.inf)
+
+
+class Checks:
+    def __init__(self, config: Config, store: Store, alerts: Alerts) -> None:
+        self._config, self._store, self._alerts = config, store, alerts
+
+    def microphone_failed(self, name: str) -> bool:
+        """By its last conclusive check, which may be from before a restart."""
+        return self._config.charge_injection is not None and self._alerts.is_raised("charge_injection", name)
+
+    def judge_injection(self, slot_s: float, microphone: MicrophoneConfig, tone: Tone) -> None:
+        injection = self._config.charge_injection
+        assert injection
+        # Relative to full scale, so that a new calibration leaves the baseline as it is.
+        reference_db = microphone.full_scale_db + injection.drive_dbfs + _SINE_RMS_DB
+        expectation = _Expectation(
+            "charge_injection", microphone.name, f"input {microphone.input}", reference_db, injection.tolerance_db
+        )
+        advice = f"Check its capsule, preamplifier and cable, and the stimulus. {_REMEDY}"
+        self._report([self._judge(slot_s, expectation, tone)], f"Microphone {microphone.name}", advice)
+
+    def judge_source(self, slot_s: float, check: CheckName, tones: Sequence[Tone], step_db: float) -> list[Check]:
+        """`tones` are as heard by the monitor microphone."""
+        source, monitor = self._config.source, self._config.monitor
+        assert source and monitor
+        distance_m = self._config.distance_m(monitor)
+        radiated_db = [tone.sound_power_db + tone.directivity_db for tone in source.tones]
+        results = []
+        for tone in tones:
+            power_db = float(np.interp(tone.frequency_hz, source.frequencies_hz, radiated_db))
+            expectation = _Expectation(
+                check,
+                monitor.name,
+                f"{power_db:.2f} dB at {distance_m:.2f} m",
+                free_field_level_db(power_db + step_db, 0, distance_m),
+                source.tolerance_db,
+                _PLAUSIBLE_SOURCE_DB,
+            )
+            results.append(self._judge(slot_s, expectation, tone))
+        self._report(
+            results, "The source", f"Check the amplifier, the drivers, their cables and the monitor. {_REMEDY}"
+        )
+        return results
+
+    def _judge(self, slot_s: float, expected: _Expectation, tone: Tone) -> Check:
+        key: dict[str, Any] = {"check": expected.check, "channel": expected.channel, "frequency_hz": tone.frequency_hz}
+        stored = self._store.last(Baseline, **key)
+        baseline_db = stored.response_db if stored and stored.setup == expected.setup else None
+        response_db = None if tone.level_db is None else tone.level_db - expected.reference_db
+        if baseline_db is None:
+            status, detail = _judge_first(expected, tone, response_db)
+        else:
+            status, detail = _compare(expected, tone, None if response_db is None else response_db - baseline_db)
+        if status == "baseline":
+            baseline_db = response_db
+            self._store.add(Baseline(time_s=slot_s, **key, response_db=response_db, setup=expected.setup))
+        if tone.status != "measured":
+            response_db = None
+        check = Check(
+            time_s=slot_s,
+            **key,
+            status=status,
+            response_db=response_db,
+            deviation_db=None if response_db is None or baseline_db is None else response_db - baseline_db,
+            uncertainty_db=tone.uncertainty_db,
+            detail=detail,
+        )
+        self._store.add(check)
+        return check
+
+    def _report(self, checks: Sequence[Check], what: str, advice: str) -> None:
+        first = checks[0]
+        if failures := [f"{check.frequency_hz:g} Hz: {check.detail}" for check in checks if check.status == "failed"]:
+            self._alerts.set(first.check, first.channel, f"{what} failed its check ({'; '.join(failures)}). {advice}")
+        elif all(check.status != "inconclusive" for check in checks):
+            self._alerts.clear(first.check, first.channel)
+
+
+def may_be_too_loud(check: Check, tone: Tone) -> bool:
+    """Whether the source check forbids the shot."""
+    if tone.status == "clipped":
+        return True
+    if check.status != "failed" or check.response_db is None:
+        return False
+    return check.response_db > _PLAUSIBLE_SOURCE_DB[1] if check.deviation_db is None else check.deviation_db > 0
+
+
+def _judge_first(expected: _Expectation, tone: Tone, response_db: float | None) -> tuple[CheckStatus, str | None]:
+    if response_db is None or tone.uncertainty_db is None:
+        return "failed", f"no baseline can be taken: the tone is {tone.status.replace('_', ' ')}"
+    if tone.uncertainty_db > expected.tolerance_db / 2:
+        return "failed", "no baseline can be taken: the response is too weak for the noise"
+    if not expected.plausible_db[0] <= response_db <= expected.plausible_db[1]:
+        return "failed", f"{response_db:+.1f} dB from what the configured sound power gives"
+    return "baseline", None
+
+
+def _compare(expected: _Expectation, tone: Tone, deviation_db: float | None) -> tuple[CheckStatus, str | None]:
+    if tone.status == "below_noise" and (deviation_db is None or deviation_db < -expected.tolerance_db):
+        return "failed", "no response"
+    if deviation_db is None or tone.uncertainty_db is None:
+        return "inconclusive", f"the tone is {tone.status.replace('_', ' ')}"
+    noisy = tone.uncertainty_db > expected.tolerance_db / 2
+    if abs(deviation_db) > expected.tolerance_db + (tone.uncertainty_db if noisy else 0):
+        return "failed", f"{deviation_db:+.1f} dB from its baseline"
+    return ("inconclusive", "too much noise") if noisy else ("passed", None)

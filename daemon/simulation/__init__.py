@@ -1,0 +1,1 @@
+"""The real station on simulated devices."""

@@ -1,0 +1,85 @@
+"""Drives the real station through simulated time."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from acquisition.simulated.clock import SimulatedClock
+from acquisition.simulated.faults import Faults
+from daemon.config.schema import Config
+from daemon.errors import StationError
+from daemon.records import Level, Transmission, Weather
+from daemon.shot.signals import Signals
+from daemon.simulation.truth import TRUTH_FILE, Truth
+from daemon.simulation.world import World
+from daemon.station import Station
+from daemon.store.folder import own_store
+from daemon.store.formats import iso_time
+from daemon.store.store import Store
+
+DEMO_SITE = Path(__file__).with_name("demo_site.toml")
+DEFAULT_START_S = 1_780_292_700  # Monday 2026-06-01, 05:45 UTC: time for a mean wind before the first shot
+
+_LISTENING_STEP_S = 0.5
+_IDLE_STEP_S = 60.0
+_LISTEN_BEFORE_SLOT_S = 5.0
+
+
+class Simulation:
+    """Made by `simulating`. Add to `faults.scheduled` at any time."""
+
+    def __init__(self, config: Config, store: Store, truth: Store, clock: SimulatedClock, seed: int) -> None:
+        self.store, self.clock, self.faults = store, clock, Faults()
+        signals = Signals(config)
+        self.world = World(config, signals, clock, seed, self.faults)
+        self.station = Station(config, signals, self.world.devices, store)
+        self._truth = truth
+
+    def step(self, until_s: float, *, all_audio: bool) -> None:
+        """One step, which ends at `until_s` at the latest. Audio is made around slots, or with `all_audio`."""
+        scheduler, now_s = self.station.scheduler, self.clock.now_s()
+        idle_s = scheduler.next_slot_s - _LISTEN_BEFORE_SLOT_S - now_s
+        self.world.card.listening = all_audio or scheduler.busy or idle_s <= 0
+        step_s = _LISTENING_STEP_S if self.world.card.listening else min(_IDLE_STEP_S, idle_s)
+        self.clock.sleep(min(step_s, until_s - now_s))
+        shot_slot_s = scheduler.slot_under_way_s
+        self.station.step()
+        if shot_slot_s is not None and not scheduler.busy:
+            for transmission in self.store.at(Transmission, shot_slot_s):
+                self._truth.add(*self.world.truth(transmission))
+            self._truth.commit()
+
+    def run(self, duration_s: float, *, all_audio: bool = False) -> None:
+        until_s = self.clock.now_s() + duration_s
+        while self.clock.now_s() < until_s:
+            self.step(until_s, all_audio=all_audio)
+
+
+@contextmanager
+def simulating(
+    config: Config, data_dir: Path, *, seed: int, start_s: float | None = None, paced: bool = False
+) -> Iterator[Simulation]:
+    """Without `start_s`, a folder that holds a simulation is continued where it ended."""
+    with ExitStack() as stack:
+        store = stack.enter_context(own_store(data_dir, config.station.name, simulated=True))
+        truth = stack.enter_context(
+            Store(data_dir / TRUTH_FILE, config.station.name, record_types=[Truth], durable=False)
+        )
+        end_s = _end_of(store)
+        if start_s is not None and end_s is not None and start_s < end_s:
+            raise StationError(
+                f"{data_dir} is already simulated up to {iso_time(end_s)}; start later, or use a new folder"
+            )
+        clock = SimulatedClock(start_s or end_s or DEFAULT_START_S, paced=paced)
+        simulation = Simulation(config, store, truth, clock, seed)
+        stack.callback(lambda: store.save_settings({"simulated_until_s": clock.now_s()}))
+        stack.callback(simulation.station.close)
+        yield simulation
+
+
+def _end_of(store: Store) -> float | None:
+    saved_s: float | None = store.settings().get("simulated_until_s")
+    newest_s = max(store.newest_time_s(Level) or 0, store.newest_time_s(Weather) or 0)
+    if newest_s > (saved_s or 0):
+        return newest_s + 1  # The run was killed before it could save its end.
+    return saved_s

@@ -1,0 +1,87 @@
+"""Simulated devices for whatever a config describes."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from acquisition.simulated.atmosphere import Atmosphere, TrueWeather
+from acquisition.simulated.card import SimulatedCard, SimulatedSwitch
+from acquisition.simulated.clock import SimulatedClock
+from acquisition.simulated.faults import Faults
+from acquisition.simulated.instruments import SimulatedPort
+from acquisition.simulated.path import SimulatedPath
+from acquisition.simulated.site import Loudspeaker, Microphone, Site
+from daemon.config.schema import Config
+from daemon.config.site import MicrophoneConfig
+from daemon.records import Transmission
+from daemon.services.workers import InlineWorker
+from daemon.shot.signals import Signals
+from daemon.simulation.truth import Truth
+from daemon.station import Devices
+from propagation.air import Air
+
+
+class World:
+    def __init__(self, config: Config, signals: Signals, clock: SimulatedClock, seed: int, faults: Faults) -> None:
+        self._config = config
+        # A fixed date, so that a continued run has the same sun across a change of daylight saving.
+        offset = datetime(2026, 6, 1, tzinfo=ZoneInfo(config.station.time_zone)).utcoffset()
+        self.atmosphere = atmosphere = Atmosphere(seed, offset.total_seconds() if offset else 0)
+        site = _site(config)
+        self._path = None
+        if site.loudspeaker:
+            self._path = SimulatedPath(site, site.loudspeaker, atmosphere, _absorption_db_per_m, seed)
+        switched = bool(config.charge_injection and config.charge_injection.switch_port)
+        switch = SimulatedSwitch(on=not switched)
+        self.card = SimulatedCard(
+            site,
+            signals.peak_limits,
+            path=self._path,
+            atmosphere=atmosphere,
+            switch=switch,
+            faults=faults,
+            clock=clock,
+            seed=seed,
+        )
+        ports = {
+            each.name: SimulatedPort(
+                each.name, each.model, each.azimuth_deg, atmosphere=atmosphere, faults=faults, clock=clock, seed=seed
+            )
+            for each in config.weather.instruments
+        }
+        self.devices = Devices(clock, self.card, ports, switch if switched else None, InlineWorker())
+
+    def truth(self, transmission: Transmission) -> Iterator[Truth]:
+        if self._path is None or transmission.status != "sent" or transmission.tones_offset_s is None:
+            return
+        excess_db = self._path.true_excess_db(transmission.time_s + transmission.tones_offset_s)
+        for microphone, row in zip(self._config.microphones, excess_db.tolist(), strict=True):
+            if microphone.role == "receiver":
+                for frequency_hz, value_db in zip(self._path.loudspeaker.frequencies_hz, row, strict=True):
+                    yield Truth(
+                        time_s=transmission.time_s,
+                        channel=microphone.name,
+                        frequency_hz=frequency_hz,
+                        excess_db=value_db,
+                    )
+
+
+def _site(config: Config) -> Site:
+    loudspeaker = None
+    if (source := config.source) and config.path:
+        power_db = [tone.sound_power_db + tone.directivity_db - source.drive_dbfs for tone in source.tones]
+        loudspeaker = Loudspeaker(source.output - 1, config.path.bearing_deg or 0, source.frequencies_hz, power_db)
+    injection_output = config.charge_injection.output - 1 if config.charge_injection else None
+    microphones = [_microphone(config, microphone) for microphone in config.microphones]
+    return Site(config.audio.sample_rate_hz, microphones, loudspeaker, injection_output)
+
+
+def _microphone(config: Config, microphone: MicrophoneConfig) -> Microphone:
+    path = config.path.to(microphone) if config.path else None
+    place = (path.straight_distance_m, path.receiver_height_m) if path else (1.0, 1.0)
+    return Microphone(microphone.name, microphone.input - 1, microphone.full_scale_db, *place)
+
+
+def _absorption_db_per_m(weather: TrueWeather, frequency_hz: float) -> float:
+    air = Air(weather.temperature_c, weather.relative_humidity_pct, weather.pressure_hpa)
+    return air.absorption_db_per_m(frequency_hz)

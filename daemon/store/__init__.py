@@ -1,0 +1,1 @@
+"""The SQLite store and the formats that records leave it in."""

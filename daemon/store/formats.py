@@ -1,0 +1,58 @@
+"""A stored record as JSON, or as flat columns for CSV and InfluxDB."""
+
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any
+
+from daemon.records import Record
+from daemon.store.store import Entry
+from daemon.store.tables import band_fields
+from dsp.levels.bands import NOMINAL_BANDS_HZ
+
+_DECIMALS = 3
+
+
+def iso_time(time_s: float) -> str:
+    moment = datetime.fromtimestamp(round(time_s, 3), UTC)
+    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds").replace("+00:00", "Z")
+
+
+def key_text(value: str | float) -> str:
+    """A key's value in a tag or a topic: 1000, not 1000.0."""
+    return value if isinstance(value, str) else f"{value:.10g}"
+
+
+def as_json(entry: Entry[Record]) -> dict[str, Any]:
+    values = _values(entry)
+    for name in band_fields(type(entry.record)):
+        values["bands_hz"] = NOMINAL_BANDS_HZ[: len(values[name])]
+    return values
+
+
+def as_columns(entry: Entry[Record]) -> dict[str, Any]:
+    values = _values(entry)
+    for name in band_fields(type(entry.record)):
+        values.update(zip(_band_columns(name), values.pop(name), strict=False))
+    return values
+
+
+def column_names(record_type: type[Record]) -> list[str]:
+    names = ["time", "station"]
+    for name in record_type.model_fields:
+        if name != "time_s":
+            names += _band_columns(name) if name in band_fields(record_type) else [name]
+    return [*names, "id"]
+
+
+@cache
+def _band_columns(name: str) -> tuple[str, ...]:
+    """band_leq_db becomes leq_20hz_db, leq_25hz_db, leq_31_5hz_db and so on."""
+    quantity = name.removeprefix("band_").removesuffix("_db")
+    return tuple(f"{quantity}_{band_hz:g}hz_db".replace(".", "_") for band_hz in NOMINAL_BANDS_HZ)
+
+
+def _values(entry: Entry[Record]) -> dict[str, Any]:
+    values = {
+        name: round(value, _DECIMALS) if type(value) is float else value for name, value in vars(entry.record).items()
+    }
+    return {"time": iso_time(values.pop("time_s")), "station": entry.station, **values, "id": entry.id}
