@@ -48,7 +48,7 @@ class Timebase:
         if frame < self._settled_from_frame:
             self._origin_s += error_s  # The first arrival after a break may itself have been late.
         elif abs(error_s) > _LARGEST_DRIFT_ERROR_S:
-            return self._restart(frame, self._origin_s + error_s, "samples_lost")
+            return self._restart(frame, origin_s, "samples_lost")
         else:
             self._origin_s += max(-_LARGEST_SLEW * elapsed_s, min(error_s, _LARGEST_SLEW * elapsed_s))
         return None

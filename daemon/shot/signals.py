@@ -30,11 +30,14 @@ class Signals:
             self.check_tone = drive * excitation.tones([source.check_frequency_hz], Timeline.CHECK_S, rate_hz)
             self._tones = drive * excitation.tones(source.frequencies_hz, config.shot.tones_s, rate_hz)
             self._sweeps = drive * np.tile(_sweep(source, rate_hz), Timeline.SWEEPS)
-            loudest = self.shot(config.power.highest_step_db)
+            self._highest_step_db = config.power.highest_step_db
+            loudest = self.shot(self._highest_step_db)
             self.peak_limits[source.output - 1] = min(1.0, max(map(_peak, (self.check_tone, *loudest))))
 
     def shot(self, step_db: float) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The tones and the sweeps."""
+        if not step_db <= self._highest_step_db:
+            raise ValueError(f"a step of {step_db:g} dB is above the ceiling")
         gain = np.float32(amplitude_ratio(step_db))
         return gain * self._tones, gain * self._sweeps
 

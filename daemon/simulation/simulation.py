@@ -33,13 +33,14 @@ class Simulation:
         signals = Signals(config)
         self.world = World(config, signals, clock, seed, self.faults)
         self.station = Station(config, signals, self.world.devices, store)
-        self._truth = truth
+        self._truth, self._interval_s, self._shot_s = truth, config.shot.interval_s, config.timeline.end_s
 
     def step(self, until_s: float, *, all_audio: bool) -> None:
         """One step, which ends at `until_s` at the latest. Audio is made around slots, or with `all_audio`."""
         scheduler, now_s = self.station.scheduler, self.clock.now_s()
-        idle_s = scheduler.next_slot_s - _LISTEN_BEFORE_SLOT_S - now_s
-        self.world.card.listening = all_audio or scheduler.busy or idle_s <= 0
+        after_slot_s = now_s % self._interval_s
+        idle_s = self._interval_s - _LISTEN_BEFORE_SLOT_S - after_slot_s
+        self.world.card.listening = all_audio or scheduler.busy or idle_s <= 0 or after_slot_s < self._shot_s
         step_s = _LISTENING_STEP_S if self.world.card.listening else min(_IDLE_STEP_S, idle_s)
         self.clock.sleep(min(step_s, until_s - now_s))
         shot_slot_s = scheduler.slot_under_way_s

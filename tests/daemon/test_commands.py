@@ -1,0 +1,151 @@
+"""The command line, as a process."""
+
+import csv
+import io
+import json
+import re
+import signal
+
+import numpy as np
+import pytest
+import soundfile
+
+from tests.support.commands import error_of, farfield, json_lines, started
+from tests.support.servers import wait_for
+from tests.support.stations import SMALL_STATION
+
+
+def test_over_a_simulated_day_the_measured_loss_is_the_true_one_at_every_power_step(tmp_path):
+    (summary,) = json_lines("simulate", "--hours", 24, "--seed", 1, "--data", tmp_path)
+    assert (summary["shots_sent"], summary["alerts_raised"]) == (24, 0)
+    measured, truth = (json_lines("export", kind, "--data", tmp_path) for kind in ("excess", "truth"))
+    assert len(measured) == 24 * 7 * 13
+    errors_db, bounds_hold = {}, []
+    for tone, true in zip(measured, truth, strict=True):
+        assert all(tone[key] == true[key] for key in ("time", "channel", "frequency_hz"))
+        if tone["status"] == "measured":
+            errors_db.setdefault(tone["power_step_db"], []).append(tone["excess_db"] - true["excess_db"])
+        elif tone["status"] == "below_noise":
+            bounds_hold.append(tone["excess_db"] < true["excess_db"])
+    assert sorted(errors_db) == [0, 6, 12, 18]
+    assert sum(map(len, errors_db.values())) > 0.8 * len(measured)
+    for at_one_step_db in errors_db.values():
+        assert np.sqrt(np.mean(np.square(at_one_step_db))) < 1
+    assert np.mean(bounds_hold) > 0.9
+
+
+def test_a_calibrator_comes_out_of_the_database_as_94_db_in_its_band_and_channel(tmp_path):
+    json_lines("simulate", "--hours", 0.002, "--all-audio", "--fault", "calibrator:east", "--data", tmp_path)
+    levels = [level for level in json_lines("export", "levels", "--data", tmp_path) if not level["gap"]]
+    calibrated = [level for level in levels if level["channel"] == "east"]
+    assert len(calibrated) == 6
+    for level in calibrated:
+        bands = dict(zip(level["bands_hz"], level["band_leq_db"], strict=True))
+        assert (bands.pop(1000), level["activity"]) == (94.0, "calibrator")
+        assert max(bands.values()) < 94 - 20
+        assert [level[key] for key in ("laeq_db", "lceq_db", "lzeq_db", "lafmax_db")] == pytest.approx(
+            [94] * 4, abs=0.02
+        )
+    assert max(level["laeq_db"] for level in levels if level["channel"] != "east") < 40
+
+
+def test_a_simulation_is_repeatable_and_continues_where_it_ended(tmp_path):
+    config = tmp_path / "station.toml"
+    config.write_text(SMALL_STATION.replace('"far"', '"=1+1"'))
+    for folder in ("one", "one", "two"):
+        json_lines("simulate", config, "--hours", 0.1, "--seed", 5, "--data", tmp_path / folder)
+    one, two = (json_lines("export", "excess", "--data", tmp_path / folder) for folder in ("one", "two"))
+    assert one[: len(two)] == two
+    assert sorted({tone["time"] for tone in one}) == ["2026-06-01T05:50:00Z", "2026-06-01T05:55:00Z"]
+
+    rows = list(csv.DictReader(io.StringIO(farfield("export", "excess", "--data", tmp_path / "one").stdout)))
+    assert [float(row["excess_db"]) for row in rows] == [tone["excess_db"] for tone in one]
+    assert {row["channel"] for row in rows} == {"near", "'=1+1"}
+    assert "already simulated" in error_of("simulate", config, "--start", "2026-06-01", "--data", tmp_path / "one")
+
+
+def test_the_demo_shows_measured_beside_predicted_and_runs_until_ctrl_c(tmp_path):
+    log = tmp_path / "log"
+    with started("demo", log=log) as demo:
+        wait_for(lambda: log.read_text().count("LAeq") >= 2, "the live view", timeout_s=120)
+        demo.send_signal(signal.SIGINT)
+        assert demo.wait(20) == 0
+    assert re.search(r"SIMULATED.*measured.*predicted.*residual", log.read_text(), re.DOTALL)
+    rows = re.findall(r"^ *\d+ +(\S+) +\S+ +(\S+) +(\S+) +\S+ +measured", log.read_text(), re.MULTILINE)
+    assert rows
+    for measured_db, predicted_db, residual_db in rows:
+        assert float(measured_db) - float(predicted_db) == pytest.approx(float(residual_db), abs=0.16)
+
+
+def test_init_writes_a_config_that_checks_and_simulates_and_is_never_overwritten(tmp_path):
+    assert farfield("init", cwd=tmp_path).returncode == 0
+    config = tmp_path / "station.toml"
+    assert "exists already" in error_of("init", config)
+    assert json_lines("simulate", config, "--hours", 0.3, "--data", tmp_path / "data")[0]["tones_measured"] > 20
+    config.write_text(re.sub(r"^# (\[\[|\w+ = )", r"\1", config.read_text(), flags=re.MULTILINE))
+    assert [finding["status"] for finding in json_lines("check", config, "--no-probe")] == ["ok", "ok"]
+
+
+def test_check_names_each_part_that_fails(tmp_path):
+    config = tmp_path / "station.toml"
+    config.write_text(SMALL_STATION.replace('"system"', '"no such card"'))
+    result = farfield("check", config, cwd=tmp_path)
+    assert result.returncode == 1
+    assert "sound card, weather sonic, weather mast, injection switch" in result.stderr
+    assert "sonic-port: No such file or directory" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("run nothing.toml", "cannot read nothing.toml"),
+        ("export excess --data .", "is it a station's data folder?"),
+        ("export exces --data .", "did you mean excess?"),
+        ("mute --data .", "is it a station's data folder?"),
+        ("simulate --hours 0 --data d", "--hours"),
+        ("simulate --hours nan --data d", "--hours"),
+        ("simulate --start tomorrow --data d", "--start"),
+        ("simulate --fault hum:tpo --data d", "did you mean top?"),
+        ("simulate --fault humm --data d", "did you mean hum?"),
+        ("levels nothing.wav --full-scale-db 100", "cannot read nothing.wav"),
+        ("levels nothing.wav --full-scale-db nan", "--full-scale-db"),
+        ("levels nothing.wav --full-scale-db 100 --interval 0", "--interval"),
+    ],
+)
+def test_a_mistake_gets_one_clear_line_and_leaves_nothing_behind(tmp_path, arguments, words):
+    (line,) = error_of(*arguments.split(), cwd=tmp_path).splitlines()
+    assert words in line
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("name", ["xl2_sine_1khz_94db.wav", "xl2_pink_94db.wav", "xl2_pink_40db.wav"])
+def test_levels_agrees_with_a_type_approved_meter(reference_data, name):
+    meter = json.loads((reference_data / "meter" / "xl2_results.json").read_text())[name]
+    arguments = ["levels", reference_data / "meter" / name, "--full-scale-db", meter["full_scale_peak_db"]]
+    (ours,) = json_lines(*arguments)
+    for quantity in ("LAeq", "LCeq", "LAFmax"):
+        assert ours[f"{quantity.lower()}_db"] == pytest.approx(meter["broadband"][quantity], abs=0.15)
+    theirs = dict(zip(meter["third_octave"]["bands_hz"], meter["third_octave"]["LZeq"], strict=True))
+    assert len(ours["bands_hz"]) == 31
+    for band_hz, level_db in zip(ours["bands_hz"], ours["band_leq_db"], strict=True):
+        if "pink" in name or band_hz == 1000:
+            assert level_db == pytest.approx(theirs[band_hz], abs=0.5)
+    seconds = json_lines(*arguments, "--interval", 1)[:10]
+    assert [second["laeq_db"] for second in seconds] == pytest.approx(meter["per_second"]["LAeq_dt"], abs=0.15)
+
+
+def test_levels_reports_each_channel_and_interval(tmp_path):
+    tone = np.sin(2 * np.pi * 1000 * np.arange(110250) / 44100)[:, None]
+    soundfile.write(tmp_path / "a.flac", np.clip(tone * [0.1, 0, 3], -1, 1), 44100, "PCM_24")
+    arguments = ["levels", tmp_path / "a.flac", "--full-scale-db", 120]
+    rows = json_lines(*arguments, "--interval", 1)
+    assert [(row["start_s"], row["duration_s"]) for row in rows[::3]] == [(0, 1), (1, 1), (2, 0.5)]
+    assert [(row["channel"], row["clipped"]) for row in rows[:3]] == [(1, False), (2, False), (3, True)]
+    assert [row["laeq_db"] for row in rows[3:5]] == [pytest.approx(96.99, abs=0.01), None]
+    assert re.search(r"LAeq +97\.0 +–", farfield(*arguments).stdout)
+    assert farfield(*arguments, "--interval", 1).stdout.count("clipped") == 3
+
+
+def test_levels_refuses_what_is_not_audio(tmp_path):
+    (tmp_path / "notes.wav").write_text("not audio at all")
+    assert "notes.wav is not an audio file" in error_of("levels", tmp_path / "notes.wav", "--full-scale-db", 100)

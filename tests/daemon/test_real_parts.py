@@ -1,0 +1,209 @@
+"""`farfield run` as a process, on PortAudio, a pseudo-terminal and real servers."""
+
+import json
+import math
+import os
+import signal
+import threading
+import time
+import tty
+from contextlib import contextmanager, suppress
+from datetime import datetime
+
+import pytest
+
+from daemon.records import Alert, Gap, Level
+from daemon.store.store import Store
+from tests.support.commands import error_of, json_lines, started
+from tests.support.servers import wait_for
+from tests.support.stations import stored
+
+MONITOR_ONLY = """
+station = {{ name = "bench", data_dir = "data" }}
+audio = {{ device = "{device}" }}
+microphones = [{{ name = "far", input = 1, full_scale_db = 100 }}]
+"""
+
+STATION = """
+station = {{ name = "bench", data_dir = "data" }}
+audio = {{ device = "system", sample_rate_hz = 48000 }}
+microphones = [
+    {{ name = "far", input = 1, full_scale_db = 80 }},
+    {{ name = "unplugged", input = 8, full_scale_db = 80 }},
+    {{ name = "monitor", role = "monitor", input = 2, full_scale_db = 115, distance_m = 5 }},
+]
+power = {{ ceiling_db = 6, wind_thresholds_m_s = [0.5, 20, 30], quiet_ceiling_db = 6 }}
+shot = {{ interval_s = 30, background_s = 2, tones_s = 4 }}
+charge_injection = {{ output = 2, switch_port = "loop://" }}
+influxdb = [
+    {{ name = "one", url = "{influxdb}", database = "farfield" }},
+    {{ name = "two", url = "{victoria}", bucket = "farfield", token = {{ env = "TEST_TOKEN" }} }},
+]
+mqtt = {{ host = "127.0.0.1", port = {mosquitto} }}
+
+[path]
+distance_m = 100
+bearing_deg = 10
+source_height_m = 2
+receiver_height_m = 2
+ground = [{{ from_m = 0, flow_resistivity_kpa_s_m2 = 20000 }}]
+
+[source]
+output = 1
+drive_dbfs = -30
+tones = [
+    {{ frequency_hz = 200, sound_power_db = 105, directivity_db = 2 }},
+    {{ frequency_hz = 1000, sound_power_db = 107, directivity_db = 3 }},
+]
+
+[weather]
+period_s = 10
+instruments = [{{ name = "mast", model = "vaisala-wxt", port = "{port}", azimuth_deg = 0 }}]
+"""
+
+# Through a wire, a tone arrives at 80 − 30 − 3.01 dB plus the step. In a free field it would arrive at
+# L_W + D − 50.99 dB plus the step.
+KNOWN_LOSS_DB = {"200": 107 - 50.99 - 46.99, "1000": 110 - 50.99 - 46.99}
+
+
+@contextmanager
+def replaying(lines):
+    """Yields the path of a pseudo-terminal that sends these lines round and round."""
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    os.set_blocking(master, False)
+    done = threading.Event()
+
+    def replay():
+        while not done.wait(0.3):
+            with suppress(BlockingIOError):
+                os.write(master, lines)
+
+    thread = threading.Thread(target=replay)
+    thread.start()
+    try:
+        yield os.ttyname(slave)
+    finally:
+        done.set()
+        thread.join()
+        os.close(master)
+        os.close(slave)
+
+
+def records(folder, record_type, **equal):
+    with Store(folder / "data" / "farfield.sqlite3") as store:
+        return stored(store, record_type, **equal)
+
+
+def test_a_shots_known_loss_reaches_all_three_servers(tmp_path, reference_data, jack, mosquitto, influxdb, victoria):
+    # The first capture has wind only. The second, from a logger that prefixes each line, has the air.
+    wind = (reference_data / "instruments" / "wxt536_auto.raw").read_bytes()
+    logged = (reference_data / "instruments" / "wxt_crc_hamburg.log").read_bytes().splitlines()
+    air = next(line.split(b";")[-1] for line in logged if b";0r2," in line)
+    config, log = tmp_path / "station.toml", tmp_path / "log"
+    environment = jack.environment | {"TEST_TOKEN": "s3cret-token"}
+
+    with replaying(wind + air + b"\r\n") as port, mosquitto.subscribed() as messages:
+        servers = {"influxdb": influxdb.url, "victoria": victoria.url, "mosquitto": mosquitto.port}
+        config.write_text(STATION.format(port=port, **servers))
+        assert {finding["status"] for finding in json_lines("check", config, environment=environment)} == {"ok"}
+
+        with started("run", config, log=log, environment=environment) as daemon:
+            wait_for(lambda: "PortAudio:out_1" in jack.tool("jack_lsp"), "the daemon's ports")
+            for output in ("out_0", "out_1"):
+                for microphone in ("in_0", "in_1"):
+                    jack.tool("jack_connect", f"PortAudio:{output}", f"PortAudio:{microphone}")
+            assert "already running" in error_of("run", config, environment=environment)
+
+            def predicted():
+                topic = "farfield/bench/predictions/iso9613/far/1000"
+                payloads = [json.loads(message.payload) for message in messages if message.topic == topic]
+                return next((payload for payload in payloads if payload["residual_db"] is not None), None)
+
+            prediction = wait_for(predicted, "a shot and its prediction", timeout_s=150)
+            daemon.send_signal(signal.SIGTERM)
+            assert daemon.wait(20) == 0
+        wait_for(lambda: messages[-1].payload == b"offline", "the farewell")
+
+    slot = prediction["time"]
+    slot_ms = 1000 * datetime.fromisoformat(slot).timestamp()
+    for tone, loss_db in KNOWN_LOSS_DB.items():
+        known = pytest.approx(loss_db, abs=0.05)
+        payloads = [json.loads(each.payload) for each in messages if each.topic == f"farfield/bench/excess/far/{tone}"]
+        (from_mqtt,) = [payload for payload in payloads if payload["time"] == slot]
+        assert (from_mqtt["status"], from_mqtt["excess_db"]) == ("measured", known)
+
+        where = f"channel = 'far' AND frequency_hz = '{tone}' AND time = '{slot}'"
+        (from_influxdb,) = influxdb.query(f"SELECT * FROM excess WHERE {where}")
+        assert (from_influxdb["status"], from_influxdb["excess_db"]) == ("measured", known)
+
+        selector = f'excess_excess_db{{station="bench",channel="far",frequency_hz="{tone}",status="measured"}}'
+        (series,) = wait_for(lambda selector=selector: victoria.export(selector), "VictoriaMetrics")
+        assert series["values"][series["timestamps"].index(slot_ms)] == known
+
+    # The captures' own readings. Over hard ground ISO 9613-2 gives −3 dB when the end regions meet.
+    assert (prediction["temperature_c"], prediction["relative_humidity_pct"]) == (13.8, 75.2)
+    assert prediction["excess_db"] == pytest.approx(-3 + 0.39, abs=0.03)
+    assert prediction["residual_db"] == pytest.approx(KNOWN_LOSS_DB["1000"] + 3 - 0.39, abs=0.06)
+    weather = influxdb.query("SELECT * FROM weather WHERE samples > 50")[0]
+    assert 180 < weather["wind_direction_deg"] < 200
+    assert weather["wind_along_path_m_s"] == pytest.approx(weather["wind_speed_m_s"], rel=0.05)
+    assert weather["rejected"] > 0  # The capture holds a junk line.
+
+    (sent,) = influxdb.query(f"SELECT * FROM transmissions WHERE time = '{slot}'")
+    assert sent["power_step_db"] == 6
+    assert {row["status"] for row in influxdb.query("SELECT * FROM excess WHERE channel = 'unplugged'")} == {
+        "microphone_fault"
+    }
+    assert influxdb.query("SELECT * FROM alerts WHERE alert = 'charge_injection' AND subject = 'unplugged'")
+
+    # The tones are in the continuous levels, flagged, in the UTC seconds in which they were played.
+    tones_from_s = slot_ms / 1000 + sent["tones_offset_s"]
+    levels = {level.time_s: level for level in records(tmp_path, Level, channel="far")}
+    during, before = levels[math.ceil(tones_from_s) + 1], levels[math.floor(tones_from_s) - 1]
+    assert (during.activity, during.lzeq_db) == ("shot", pytest.approx(46.99 + 6 + 3.01, abs=0.05))
+    assert (before.lzeq_db or 0) < 10
+    assert "s3cret" not in log.read_text()
+
+
+def test_a_card_that_is_absent_at_the_start_raises_an_alert_and_is_picked_up_later(tmp_path, jack):
+    config = tmp_path / "station.toml"
+    config.write_text(MONITOR_ONLY.format(device="system"))
+    jack.stop()
+    with started("run", config, log=tmp_path / "log", environment=jack.environment) as daemon:
+        wait_for(lambda: "No audio" in (tmp_path / "log").read_text(), "the alert")
+        jack.start()
+        wait_for(lambda: len(records(tmp_path, Level)) > 2, "levels")
+
+        # Stopped for a moment, the daemon loses samples.
+        daemon.send_signal(signal.SIGSTOP)
+        time.sleep(1.5)
+        daemon.send_signal(signal.SIGCONT)
+        wait_for(lambda: sum(gap.duration_s for gap in records(tmp_path, Gap)) > 1, "the gap")
+        daemon.send_signal(signal.SIGINT)
+        assert daemon.wait(20) == 0
+    raised, cleared = records(tmp_path, Alert, alert="audio")[:2]
+    assert 'no sound card matches "system"' in raised.message
+    assert cleared.state == "cleared"
+    assert time.time() - records(tmp_path, Level)[-1].time_s < 10
+
+
+def test_devices_and_check_see_the_card_by_name(tmp_path, jack):
+    (card,) = [row for row in json_lines("devices", environment=jack.environment) if row["name"] == "system"]
+    assert (card["inputs"], card["outputs"], card["sample_rate_hz"]) == (8, 8, 48000)
+
+    config = tmp_path / "station.toml"
+    config.write_text(MONITOR_ONLY.format(device="system").replace("input = 1", "input = 9"))
+    assert "sound card" in error_of("check", config, environment=jack.environment)
+
+
+def test_the_broker_announces_a_killed_station(tmp_path, jack, mosquitto):
+    config = tmp_path / "station.toml"
+    config.write_text(
+        MONITOR_ONLY.format(device="system") + f'mqtt = {{ host = "127.0.0.1", port = {mosquitto.port} }}'
+    )
+    with mosquitto.subscribed("farfield/bench/status") as messages:
+        with started("run", config, log=tmp_path / "log", environment=jack.environment):
+            wait_for(lambda: messages, "online")
+        wait_for(lambda: len(messages) == 2, "the last will")
+    assert [message.payload for message in messages] == [b"online", b"offline"]

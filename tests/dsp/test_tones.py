@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+from dsp import excitation
+from dsp.tones import measure_tones
+
+RATE_HZ = 6000
+TONES_HZ = [40, 80, 160, 200, 315, 630, 1000, 1600]
+SINE_DB = -3.0103
+
+
+def noise(duration_s, seed):
+    return np.random.default_rng(seed).standard_normal(duration_s * RATE_HZ)
+
+
+def sines(frequencies_hz, duration_s, phase=0.0):
+    time_s = np.arange(duration_s * RATE_HZ) / RATE_HZ
+    return sum(np.sin(2 * np.pi * frequency_hz * time_s + phase) for frequency_hz in frequencies_hz)
+
+
+@pytest.mark.parametrize("duration_s", [4, 30])
+@pytest.mark.parametrize("delay_s", [0.6, 1.7, 2.4])
+def test_a_burst_reads_its_steady_level_whenever_it_arrives(duration_s, delay_s):
+    samples = 1e-4 * noise(duration_s + 3, 1)
+    samples[round(delay_s * RATE_HZ) :][: duration_s * RATE_HZ] += excitation.tones(TONES_HZ, duration_s, RATE_HZ)
+    tones = measure_tones(samples, RATE_HZ, TONES_HZ, 100, burst_s=excitation.effective_duration_s(duration_s))
+    assert [tone.level_db for tone in tones] == pytest.approx([100 + SINE_DB] * len(TONES_HZ), abs=0.03)
+
+
+def test_a_weak_tone_is_not_lost_beside_one_80_db_stronger():
+    samples = sines([160], 20) + 1e-4 * sines([200], 20) + 1e-6 * noise(20, 1)
+    assert measure_tones(samples, RATE_HZ, [160, 200], 0)[1].level_db == pytest.approx(SINE_DB - 80, abs=0.05)
+
+
+def test_noise_is_subtracted_and_the_interval_covers_the_truth():
+    tones = [
+        tone
+        for seed in range(40)
+        for tone in measure_tones(noise(20, seed) + 0.05 * sines(TONES_HZ, 20), RATE_HZ, TONES_HZ, 0)
+    ]
+    errors_db = np.array([tone.level_db for tone in tones]) - (SINE_DB + 20 * np.log10(0.05))
+    assert {tone.status for tone in tones} == {"measured"}
+    assert abs(errors_db.mean()) < 0.15
+    assert 0.92 <= np.mean(np.abs(errors_db) < [tone.uncertainty_db for tone in tones]) <= 0.98
+
+
+def test_noise_alone_is_hardly_ever_taken_for_a_tone():
+    statuses = [tone.status for seed in range(100) for tone in measure_tones(noise(10, seed), RATE_HZ, TONES_HZ, 0)]
+    assert statuses.count("measured") < 0.01 * len(statuses)
+
+
+def test_an_undetected_tone_lies_below_its_bound():
+    tones = [
+        tone
+        for seed in range(30)
+        for tone in measure_tones(noise(10, seed) + 0.01 * sines(TONES_HZ, 10), RATE_HZ, TONES_HZ, 0)
+    ]
+    bounds_db = np.array([tone.level_db for tone in tones if tone.status == "below_noise"])
+    assert len(bounds_db) > 200
+    assert np.mean(bounds_db > SINE_DB - 40) > 0.97
+
+
+def test_hum_on_a_tone_disturbs_it_and_no_other():
+    hum = 0.3 * sines([200], 10, phase=1)
+    samples = sines([200, 315], 10) + hum + 0.1 * noise(10, 1)
+    hummed, clean = measure_tones(samples, RATE_HZ, [200, 315], 0, background=hum + 0.1 * noise(10, 2))
+    assert (hummed.status, hummed.level_db) == ("disturbed", None)
+    assert (clean.status, clean.level_db) == ("measured", pytest.approx(SINE_DB, abs=0.05))
+
+
+def test_silence_and_nan_give_no_number():
+    (silent,) = measure_tones(np.zeros(RATE_HZ * 2), RATE_HZ, [200], 0)
+    (broken,) = measure_tones(np.full(RATE_HZ * 2, np.nan), RATE_HZ, [200], 0)
+    assert (silent.status, silent.level_db, broken.status, broken.level_db) == ("below_noise", None, "disturbed", None)
+
+
+@pytest.mark.parametrize("samples", [excitation.tones([40, 80], 4, 48000), excitation.sweep(160, 1600, 1, 48000)])
+def test_signals_begin_and_end_softly(samples):
+    assert np.abs(samples[:240]).max() < 0.01
+    assert np.abs(samples[-240:]).max() < 0.01

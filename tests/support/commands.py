@@ -1,0 +1,44 @@
+"""The `farfield` command, as users call it."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+FARFIELD = Path(sys.executable).with_name("farfield")
+
+
+def farfield(*arguments, environment=None, cwd=None):
+    command = [FARFIELD, *map(str, arguments)]
+    environment = os.environ | {"JACK_NO_START_SERVER": "1"} | (environment or {})
+    result = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=cwd, timeout=300)
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+def json_lines(*arguments, **options):
+    result = farfield(*arguments, "--json", **options)
+    assert result.returncode == 0, result.stderr
+    return [json.loads(line) for line in result.stdout.splitlines()]
+
+
+def error_of(*arguments, **options):
+    result = farfield(*arguments, **options)
+    assert result.returncode != 0
+    return result.stderr
+
+
+@contextmanager
+def started(*arguments, log, environment=None):
+    """In the background, with its output in the file `log`."""
+    with log.open("w") as output:
+        command = [FARFIELD, *map(str, arguments)]
+        process = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | (environment or {}))
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+        print(log.read_text())  # Shown if the test fails.

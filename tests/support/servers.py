@@ -1,0 +1,184 @@
+"""Real servers on loopback and free ports."""
+
+import ctypes.util
+import json
+import os
+import shutil
+import socket
+import subprocess
+import time
+import uuid
+from contextlib import contextmanager
+from urllib.parse import urlencode
+
+import pytest
+import urllib3
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+
+def wait_for(condition, what, timeout_s=30):
+    deadline_s = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def program(name):
+    path = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
+    if path is None:
+        pytest.skip(f"{name} is not installed")
+    return path
+
+
+class Server:
+    def __init__(self, folder):
+        self.folder, self.port, self.process, self.environment = folder, free_port(), None, {}
+        self.url = f"http://127.0.0.1:{self.port}"
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def start(self):
+        with (self.folder / "server.log").open("a") as log:
+            self.process = subprocess.Popen(self.command(), stdout=log, stderr=log, env=os.environ | self.environment)
+        wait_for(self.is_up, type(self).__name__)
+
+    def stop(self):
+        self.process.terminate()
+        try:
+            self.process.wait(10)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+    def is_up(self):
+        assert self.process.poll() is None, (self.folder / "server.log").read_text()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+class Mosquitto(Server):
+    settings = "allow_anonymous true"
+
+    def command(self):
+        # As root it would otherwise become a user who cannot read the test's folder.
+        config = self.folder / "mosquitto.conf"
+        config.write_text(f"listener {self.port} 127.0.0.1\nuser root\nmax_queued_messages 0\n{self.settings}\n")
+        return [program("mosquitto"), "-c", config]
+
+    @contextmanager
+    def subscribed(self, topic="#"):
+        """Yields the list that messages are appended to."""
+        messages, granted = [], []
+        client = Client(CallbackAPIVersion.VERSION2)
+        client.on_message = lambda _client, _data, message: messages.append(message)
+        client.on_subscribe = lambda *_: granted.append(True)
+        client.connect("127.0.0.1", self.port)
+        client.subscribe(topic, qos=1)
+        client.loop_start()
+        try:
+            wait_for(lambda: granted, "the subscription")
+            yield messages
+        finally:
+            client.disconnect()
+            client.loop_stop()
+
+
+class InfluxDB(Server):
+    authentication = False
+
+    def command(self):
+        config = self.folder / "influxdb.conf"
+        config.write_text(f"""
+            reporting-enabled = false
+            reporting-disabled = true
+            bind-address = "127.0.0.1:{free_port()}"
+            meta = {{ dir = "{self.folder}/meta" }}
+            data = {{ dir = "{self.folder}/data", wal-dir = "{self.folder}/wal" }}
+            monitor = {{ store-enabled = false }}
+            http = {{ bind-address = "127.0.0.1:{self.port}", auth-enabled = {json.dumps(self.authentication)} }}
+        """)
+        return [program("influxd"), "-config", config]
+
+    def query(self, statement, **parameters):
+        url = f"{self.url}/query?{urlencode({'q': statement, 'db': 'farfield', **parameters})}"
+        (result,) = urllib3.request("POST", url).json()["results"]
+        assert "error" not in result, result
+        return [
+            dict(zip(series["columns"], row, strict=True))
+            for series in result.get("series", [])
+            for row in series["values"]
+        ]
+
+
+class VictoriaMetrics(Server):
+    def command(self):
+        flags = [f"-httpListenAddr=127.0.0.1:{self.port}", f"-storageDataPath={self.folder}/data"]
+        return [program("victoria-metrics"), *flags, "-retentionPeriod=100y"]
+
+    def export(self, selector):
+        urllib3.request("GET", f"{self.url}/internal/force_flush")
+        response = urllib3.request("GET", f"{self.url}/api/v1/export", fields={"match[]": selector})
+        return [json.loads(line) for line in response.data.splitlines()]
+
+
+class Jack(Server):
+    """An 8-channel sound card called "system". A long period rides out a busy machine."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.name = f"farfield-{uuid.uuid4().hex[:8]}"
+        self.environment = {
+            "JACK_DEFAULT_SERVER": self.name,
+            "JACK_NO_AUDIO_RESERVATION": "1",
+            "JACK_NO_START_SERVER": "1",
+        }
+
+    def command(self):
+        if ctypes.util.find_library("portaudio") is None:
+            pytest.skip("PortAudio is not installed")
+        card = ["-d", "dummy", "-r", "48000", "-p", "4096", "-C", "8", "-P", "8"]
+        return [program("jackd"), "--no-realtime", "--sync", "-n", self.name, *card]
+
+    def is_up(self):
+        return "system:capture_8" in self.tool("jack_lsp")
+
+    def tool(self, name, *arguments):
+        command = [program(name), *arguments]
+        return subprocess.run(command, env=os.environ | self.environment, capture_output=True, text=True).stdout
+
+
+@pytest.fixture
+def mosquitto(tmp_path_factory):
+    with Mosquitto(tmp_path_factory.mktemp("mosquitto")) as server:
+        yield server
+
+
+@pytest.fixture
+def influxdb(tmp_path_factory):
+    with InfluxDB(tmp_path_factory.mktemp("influxdb")) as server:
+        server.query("CREATE DATABASE farfield")
+        yield server
+
+
+@pytest.fixture
+def victoria(tmp_path_factory):
+    with VictoriaMetrics(tmp_path_factory.mktemp("victoria")) as server:
+        yield server
+
+
+@pytest.fixture
+def jack(tmp_path_factory):
+    with Jack(tmp_path_factory.mktemp("jack")) as server:
+        yield server

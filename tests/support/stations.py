@@ -1,0 +1,91 @@
+"""A small station, quick to simulate."""
+
+import tomllib
+
+from daemon.config.schema import Config
+
+SMALL_STATION = """
+[station]
+name = "small"
+time_zone = "Europe/Helsinki"
+data_dir = "data"
+
+[audio]
+device = "system"
+sample_rate_hz = 6000
+
+[[microphones]]
+name = "near"
+input = 1
+full_scale_db = 120
+distance_m = 150
+
+[[microphones]]
+name = "far"
+input = 4
+full_scale_db = 126
+
+[[microphones]]
+name = "monitor"
+role = "monitor"
+input = 2
+full_scale_db = 140
+distance_m = 5
+
+[path]
+distance_m = 300
+bearing_deg = 157
+source_height_m = 2
+receiver_height_m = 2
+ground = [{ from_m = 0, flow_resistivity_kpa_s_m2 = 200 }]
+
+[source]
+output = 1
+drive_dbfs = -30
+tones = [
+    { frequency_hz = 80, sound_power_db = 98, directivity_db = 2 },
+    { frequency_hz = 200, sound_power_db = 95, directivity_db = 4 },
+    { frequency_hz = 630, sound_power_db = 100, directivity_db = 8 },
+]
+
+[power]
+ceiling_db = 18
+
+[shot]
+interval_s = 300
+background_s = 4
+tones_s = 8
+
+[charge_injection]
+output = 2
+switch_port = "relay"
+
+[weather]
+period_s = 120
+stale_after_s = 30
+
+[[weather.instruments]]
+name = "sonic"
+model = "gill-windsonic"
+port = "sonic-port"
+azimuth_deg = 40
+
+[[weather.instruments]]
+name = "mast"
+model = "vaisala-wxt"
+port = "mast-port"
+azimuth_deg = 0
+"""
+
+
+def small_station(**changes):
+    """A dictionary is merged into its section; anything else replaces it."""
+    tables = tomllib.loads(SMALL_STATION)
+    for name, change in changes.items():
+        tables[name] = tables.get(name, {}) | change if isinstance(change, dict) else change
+    return Config.model_validate(tables)
+
+
+def stored(store, record_type, **equal):
+    records = (entry.record for entry in store.all(record_type))
+    return [record for record in records if all(getattr(record, name) == value for name, value in equal.items())]
