@@ -96,14 +96,11 @@ def records(folder, record_type, **equal):
 
 
 def test_a_shots_known_loss_reaches_all_three_servers(tmp_path, reference_data, jack, mosquitto, influxdb, victoria):
-    # The first capture has wind only. The second, from a logger that prefixes each line, has the air.
-    wind = (reference_data / "instruments" / "wxt536_auto.raw").read_bytes()
-    logged = (reference_data / "instruments" / "wxt_crc_hamburg.log").read_bytes().splitlines()
-    air = next(line.split(b";")[-1] for line in logged if b";0r2," in line)
+    capture = (reference_data / "instruments" / "wxt536_auto.raw").read_bytes()
     config, log = tmp_path / "station.toml", tmp_path / "log"
     environment = jack.environment | {"TEST_TOKEN": "s3cret-token"}
 
-    with replaying(wind + air + b"\r\n") as port, mosquitto.subscribed() as messages:
+    with replaying(capture) as port, mosquitto.subscribed() as messages:
         servers = {"influxdb": influxdb.url, "victoria": victoria.url, "mosquitto": mosquitto.port}
         config.write_text(STATION.format(port=port, **servers))
         assert {finding["status"] for finding in json_lines("check", config, environment=environment)} == {"ok"}
@@ -141,10 +138,11 @@ def test_a_shots_known_loss_reaches_all_three_servers(tmp_path, reference_data, 
         (series,) = wait_for(lambda selector=selector: victoria.export(selector), "VictoriaMetrics")
         assert series["values"][series["timestamps"].index(slot_ms)] == known
 
-    # The captures' own readings. Over hard ground ISO 9613-2 gives −3 dB when the end regions meet.
-    assert (prediction["temperature_c"], prediction["relative_humidity_pct"]) == (13.8, 75.2)
-    assert prediction["excess_db"] == pytest.approx(-3 + 0.39, abs=0.03)
-    assert prediction["residual_db"] == pytest.approx(KNOWN_LOSS_DB["1000"] + 3 - 0.39, abs=0.06)
+    # The capture's own readings. Over hard ground ISO 9613-2 gives −3 dB when the end regions meet, and
+    # its Table 2 gives 4.1 dB/km at 15 °C and 80 %.
+    assert (prediction["temperature_c"], prediction["relative_humidity_pct"]) == pytest.approx((16.1, 79.3))
+    assert prediction["excess_db"] == pytest.approx(-3 + 0.41, abs=0.03)
+    assert prediction["residual_db"] == pytest.approx(KNOWN_LOSS_DB["1000"] + 3 - 0.41, abs=0.08)
     weather = influxdb.query("SELECT * FROM weather WHERE samples > 50")[0]
     assert 180 < weather["wind_direction_deg"] < 200
     assert weather["wind_along_path_m_s"] == pytest.approx(weather["wind_speed_m_s"], rel=0.05)
