@@ -19,11 +19,11 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/installed
-	$(BIN)/python benchmarks/meter.py
-	$(BIN)/python benchmarks/simulated_day.py
+	$(BIN)/python -m benchmarks.meter
 
 docs: .venv/installed
-	$(BIN)/python docs/generate.py
+	$(BIN)/python -m docs.generate
+	$(BIN)/python -m benchmarks.conformance
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -9,6 +9,9 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Bands = Annotated[tuple[float | None, ...], Field(max_length=31)]  # third octaves from 20 Hz up
+Series = Annotated[tuple[float | None, ...], "series"]  # in JSON and SQLite only
+Period = Literal["1min", "15min", "1h"]
+DelayStatus = Literal["measured", "below_noise", "clipped", "implausible", "microphone_fault"]
 Activity = Literal["none", "check", "shot", "calibrator"]
 CheckName = Literal["charge_injection", "source", "source_tone"]
 CheckStatus = Literal["passed", "failed", "baseline", "inconclusive"]
@@ -51,12 +54,15 @@ class Transmission(Record):
     """Why it was not sent."""
     power_step_db: float | None = None
     """Missing if the tones never began."""
+    allowed_step_db: float | None = None
+    """What wind, hour and weekday allowed. Closed-loop control may play less."""
     wind_speed_m_s: float | None = None
     """The mean wind that chose the step."""
+    wind_along_path_m_s: float | None = None
     tones_offset_s: float | None = None
     """When the tones began, after the slot."""
-    excitation_version: int | None = None
-    """Changes when the signal's design does."""
+    excitation_version: str | None = None
+    """Changes with the signal's design, tones, equaliser, drive and length."""
 
 
 class Excess(Record):
@@ -75,8 +81,14 @@ class Excess(Record):
     """Half the 95 % interval, from noise at the receiver and the monitor. Calibration is not included."""
     level_db: float | None = None
     """The tone's level at the microphone, as configured. Missing if the tone was not measured."""
+    fluctuation_db: float | None = None
+    """The standard deviation of that level within the shot. Missing for a weak tone."""
+    band_snr_db: float | None = None
+    """How far the tone's third octave rose over the background."""
+    passes_classic_rule: bool | None = None
+    """Whether that rise meets +16 (40 Hz), +12 (80 Hz), +7 (160 Hz) or +1 dB. For comparison only."""
     sound_power_db: float
-    """L_W of this shot, with the power step and the source's drift."""
+    """L_W of this shot, with the power step, the equaliser and the source's drift."""
     power_step_db: float
     air_db: float | None = None
     """The part of the loss that ISO 9613-1 puts down to the air. Missing without weather."""
@@ -108,6 +120,44 @@ class Prediction(Record):
     relative_humidity_pct: float | None = None
     pressure_hpa: float | None = None
     wind_along_path_m_s: float | None = None
+
+
+class Delay(Record):
+    """How long the sweeps of one shot took to one microphone. The time is the slot."""
+
+    kind = "delays"
+    key = ("channel",)
+
+    channel: str
+    status: DelayStatus
+    """`implausible`: the speed would be outside 290 to 375 m/s."""
+    delay_s: float | None = None
+    sound_speed_m_s: float | None = None
+    """The straight distance over the delay, so the wind is in it."""
+    quality_db: float | None = None
+    """The correlation's peak over its median. 10 dB is needed."""
+    timed_by_monitor: bool | None = None
+    """If not, the delay relies on the latency that the sound card reports."""
+
+
+class Direction(Record):
+    """Where the sweeps of one shot came from, at the array. The time is the slot."""
+
+    kind = "directions"
+
+    status: Literal["measured", "too_few", "implausible"]
+    """`too_few` microphones heard them, or their times fit no wave along the ground."""
+    microphones: int
+    azimuth_deg: float | None = None
+    """Where the sound comes from, clockwise from true north."""
+    azimuth_offset_deg: float | None = None
+    """From the line to the source."""
+    azimuth_uncertainty_deg: float | None = None
+    """Half the 95 % interval."""
+    elevation_deg: float | None = None
+    """Above the horizon. Missing if the array is flat."""
+    residual_s: float | None = None
+    """Of the plane wave's fit, rms."""
 
 
 class Check(Record):
@@ -193,15 +243,29 @@ class Weather(Record):
     rain_mm_h: float | None = None
 
 
-class Level(Record):
-    """One microphone over one UTC second. The time is its start. Digital silence has no level."""
+class _Levels(Record):
+    channel: str
+    laeq_db: float | None = None
+    lceq_db: float | None = None
+    lzeq_db: float | None = None
+    lafmax_db: float | None = None
+    lafmin_db: float | None = None
+    lasmax_db: float | None = None
+    lasmin_db: float | None = None
+    lcpeak_db: float | None = None
+
+
+LEVEL_QUANTITIES = tuple(name for name in _Levels.model_fields if name.endswith("_db"))
+
+
+class Level(_Levels):
+    """One microphone over one interval, a UTC second by default. The time is its start. Silence has no level."""
 
     kind = "levels"
     key = ("channel",)
 
-    channel: str
     duration_s: float
-    """Less than a second next to a gap."""
+    """Less than the interval next to a gap."""
     activity: Activity
     """Whether the station itself, or a calibrator, may be heard. Use `none` for environmental noise."""
     clipped: bool
@@ -209,16 +273,86 @@ class Level(Record):
     """An overflow or another break lies at one end."""
     microphone_fault: bool
     """The microphone failed its last charge-injection check."""
-    laeq_db: float | None = None
-    lceq_db: float | None = None
-    lzeq_db: float | None = None
-    lafmax_db: float | None = None
     band_leq_db: Bands
     """Unweighted third octaves from 20 Hz up, to 0.1 dB."""
+    laf_history_db: Series = ()
+    """LAF every 100 ms, from which the percentiles are made."""
+
+
+class Rollup(_Levels):
+    """The environmental noise at one microphone over a UTC period. The time is its start."""
+
+    kind = "rollups"
+    key = ("period", "channel")
+
+    period: Period
+    coverage_pct: float
+    """The share of the period that counts. Gaps, shots, checks, calibrators and a faulty microphone do not."""
+    clipped_s: float
+    """Counted, though the true level was higher."""
+    lae_db: float | None = None
+    """Of the time that counts."""
+    la1_db: float | None = None
+    """LAF exceeded for 1 % of the time, and so on."""
+    la5_db: float | None = None
+    la10_db: float | None = None
+    la50_db: float | None = None
+    la90_db: float | None = None
+    la95_db: float | None = None
+    la99_db: float | None = None
+    laf_deviation_db: float | None = None
+    """The standard deviation of LAF."""
+    band_leq_db: Bands
+
+
+class Day(Record):
+    """One microphone from one local morning to the next. The time is its start."""
+
+    kind = "days"
+    key = ("channel",)
+
+    channel: str
+    date: str
+    """The local date on which it starts."""
+    lday_db: float | None = None
+    levening_db: float | None = None
+    lnight_db: float | None = None
+    lden_db: float | None = None
+    """With 5 dB on the evening and 10 dB on the night. Missing if one of the three is; mind their coverage."""
+    day_coverage_pct: float
+    evening_coverage_pct: float
+    night_coverage_pct: float
+
+
+class History(Record):
+    """One microphone over 200 ms of a shot that was sent. The time is the start of those 200 ms."""
+
+    kind = "histories"
+    key = ("channel",)
+
+    channel: str
+    offset_s: float
+    """After the slot."""
+    band_leq_db: Bands
 
 
 # In the order of delivery: after an outage, alerts and results go out before the bulk of the levels.
 RECORD_TYPES: dict[str, type[Record]] = {
     record_type.kind: record_type
-    for record_type in (Alert, Transmission, Excess, Prediction, Check, Baseline, Gap, Weather, Level)
+    for record_type in (
+        Alert,
+        Transmission,
+        Excess,
+        Prediction,
+        Delay,
+        Direction,
+        Check,
+        Baseline,
+        Gap,
+        Weather,
+        Day,
+        Rollup,
+        Level,
+        History,
+    )
 }

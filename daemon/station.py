@@ -74,6 +74,7 @@ class Station:
             self._alerts.clear("audio", "card")
         for block in blocks:
             self._levels.add(block)
+        self._levels.step(self._devices.clock.now_s())
         self._weather.step()
         self.scheduler.step(blocks)
         self._predictions.step()

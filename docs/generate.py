@@ -39,7 +39,10 @@ def _default(field: FieldInfo) -> str:
 
 def _allowed(field: FieldInfo) -> str:
     bounds = [
-        f"{sign} {getattr(rule, name):g}" for rule in field.metadata for name, sign in _BOUNDS.items() if hasattr(rule, name)
+        f"{sign} {getattr(rule, name):g}"
+        for rule in field.metadata
+        for name, sign in _BOUNDS.items()
+        if hasattr(rule, name)
     ]
     return _words(field) or ", ".join(bounds)
 
@@ -68,7 +71,11 @@ def records() -> str:
         rows = []
         for name, field in record_type.model_fields.items():
             value_type = (get_args(field.annotation) or (field.annotation,))[0]
-            influx = "tag" if name in tag_names(record_type) else _INFLUX_TYPES.get(value_type, "a float for each band")
+            influx = (
+                "tag"
+                if name in tag_names(record_type)
+                else _INFLUX_TYPES.get(value_type, "a float for each band" if name.startswith("band_") else "not sent")
+            )
             meaning = ". ".join(filter(None, [_words(field), field.description]))
             if name != "time_s":
                 rows.append([f"`{name}`", influx, meaning])

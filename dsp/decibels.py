@@ -10,3 +10,8 @@ def amplitude_ratio(gain_db: float) -> float:
 def power_db(mean_square: float) -> float | None:
     """10 lg of a mean square; None where there is no level, as in digital silence."""
     return 10 * math.log10(mean_square) if 0 < mean_square < math.inf else None
+
+
+def mean_square(level_db: float | None) -> float:
+    """The inverse of `power_db`."""
+    return 0.0 if level_db is None else math.pow(10, level_db / 10)

@@ -46,14 +46,35 @@ class SimulatedPath:
         weather = self._atmosphere.at(time_s)
         distances_m = self._distances_m[:, None]
         heights_m = np.array([[microphone.height_m] for microphone in self._site.microphones])
-        # 0 in a deep shadow, 1 when sound is bent well down.
-        favour = (1 + math.tanh(weather.wind_toward_m_s(self.loudspeaker.bearing_deg) / 4 - weather.daylight)) / 2
+        favour = self._favour(weather)
         dip_db = (16 - 8 * favour) * np.exp(-(np.log(self._tones_hz * np.sqrt(heights_m) / 400) ** 2) / 0.8)
         refraction_db = (1 - favour) * 20 * self._tones_hz / (self._tones_hz + 150) - 5 * favour
         far_db = dip_db + refraction_db + self._bias_db + 2 * self._unexplained.at(time_s)
         air_db = distances_m * [self._absorption(weather, tone_hz) for tone_hz in self._tones_hz]
         farness = -np.expm1(-((distances_m / 400) ** 2))
         return np.asarray(air_db - 5 / (1 + self._tones_hz / 200) + farness * far_db)
+
+    def true_direction_deg(self, time_s: float) -> tuple[float, float]:
+        """Azimuth and elevation at the array. A crosswind turns the wave, and downward refraction steepens it."""
+        weather, bearing_deg = self._atmosphere.at(time_s), self.loudspeaker.bearing_deg
+        return (bearing_deg + 180 - weather.wind_toward_m_s(bearing_deg + 90)) % 360, 8 * self._favour(weather)
+
+    def true_delays_s(self, time_s: float) -> list[float]:
+        weather = self._atmosphere.at(time_s)
+        speed_m_s = 331.4 + 0.6 * weather.temperature_c + weather.wind_toward_m_s(self.loudspeaker.bearing_deg)
+        azimuth, elevation = np.radians(self.true_direction_deg(time_s))
+        toward_source = np.array([*np.cos(elevation) * np.array([np.sin(azimuth), np.cos(azimuth)]), np.sin(elevation)])
+        ways_m = [
+            self.loudspeaker.array_distance_m - toward_source @ [*each.place_m, each.height_m]
+            if each.place_m
+            else each.distance_m
+            for each in self._site.microphones
+        ]
+        return [float(way_m) / speed_m_s for way_m in ways_m]
+
+    def _favour(self, weather: TrueWeather) -> float:
+        """0 in a deep shadow, 1 when sound is bent well down."""
+        return (1 + math.tanh(weather.wind_toward_m_s(self.loudspeaker.bearing_deg) / 4 - weather.daylight)) / 2
 
     def carry(self, start_s: float, drive: NDArray[np.float32], faults: set[FaultKind]) -> list[Arrival]:
         """What each microphone hears of one signal."""
@@ -67,12 +88,15 @@ class SimulatedPath:
         if len(drive) >= _FROZEN_BELOW_S * rate_hz:
             faded = self._faded(steady, bins_hz, weather, np.random.default_rng([self._seed, round(start_s)]))
 
-        speed_m_s = 331.4 + 0.6 * weather.temperature_c + weather.wind_toward_m_s(self.loudspeaker.bearing_deg)
         arrivals = []
-        for distance_m, excess_db in zip(self._distances_m, self.true_excess_db(start_s), strict=True):
-            rms_pa = _REFERENCE_PRESSURE_PA * 10 ** ((self.loudspeaker.power_db - excess_db) / 20)
+        truths = zip(self._site.microphones, self.true_excess_db(start_s), self.true_delays_s(start_s), strict=True)
+        for microphone, excess_db, delay_s in truths:
+            distance_m = microphone.distance_m
+            rms_pa = _REFERENCE_PRESSURE_PA * 10 ** (
+                (self.loudspeaker.power_db - excess_db + microphone.response_db) / 20
+            )
             peak_pa = np.exp(np.interp(bins_hz, self._tones_hz, np.log(rms_pa * math.sqrt(2))))
-            whole_frames, part_frame = divmod(distance_m / speed_m_s * rate_hz, 1)
+            whole_frames, part_frame = divmod(delay_s * rate_hz, 1)
             spectrum = faded if distance_m >= _FROZEN_BELOW_M else steady
             spectrum = spectrum * peak_pa / (distance_m * math.sqrt(4 * math.pi))
             spectrum *= np.exp(-2j * np.pi * part_frame / rate_hz * bins_hz)

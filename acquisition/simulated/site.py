@@ -11,6 +11,8 @@ class Microphone:
     full_scale_db: float
     distance_m: float  # straight from the loudspeaker
     height_m: float
+    place_m: tuple[float, float] | None = None  # east and north of the array's origin
+    response_db: Sequence[float] | float = 0.0  # at each tone
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Loudspeaker:
 
     output: int  # from 0
     bearing_deg: float
+    array_distance_m: float
     frequencies_hz: Sequence[float]
     power_db: Sequence[float]
 

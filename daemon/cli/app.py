@@ -7,7 +7,7 @@ import sys
 import typer
 
 from acquisition.errors import AcquisitionError
-from daemon.cli import check, demo, devices, export, init, levels, operate, run, simulate
+from daemon.cli import check, demo, devices, export, init, levels, operate, run, simulate, tones
 from daemon.errors import StationError
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for command in (
     simulate.simulate,
     export.export,
     levels.levels,
+    tones.tones,
 ):
     app.command()(command)
 

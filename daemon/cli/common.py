@@ -52,13 +52,15 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     console.print(make_table(headers, rows))
 
 
-def progress_bar() -> "Progress":
+def progress_bar(wanted: bool = True) -> "Progress":
     """On standard error, and only if that is a terminal."""
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    return Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
+    return Progress(
+        console=console, transient=True, redirect_stdout=False, disable=not (wanted and console.is_terminal)
+    )
 
 
 @contextmanager

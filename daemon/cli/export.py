@@ -9,7 +9,10 @@ import typer
 from daemon.cli.common import DataOption, JsonOption, print_json_lines
 from daemon.errors import StationError
 
-_KINDS = "excess, predictions, levels, weather, checks, alerts, transmissions, baselines, gaps or truth"
+_KINDS = (
+    "excess, predictions, delays, directions, histories, levels, rollups, days, weather, checks, alerts, "
+    "transmissions, baselines, gaps or truth"
+)
 
 
 def export(

@@ -1,98 +1,123 @@
 """`farfield levels`"""
 
+import itertools
 import math
 import sys
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Annotated, Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from daemon.cli.common import JsonOption, print_json_lines, print_table, progress_bar
+from daemon.cli.common import JsonOption, print_json_lines, print_table
+from daemon.cli.recordings import (
+    CorrectionOption,
+    FileArgument,
+    FullScaleOption,
+    parse_correction,
+    reading,
+    require_full_scale,
+    rounded,
+)
 from daemon.errors import StationError
 
-_BROADBAND = {"laeq_db": "LAeq", "lceq_db": "LCeq", "lzeq_db": "LZeq", "lafmax_db": "LAFmax"}
-_BLOCK_FRAMES = 65536
+if TYPE_CHECKING:
+    from acquisition.audio.recording import Recording
+    from dsp.levels.meter import Meter
+
+_IN_HISTORY = ("LAeq", "LCeq", "LZeq", "LAFmax", "LAFmin", "LCpeak")
+_IN_SPECTRUM = (*_IN_HISTORY, "LASmax", "LASmin", "LAE", "LA10", "LA50", "LA90")
 _SHORTEST_INTERVAL_S = 0.1
 
 
 def levels(
-    file: Annotated[Path, typer.Argument(help="A WAV or FLAC recording.")],
-    full_scale_db: Annotated[float, typer.Option(metavar="DB", help="Pascals = sample × 20 µPa × 10^(DB/20).")],
+    file: FileArgument,
+    full_scale_db: FullScaleOption,
     interval: Annotated[float | None, typer.Option(metavar="S", help="In seconds; by default the whole file.")] = None,
+    octaves: Annotated[bool, typer.Option("--octaves", help="Octave bands instead of third octaves.")] = False,
+    correction: CorrectionOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Meter a recording, with the station's own filters."""
-    if not -200 <= full_scale_db <= 250:
-        raise StationError(f"--full-scale-db: expected −200 to 250, not {full_scale_db:g}")
+    require_full_scale(full_scale_db)
     if interval is not None and not _SHORTEST_INTERVAL_S <= interval < math.inf:
         raise StationError(f"--interval: expected at least {_SHORTEST_INTERVAL_S} s, not {interval:g}")
-    rows = _measure(file, full_scale_db, interval)
-    if as_json:
-        print_json_lines(rows)
-    elif interval is None:
-        _print_spectra(list(rows))
-    else:
-        _print_history(rows)
+    response = parse_correction(correction)
+    # Rows that scroll past are their own progress.
+    with reading(file, show_progress=interval is None or not sys.stdout.isatty()) as (recording, show_progress):
+        from dsp.levels.meter import Meter
+
+        meter = Meter(recording.sample_rate_hz, [full_scale_db] * recording.channels, [response] * recording.channels)
+        rows = _measure(recording, meter, interval, octaves, show_progress)
+        if interval is not None:
+            (print_json_lines if as_json else _print_history)(rows)
+            return
+        whole = list(rows)
+    (print_json_lines if as_json else _print_spectra)(whole)
 
 
-def _measure(file: Path, full_scale_db: float, interval_s: float | None) -> Iterator[dict[str, Any]]:
+def _measure(
+    recording: "Recording",
+    meter: "Meter",
+    interval_s: float | None,
+    in_octaves: bool,
+    show_progress: Callable[[], None],
+) -> Iterator[dict[str, Any]]:
     import numpy as np
 
     from acquisition.audio.card import clipped_channels
-    from acquisition.audio.recording import Recording
-    from dsp.levels.meter import Meter
+    from dsp.levels.bands import octaves
+    from dsp.levels.summary import Summary
 
-    with Recording(file) as recording, progress_bar() as progress:
-        rate_hz = recording.sample_rate_hz
-        try:
-            meter = Meter(rate_hz, [full_scale_db] * recording.channels)
-        except ValueError as error:
-            raise StationError(f"{file}: {error}") from None
-        # Rows that scroll past are their own progress.
-        task = progress.add_task(
-            "Metering", total=recording.frames, visible=interval_s is None or not sys.stdout.isatty()
-        )
-        position = intervals = 0
-        while position < recording.frames:
-            start, intervals = position, intervals + 1
-            end = min(recording.frames, round(intervals * interval_s * rate_hz)) if interval_s else recording.frames
-            clipped = np.zeros(recording.channels, dtype=bool)
-            while position < end:
-                samples = recording.read(min(_BLOCK_FRAMES, end - position))
-                meter.add(samples)
-                clipped |= clipped_channels(samples)
-                position += len(samples)
-                progress.update(task, completed=position)
-            for index, result in enumerate(meter.take()):
-                yield {
-                    "channel": index + 1,
-                    "start_s": round(start / rate_hz, 6),
-                    "duration_s": round((end - start) / rate_hz, 6),
-                    **{key: _rounded(getattr(result, key)) for key in _BROADBAND},
-                    "clipped": bool(clipped[index]),
-                    "bands_hz": meter.bands_hz,
-                    "band_leq_db": [_rounded(level_db) for level_db in result.band_leq_db],
-                }
+    rate_hz = recording.sample_rate_hz
+    for number in itertools.count(1):
+        start, end = recording.position, round(number * interval_s * rate_hz) if interval_s else sys.maxsize
+        summaries = [Summary() for _ in range(recording.channels)]
+        clipped = np.zeros(recording.channels, dtype=bool)
+        # A second at a time, so that a NaN spoils no more than that.
+        while len(samples := recording.read(min(rate_hz, end - recording.position))):
+            meter.add(samples)
+            clipped |= clipped_channels(samples)
+            for summary, second in zip(summaries, meter.take(), strict=True):
+                summary.add(second)
+            show_progress()
+        if recording.position == start:
+            return
+        duration_s = (recording.position - start) / rate_hz
+        for index, summary in enumerate(summaries):
+            thirds_db = summary.band_leq_db or [None] * len(meter.bands_hz)
+            bands_db = octaves(thirds_db) if in_octaves else dict(zip(meter.bands_hz, thirds_db, strict=True))
+            yield {
+                "channel": index + 1,
+                "start_s": round(start / rate_hz, 6),
+                "duration_s": round(duration_s, 6),
+                "coverage_pct": rounded(100 * summary.duration_s / duration_s),
+                "clipped": bool(clipped[index]),
+                **{name: rounded(level_db) for name, level_db in summary.broadband_db.items()},
+                "bands_hz": list(bands_db),
+                "band_leq_db": [rounded(level_db) for level_db in bands_db.values()],
+            }
 
 
-def _rounded(level_db: float | None) -> float | None:
-    return None if level_db is None else round(level_db, 3)
+def _flags(row: dict[str, Any]) -> str:
+    invalid = f" ({row['coverage_pct']:.0f} % valid)" if row["coverage_pct"] < 100 else ""
+    return f" (clipped){invalid}" if row["clipped"] else invalid
 
 
-def _print_spectra(rows: list[dict[str, Any]]) -> None:
-    headers = [f"channel {row['channel']}{' (clipped)' if row['clipped'] else ''}" for row in rows]
-    broadband = [[name, *(row[key] for row in rows)] for key, name in _BROADBAND.items()]
+def _print_spectra(rows: Iterable[dict[str, Any]]) -> None:
+    first, *_ = rows = list(rows)
+    headers = [f"dB over {first['duration_s']:.1f} s", *(f"channel {row['channel']}{_flags(row)}" for row in rows)]
+    broadband = [[name, *(row[f"{name.lower()}_db"] for row in rows)] for name in _IN_SPECTRUM]
     bands = zip(
-        (f"{band_hz:g} Hz" for band_hz in rows[0]["bands_hz"]), *(row["band_leq_db"] for row in rows), strict=True
+        (f"{band_hz:g} Hz" for band_hz in first["bands_hz"]), *(row["band_leq_db"] for row in rows), strict=True
     )
-    print_table([f"dB over {rows[0]['duration_s']:.1f} s", *headers], [*broadband, *bands])
+    print_table(headers, [*broadband, *bands])
 
 
-def _print_history(rows: Iterator[dict[str, Any]]) -> None:
+def _print_history(rows: Iterable[dict[str, Any]]) -> None:
     """Line by line, so that a long recording needs no more memory than a short one."""
     for number, row in enumerate(rows):
         if number == 0:
-            print(f"{'start, s':>10}{'channel':>9}" + "".join(f"{name:>8}" for name in _BROADBAND.values()))
-        cells = "".join(f"{'–':>8}" if row[key] is None else f"{row[key]:8.1f}" for key in _BROADBAND)
-        print(f"{row['start_s']:10.1f}{row['channel']:9}{cells}{'  clipped' if row['clipped'] else ''}")
+            print(f"{'start, s':>10}{'channel':>9}" + "".join(f"{name:>8}" for name in _IN_HISTORY))
+        levels_db = (row[f"{name.lower()}_db"] for name in _IN_HISTORY)
+        cells = "".join(f"{'–':>8}" if level_db is None else f"{level_db:8.1f}" for level_db in levels_db)
+        print(f"{row['start_s']:10.1f}{row['channel']:9}{cells}{_flags(row)}")

@@ -12,7 +12,7 @@ from daemon.records import RECORD_TYPES
 
 class DestinationConfig(Section):
     kinds: list[str] = Field(list(RECORD_TYPES), min_length=1)
-    """The kinds of record to send. `levels` is nearly all of the traffic."""
+    """The kinds of record to send. `levels` and `histories` are nearly all of the traffic."""
     username: str | None = None
     """For servers that ask for one."""
     password: Secret | None = None

@@ -10,16 +10,29 @@ from pydantic import Field, field_validator, model_validator
 from daemon.config.base import Section
 from daemon.config.destinations import InfluxConfig, MqttConfig
 from daemon.config.shots import ChargeInjectionConfig, PowerConfig, ShotConfig, SourceConfig
-from daemon.config.site import AudioConfig, MicrophoneConfig, PathConfig, PredictionConfig, StationConfig, WeatherConfig
+from daemon.config.site import (
+    AudioConfig,
+    LevelsConfig,
+    MicrophoneConfig,
+    PathConfig,
+    PredictionConfig,
+    StationConfig,
+    WeatherConfig,
+)
 from daemon.shot.timeline import Timeline
+from dsp.direction import Position, spans_a_plane
+from dsp.excitation import Sweeps
 
 _HIGHEST_TONE_PER_RATE = 0.4
+_LOWEST_SWEEP_HZ = 160  # Lower frequencies add little to a correlation peak.
+_NARROWEST_SWEEP_HZ = 200
 
 
 class Config(Section):
     station: StationConfig
     audio: AudioConfig
     microphones: list[MicrophoneConfig] = Field(min_length=1, max_length=64)
+    levels: LevelsConfig = LevelsConfig()
     path: PathConfig | None = None
     source: SourceConfig | None = None
     power: PowerConfig | None = None
@@ -37,6 +50,27 @@ class Config(Section):
     @property
     def monitor(self) -> MicrophoneConfig | None:
         return next((microphone for microphone in self.microphones if microphone.role == "monitor"), None)
+
+    @property
+    def array(self) -> dict[str, Position]:
+        """The place of each microphone that has one."""
+        return {
+            each.name: (each.east_m, each.north_m, self.path.to(each).receiver_height_m)
+            for each in self.microphones
+            if self.path and each.east_m is not None and each.north_m is not None
+        }
+
+    @property
+    def sweeps(self) -> Sweeps | None:
+        """They keep to the range of the tones, where the source's power is known. None if that is too narrow."""
+        if self.source is None:
+            return None
+        low_hz, high_hz = max(self.source.frequencies_hz[0], _LOWEST_SWEEP_HZ), self.source.frequencies_hz[-1]
+        return (
+            Sweeps(low_hz, high_hz, Timeline.SWEEP_S, Timeline.SWEEPS)
+            if high_hz - low_hz >= _NARROWEST_SWEEP_HZ
+            else None
+        )
 
     @property
     def destinations(self) -> list[InfluxConfig | MqttConfig]:
@@ -91,11 +125,13 @@ class Config(Section):
             )
         if self.monitor and self.distance_m(self.monitor) > Timeline.FARTHEST_MONITOR_M:
             raise ValueError(f"microphones: expected the monitor within {Timeline.FARTHEST_MONITOR_M} m of the source")
-        highest_drive_dbfs = -self.power.highest_step_db - 20 * math.log10(len(tones_hz))
+        if self.array and not spans_a_plane(list(self.array.values())):
+            raise ValueError("microphones: expected east_m and north_m for three or more that are not on one line")
+        highest_drive_dbfs = -self.power.highest_step_db - 20 * math.log10(self.source.multitone.peak)
         if self.source.drive_dbfs > highest_drive_dbfs:
             raise ValueError(
                 f"source.drive_dbfs: expected at most {math.floor(10 * highest_drive_dbfs) / 10}, or "
-                f"{len(tones_hz)} tones at the {self.power.highest_step_db:g} dB step could clip"
+                f"{len(tones_hz)} tones at the {self.power.highest_step_db:g} dB step would clip"
             )
         if self.shot.interval_s < self.timeline.shortest_interval_s:
             raise ValueError(

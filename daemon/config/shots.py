@@ -7,6 +7,8 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from daemon.config.base import Section
+from dsp.decibels import amplitude_ratio
+from dsp.excitation import Multitone, multitone
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
@@ -19,7 +21,7 @@ class ToneConfig(Section):
     frequency_hz: float = Field(ge=20, le=20_000)
     """Tones rise, at least 10 Hz and 2 % apart."""
     sound_power_db: float = Field(ge=0, le=170)
-    """L_W of this tone at power step 0, as measured for your loudspeaker."""
+    """L_W of this tone when it is played at `drive_dbfs`, as measured for your loudspeaker."""
     directivity_db: float = Field(0, ge=-40, le=40)
     """Toward the receiver."""
 
@@ -28,11 +30,15 @@ class SourceConfig(Section):
     output: int = Field(ge=1, le=64)
     """The card's output that feeds the amplifier, from 1."""
     drive_dbfs: float = Field(ge=-100, le=0)
-    """The peak amplitude of each tone at power step 0."""
+    """The peak amplitude of each tone at power step 0, before the equaliser."""
     check_frequency_hz: float = Field(200, ge=20, le=20_000)
     """Of the tone that the monitor microphone checks before each shot. Within the range of the tones."""
     tolerance_db: float = Field(3, gt=0, le=10)
     """The source fails its check when it is further than this from its baseline."""
+    equalise_to_db: float | None = Field(None, ge=0, le=170)
+    """Give each tone this sound power at step 0, rather than the same drive."""
+    most_boost_db: float = Field(6, ge=0, le=30)
+    """The equaliser raises no tone by more, so that it spares a driver that is weak there."""
     tones: list[ToneConfig] = Field(min_length=1, max_length=64)
 
     @field_validator("tones")
@@ -46,6 +52,18 @@ class SourceConfig(Section):
     @property
     def frequencies_hz(self) -> list[float]:
         return [tone.frequency_hz for tone in self.tones]
+
+    @property
+    def equaliser_db(self) -> list[float]:
+        target_db = self.equalise_to_db
+        return [
+            0 if target_db is None else min(target_db - tone.sound_power_db, self.most_boost_db) for tone in self.tones
+        ]
+
+    @property
+    def multitone(self) -> Multitone:
+        """Relative to the drive."""
+        return multitone(tuple(self.frequencies_hz), tuple(map(amplitude_ratio, self.equaliser_db)))
 
 
 class PowerConfig(Section):
@@ -63,6 +81,12 @@ class PowerConfig(Section):
     """Days that are quiet throughout."""
     quiet_ceiling_db: float = Field(6, ge=0, le=60)
     """The highest step in quiet hours and on quiet days."""
+    closed_loop: bool = False
+    """Play a lower step than the rule allows when recent shots, the background and the wind say that it will do."""
+    closed_loop_margin_db: float = Field(0, ge=0, le=40)
+    """Kept in hand beyond the 4 dB or so by which the loop already aims above the limit of detection."""
+    closed_loop_tones_pct: float = Field(90, gt=0, le=100)
+    """The share of the tones that must be expected to be measured. At 100 the weakest tone sets the step."""
 
     @field_validator("quiet_from", "quiet_until", mode="plain")
     @classmethod

@@ -1,14 +1,19 @@
 """The sections that describe the site and its sensors."""
 
+import math
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from acquisition.instruments.registry import INSTRUMENTS
 from daemon.config.base import ConfigPath, Name, Section
 from daemon.config.suggestions import one_of
+from dsp.correction import Correction
 from propagation.models.registry import MODELS
 from propagation.path import SoundPath, Stretch
 
@@ -17,7 +22,7 @@ class StationConfig(Section):
     name: Name
     """Carried by every record. Unique among the stations that share a server."""
     time_zone: str = "UTC"
-    """An IANA name such as `Europe/Helsinki`. Used only for quiet hours and days."""
+    """An IANA name such as `Europe/Helsinki`. For quiet hours and for day, evening and night."""
     data_dir: ConfigPath
     """The folder of the store, relative to the config file."""
 
@@ -52,10 +57,58 @@ class MicrophoneConfig(Section):
     height_m: float | None = Field(None, gt=0, le=500)
     """Above the ground. A receiver defaults to the path's receiver height, the monitor to the source's."""
 
+    east_m: float | None = Field(None, ge=-100, le=100)
+    """From the end of the path. With `north_m`, it makes a receiver part of the array that finds the direction."""
+    north_m: float | None = Field(None, ge=-100, le=100)
+    """From the end of the path."""
+    correction: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field([], max_length=500)
+    """Added for the response of microphone and windscreen, as `[[Hz, dB], ...]`, with straight lines between."""
+
+    @property
+    def response(self) -> Correction:
+        return Correction(tuple((frequency_hz, level_db) for frequency_hz, level_db in self.correction))
+
+    def scale_db(self, frequencies_hz: Sequence[float]) -> NDArray[np.float64]:
+        """The full-scale level at each frequency, with the correction."""
+        return self.full_scale_db + self.response.at_db(frequencies_hz)
+
+    @field_validator("correction")
+    @classmethod
+    def _usable_correction(cls, points: list[list[float]]) -> list[list[float]]:
+        Correction(tuple((frequency_hz, level_db) for frequency_hz, level_db in points))
+        return points
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.east_m is None) != (self.north_m is None):
+            raise ValueError("expected east_m and north_m together")
+        if self.east_m is not None and (self.distance_m is not None or self.role != "receiver"):
+            raise ValueError("east_m and north_m are for a receiver, in place of distance_m")
+        return self
+
     @model_validator(mode="after")
     def _monitor_has_distance(self) -> Self:
         if self.role == "monitor" and self.distance_m is None:
             raise ValueError("the monitor microphone needs distance_m, its distance from the source")
+        return self
+
+
+class LevelsConfig(Section):
+    interval_s: float = Field(1, ge=0.1, le=60)
+    """Of the `levels` records. It divides a minute."""
+    day_from_hour: int = Field(7, ge=0, le=22)
+    """The local hour at which the day of Lden begins."""
+    evening_from_hour: int = Field(19, ge=1, le=23)
+    """The same for the evening."""
+    night_from_hour: int = Field(23, ge=2, le=24)
+    """The same for the night."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if 60_000 % round(1000 * self.interval_s) or round(self.interval_s, 3) != self.interval_s:
+            raise ValueError(f"expected an interval_s that divides a minute, not {self.interval_s:g}")
+        if not self.day_from_hour < self.evening_from_hour < self.night_from_hour < self.day_from_hour + 24:
+            raise ValueError("expected the day, the evening and the night to begin in that order")
         return self
 
 
@@ -90,8 +143,11 @@ class PathConfig(Section):
 
     def to(self, microphone: MicrophoneConfig) -> SoundPath:
         usual_height_m = self.source_height_m if microphone.role == "monitor" else self.receiver_height_m
+        bearing = math.radians(self.bearing_deg or 0)
+        east_m = self.distance_m * math.sin(bearing) + (microphone.east_m or 0)
+        north_m = self.distance_m * math.cos(bearing) + (microphone.north_m or 0)
         return SoundPath(
-            microphone.distance_m or self.distance_m,
+            microphone.distance_m or round(math.hypot(east_m, north_m), 6),
             self.source_height_m,
             microphone.height_m or usual_height_m,
             tuple(Stretch(**stretch.model_dump()) for stretch in self.ground),

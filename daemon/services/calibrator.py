@@ -16,7 +16,7 @@ _HOLD_S = 600
 
 def sounds_like_calibrator(levels: Levels) -> bool:
     """Nearly all of the sound lies in a calibrator's band, at a calibrator's level."""
-    total_db = levels.lzeq_db
+    total_db = levels.broadband_db["lzeq_db"]
     if total_db is None or min(abs(total_db - level_db) for level_db in _LEVELS_DB) > _LEVEL_TOLERANCE_DB:
         return False
     return any((levels.band_leq_db[band] or 0) > total_db - _PURITY_DB for band in _BANDS)

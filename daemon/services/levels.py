@@ -1,18 +1,17 @@
-"""The continuous noise monitor: a record for each microphone and UTC second, and one for each gap."""
+"""The continuous noise monitor: a record for each microphone and interval, and one for each gap."""
 
-import math
 from collections.abc import Callable
 
-import numpy as np
-from numpy.typing import NDArray
-
-from acquisition.audio.card import AudioBlock, clipped_channels
+from acquisition.audio.card import AudioBlock
 from daemon.config.schema import Config
-from daemon.records import Gap, Level
+from daemon.records import LEVEL_QUANTITIES, Gap, Level
 from daemon.services.activity import ActivityLog
 from daemon.services.calibrator import CalibratorWatch, sounds_like_calibrator
+from daemon.services.intervals import Interval, IntervalMeter, in_tenths
+from daemon.services.rollups import RollupService
 from daemon.store.store import Store
-from dsp.levels.meter import Meter
+
+_AUDIO_DELAY_S = 5.0  # Audio that has not come by then will not come.
 
 
 class LevelService:
@@ -25,41 +24,34 @@ class LevelService:
         microphone_failed: Callable[[str], bool],
     ) -> None:
         self._store, self._activity, self._calibrators = store, activity, calibrators
+        self._rollups = RollupService(config, store)
         self._microphone_failed = microphone_failed
         self._names = [microphone.name for microphone in config.microphones]
-        self._columns = [microphone.input - 1 for microphone in config.microphones]
-        self._rate_hz = config.audio.sample_rate_hz
-        self._meter = Meter(self._rate_hz, [microphone.full_scale_db for microphone in config.microphones])
+        self._interval_s = config.levels.interval_s
+        self._meter = IntervalMeter(config, self._interval_s)
         # A check, or a shot of one tone, is as pure as a calibrator.
         self._impure_activities = {"none", "shot"} if config.source and len(config.source.tones) > 1 else {"none"}
-
         last = store.last(Level)
         self._audio_end_s = last.time_s + last.duration_s if last else None
-        self._running = False
-        self._start_s = 0.0
-        self._frames = 0
-        self._gap = False
-        self._clipped = np.zeros(len(self._names), dtype=bool)
+        self._running = self._gap = False
 
     def add(self, block: AudioBlock) -> None:
         if block.break_before or not self._running:
             self._restart(block)
         self._audio_end_s = block.end_s
-        samples = block.samples.take(self._columns, axis=1)
-        done = 0
-        while done < len(samples):
-            next_second_s = math.floor(self._start_s) + 1
-            boundary = max(done, round((next_second_s - block.start_s) * self._rate_hz))
-            self._measure(samples[done:boundary])
-            if boundary <= len(samples):
-                self._finish_interval()
-                self._start_s = next_second_s
-            done = boundary
+        for interval in self._meter.add(block):
+            self._keep(interval)
+
+    def step(self, now_s: float) -> None:
+        if self._audio_end_s is not None and now_s - self._audio_end_s > _AUDIO_DELAY_S:
+            self.flush()
+        self._rollups.advance(now_s - _AUDIO_DELAY_S - self._interval_s)
 
     def flush(self) -> None:
-        """Store the unfinished second, because the audio has ended."""
-        self._gap = True
-        self._finish_interval()
+        """Store the unfinished interval, because the audio has ended."""
+        for interval in self._meter.cut():
+            self._gap = True
+            self._keep(interval)
 
     def _restart(self, block: AudioBlock) -> None:
         self.flush()
@@ -67,36 +59,26 @@ class LevelService:
             cause = block.break_before if self._running and block.break_before else "stopped"
             duration_s = block.start_s - self._audio_end_s
             self._store.add(Gap(time_s=self._audio_end_s, source="audio", duration_s=duration_s, cause=cause))
-        self._running, self._gap, self._start_s = True, True, block.start_s
+        self._running = self._gap = True
 
-    def _measure(self, samples: NDArray[np.float32]) -> None:
-        self._meter.add(samples)
-        self._clipped |= clipped_channels(samples)
-        self._frames += len(samples)
-
-    def _finish_interval(self) -> None:
-        if not self._frames:
-            return
-        duration_s = self._frames / self._rate_hz
-        activity = self._activity.during(self._start_s, self._start_s + round(duration_s, 2))
-        for name, levels, clipped in zip(self._names, self._meter.take(), self._clipped.tolist(), strict=True):
+    def _keep(self, interval: Interval) -> None:
+        start_s, duration_s = interval.start_s, interval.levels[0].duration_s
+        activity = self._activity.during(start_s, start_s + round(duration_s, 2))
+        for name, levels, clipped in zip(self._names, interval.levels, interval.clipped, strict=True):
             calibrator = activity in self._impure_activities and sounds_like_calibrator(levels)
-            self._calibrators.observe(name, self._start_s, calibrator)
-            self._store.add(
-                Level(
-                    time_s=self._start_s,
-                    channel=name,
-                    duration_s=duration_s,
-                    activity="calibrator" if calibrator else activity,
-                    clipped=clipped,
-                    gap=self._gap,
-                    microphone_fault=self._microphone_failed(name),
-                    laeq_db=levels.laeq_db,
-                    lceq_db=levels.lceq_db,
-                    lzeq_db=levels.lzeq_db,
-                    lafmax_db=levels.lafmax_db,
-                    band_leq_db=tuple(level_db and round(level_db, 1) for level_db in levels.band_leq_db),
-                )
+            self._calibrators.observe(name, start_s, calibrator)
+            record = Level(
+                time_s=start_s,
+                channel=name,
+                duration_s=duration_s,
+                activity="calibrator" if calibrator else activity,
+                clipped=clipped,
+                gap=self._gap,
+                microphone_fault=self._microphone_failed(name),
+                band_leq_db=in_tenths(levels.band_leq_db),
+                laf_history_db=in_tenths(levels.laf_db),
+                **{quantity: levels.broadband_db[quantity] for quantity in LEVEL_QUANTITIES},
             )
-        self._frames, self._gap = 0, False
-        self._clipped[:] = False
+            self._store.add(record)
+            self._rollups.add(record)
+        self._gap = False

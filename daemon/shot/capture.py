@@ -1,83 +1,89 @@
-"""The audio of one shot, at the lowest sample rate that holds its tones."""
+"""The audio of one shot, and what can be read from one microphone of it. Times are in seconds after the slot."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-import soxr
 from numpy.typing import NDArray
 
 from acquisition.audio.card import AudioBlock, clipped_channels
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
 from daemon.shot.timeline import Span
-from dsp.tones import Tone, measure_tones
+from dsp.delay import Arrival, find_arrival
+from dsp.excerpt import Excerpt
+from dsp.excitation import Sweeps, effective_duration_s
+from dsp.tones.detector import Tone, measure_tones, weakest_measurable_db
 
-_RATE_STEP_HZ = 6000
-_RATE_PER_HIGHEST_TONE = 2.5
 _LONGEST_LEAD_S = 3.0
 
 
 class Capture:
-    """Blocks must follow on without a break. Spans are in seconds after the slot."""
+    """Blocks must follow on without a break."""
 
     def __init__(self, config: Config, slot_s: float) -> None:
-        highest_hz = max(
-            config.source.frequencies_hz[-1] if config.source else 0,
-            config.charge_injection.frequency_hz if config.charge_injection else 0,
-        )
-        needed_hz = _RATE_STEP_HZ * int(np.ceil(_RATE_PER_HIGHEST_TONE * highest_hz / _RATE_STEP_HZ))
-        self._rate_hz = min(config.audio.sample_rate_hz, needed_hz)
-        self._slot_s = slot_s
+        self._config, self._timeline, self._slot_s = config, config.timeline, slot_s
+        self._tones_hz = config.source.frequencies_hz if config.source else []
+        self._burst_s = effective_duration_s(config.shot.tones_s)
+        highest_hz = max([*self._tones_hz, config.charge_injection.frequency_hz if config.charge_injection else 0])
         inputs = max(microphone.input for microphone in config.microphones)
-        self._resampler = soxr.ResampleStream(config.audio.sample_rate_hz, self._rate_hz, inputs, quality="HQ")
-        capacity = round((_LONGEST_LEAD_S + config.timeline.end_s) * self._rate_hz)
-        self._samples = np.empty((inputs, capacity), dtype=np.float32)
-        self._frames = 0
-        self._start_s: float | None = None
-        self._clippings: list[tuple[Span, NDArray[np.bool_]]] = []
+        self._excerpt = Excerpt(config.audio.sample_rate_hz, inputs, highest_hz, _LONGEST_LEAD_S + self._timeline.end_s)
+        self._start_s = 0.0
+        self._started = False
 
     def add(self, block: AudioBlock) -> None:
-        span = Span(block.start_s, block.end_s).shifted(-self._slot_s)
-        if self._start_s is None:
-            if span.end_s <= 0:
+        if not self._started:
+            if block.end_s <= self._slot_s:
                 return
-            self._start_s = span.start_s
-        if (clipped := clipped_channels(block.samples)).any():
-            self._clippings.append((span, clipped))
-        room = self._samples[:, self._frames :]
-        resampled = self._resampler.resample_chunk(block.samples)[: room.shape[1]]
-        room[:, : len(resampled)] = resampled.T
-        self._frames += len(resampled)
+            self._started, self._start_s = True, block.start_s - self._slot_s
+        self._excerpt.add(block.samples, clipped_channels(block.samples))
 
     def reaches(self, time_s: float) -> bool:
-        return self._start_s is not None and self._frame_at(time_s) <= self._frames
+        return self._started and self._start_s + self._excerpt.duration_s >= time_s
 
-    def tones(
+    def is_clipped(self, microphone: MicrophoneConfig, span: Span) -> bool:
+        return self._excerpt.is_clipped(microphone.input - 1, *span.shifted(-self._start_s))
+
+    def injected_tone(self, microphone: MicrophoneConfig, frequency_hz: float) -> Tone:
+        """It enters behind the diaphragm, so the microphone's correction does not apply."""
+        span = self._timeline.steady_part(self._timeline.injection)
+        return self._tones(microphone, [frequency_hz], span, microphone.full_scale_db)[0]
+
+    def check_tone(self, microphone: MicrophoneConfig, frequency_hz: float) -> Tone:
+        span = self._timeline.steady_part(self._timeline.source_check)
+        scale_db = microphone.scale_db([frequency_hz])
+        return self._tones(microphone, [frequency_hz], span, scale_db, self._timeline.background)[0]
+
+    def shot_tones(self, microphone: MicrophoneConfig) -> list[Tone]:
+        span = self._timeline.heard_at(self._timeline.tones, self._config.distance_m(microphone))
+        scale_db = microphone.scale_db(self._tones_hz)
+        return self._tones(microphone, self._tones_hz, span, scale_db, self._timeline.background, self._burst_s)
+
+    def weakest_measurable_db(self, microphone: MicrophoneConfig) -> list[float] | None:
+        background, scale_db = self._cut(microphone, self._timeline.background), microphone.scale_db(self._tones_hz)
+        return weakest_measurable_db(background, self._excerpt.rate_hz, self._tones_hz, scale_db, self._burst_s)
+
+    def arrival(self, microphone: MicrophoneConfig, sweeps: Sweeps, span: Span) -> Arrival | None:
+        rate_hz = self._excerpt.rate_hz
+        arrival = find_arrival(self._cut(microphone, span), rate_hz, sweeps)
+        cut_from_s = self._start_s + round((span.start_s - self._start_s) * rate_hz) / rate_hz
+        return replace(arrival, time_s=cut_from_s + arrival.time_s) if arrival else None
+
+    def _tones(
         self,
         microphone: MicrophoneConfig,
         frequencies_hz: Sequence[float],
         span: Span,
-        *,
+        scale_db: float | NDArray[np.float64],
         background: Span | None = None,
         burst_s: float | None = None,
     ) -> list[Tone]:
-        column = microphone.input - 1
-        if any(clipped[column] and span.overlaps(when) for when, clipped in self._clippings):
+        if self.is_clipped(microphone, span):
             return [Tone(frequency_hz, "clipped") for frequency_hz in frequencies_hz]
+        samples, before = self._cut(microphone, span), self._cut(microphone, background) if background else None
         return measure_tones(
-            self._cut(column, span),
-            self._rate_hz,
-            frequencies_hz,
-            microphone.full_scale_db,
-            background=self._cut(column, background) if background else None,
-            burst_s=burst_s,
+            samples, self._excerpt.rate_hz, frequencies_hz, scale_db, background=before, burst_s=burst_s
         )
 
-    def _cut(self, column: int, span: Span) -> NDArray[np.float32]:
-        start, end = map(self._frame_at, span)
-        assert 0 <= start < end <= self._frames
-        return self._samples[column, start:end]
-
-    def _frame_at(self, time_s: float) -> int:
-        assert self._start_s is not None
-        return round((time_s - self._start_s) * self._rate_hz)
+    def _cut(self, microphone: MicrophoneConfig, span: Span) -> NDArray[np.float32]:
+        return self._excerpt.cut(microphone.input - 1, *span.shifted(-self._start_s))

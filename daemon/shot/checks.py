@@ -14,7 +14,7 @@ from daemon.config.site import MicrophoneConfig
 from daemon.records import Baseline, Check, CheckName, CheckStatus
 from daemon.services.alerts import Alerts
 from daemon.store.store import Store
-from dsp.tones import Tone
+from dsp.tones.detector import Tone
 from propagation.free_field import free_field_level_db
 
 _SINE_RMS_DB = -10 * math.log10(2)
@@ -51,20 +51,22 @@ class Checks:
         advice = f"Check its capsule, preamplifier and cable, and the stimulus. {_REMEDY}"
         self._report([self._judge(slot_s, expectation, tone)], f"Microphone {microphone.name}", advice)
 
-    def judge_source(self, slot_s: float, check: CheckName, tones: Sequence[Tone], step_db: float) -> list[Check]:
-        """`tones` are as heard by the monitor microphone."""
+    def judge_source(
+        self, slot_s: float, check: CheckName, tones: Sequence[Tone], gains_db: Sequence[float]
+    ) -> list[Check]:
+        """`tones` are as heard by the monitor microphone, and were played at `gains_db` over the drive."""
         source, monitor = self._config.source, self._config.monitor
         assert source and monitor
         distance_m = self._config.distance_m(monitor)
         radiated_db = [tone.sound_power_db + tone.directivity_db for tone in source.tones]
         results = []
-        for tone in tones:
+        for tone, gain_db in zip(tones, gains_db, strict=True):
             power_db = float(np.interp(tone.frequency_hz, source.frequencies_hz, radiated_db))
             expectation = _Expectation(
                 check,
                 monitor.name,
                 f"{power_db:.2f} dB at {distance_m:.2f} m",
-                free_field_level_db(power_db + step_db, 0, distance_m),
+                free_field_level_db(power_db + gain_db, 0, distance_m),
                 source.tolerance_db,
                 _PLAUSIBLE_SOURCE_DB,
             )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from daemon.config.shots import ToneConfig
 from daemon.records import Check, Excess, ExcessStatus
-from dsp.tones import Tone
+from dsp.tones.detector import Tone
 from propagation.air import Air
 from propagation.free_field import free_field_level_db
 
@@ -31,9 +31,9 @@ class Reception:
     faulty: bool = False
 
 
-def emission(tone: ToneConfig, step_db: float, check: Check | None, tolerance_db: float) -> Emission:
-    """`check` is the monitor's verdict on this tone, if there is a monitor."""
-    nominal_db = tone.sound_power_db + step_db
+def emission(tone: ToneConfig, step_db: float, gain_db: float, check: Check | None, tolerance_db: float) -> Emission:
+    """`gain_db` is the step and the equaliser. `check` is the monitor's verdict on this tone, if there is a monitor."""
+    nominal_db = tone.sound_power_db + gain_db
     if check is None:
         return Emission(step_db, nominal_db, tone.directivity_db)
     if check.status == "failed":
@@ -66,6 +66,9 @@ def excess_record(slot_s: float, sent: Emission, heard: Reception, air: Air | No
         excess_db=excess_db,
         uncertainty_db=uncertainty_db,
         level_db=tone.level_db if tone.status == "measured" else None,
+        fluctuation_db=tone.fluctuation_db,
+        band_snr_db=tone.band_snr_db,
+        passes_classic_rule=tone.passes_classic_rule,
         sound_power_db=sent.sound_power_db,
         power_step_db=sent.power_step_db,
         air_db=air.absorption_db_per_m(tone.frequency_hz) * heard.distance_m if air else None,

@@ -57,7 +57,7 @@ class Scheduler:
         if self._rig.switch:
             self._rig.switch.set(False)
         if self._shot:
-            self._record(self._shot.transmission("aborted", reason))
+            self._record(self._shot.aborted(reason))
             self._shot = None
 
     def _begin(self, now_s: float, reason: str | None) -> None:

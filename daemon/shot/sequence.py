@@ -10,20 +10,20 @@ from typing import Literal
 from acquisition.audio.card import AudioBlock, SoundCard
 from acquisition.ports.port import Switch
 from daemon.config.schema import Config
-from daemon.config.site import MicrophoneConfig
 from daemon.records import Check, Excess, Transmission
 from daemon.services.activity import ActivityLog
 from daemon.services.predictions import PredictionService
 from daemon.services.weather import WeatherService
+from daemon.shot.arrivals import arrival_records
 from daemon.shot.capture import Capture
 from daemon.shot.checks import Checks, may_be_too_loud
+from daemon.shot.closed_loop import ToneKey, lowest_sufficient_step_db, recent_shots
 from daemon.shot.excess import Emission, Reception, emission, excess_record
+from daemon.shot.history import HistoryRecorder
 from daemon.shot.power import choose_step_db
-from daemon.shot.signals import EXCITATION_VERSION, Signals
+from daemon.shot.signals import Signals
 from daemon.shot.timeline import Span
 from daemon.store.store import Store
-from dsp.excitation import effective_duration_s
-from dsp.tones import Tone
 from propagation.air import Air
 
 
@@ -53,8 +53,9 @@ class Shot:
         self._capture = Capture(rig.config, slot_s)
         self._sequence = self._run()
         self._waiting_for_s: float | None = None
-        self._step_db: float | None = None
-        self._wind_speed_m_s: float | None = None
+        self._history = HistoryRecorder(rig.config, slot_s) if rig.config.source else None
+        self._transmission = Transmission(time_s=slot_s, status="aborted")
+        self._weakest_db: dict[ToneKey, float] = {}
 
     def advance(self, blocks: Sequence[AudioBlock]) -> bool:
         """Go as far as the audio allows. Returns whether the shot is complete."""
@@ -62,27 +63,20 @@ class Shot:
             if block.break_before and block.end_s > self.slot_s - self._timeline.ARMING_S:
                 raise ShotAbortedError(f"the audio broke off ({block.break_before})")
             self._capture.add(block)
+            if self._history:
+                self._history.add(block)
         while self._waiting_for_s is None or self._capture.reaches(self._waiting_for_s):
             self._waiting_for_s = next(self._sequence, None)
             if self._waiting_for_s is None:
                 return True
         return False
 
-    def transmission(self, status: Literal["sent", "aborted"], reason: str | None = None) -> Transmission:
-        began = self._step_db is not None
-        return Transmission(
-            time_s=self.slot_s,
-            status=status,
-            reason=reason,
-            power_step_db=self._step_db,
-            wind_speed_m_s=self._wind_speed_m_s,
-            tones_offset_s=self._timeline.tones.start_s if began else None,
-            excitation_version=EXCITATION_VERSION if began else None,
-        )
+    def aborted(self, reason: str) -> Transmission:
+        return self._transmission.model_copy(update={"status": "aborted", "reason": reason})
 
     def _run(self) -> Iterator[float]:
         yield from self._check_microphones()
-        if self._config.source is None:
+        if self._history is None:
             return
         source_check = yield from self._check_source()
         step_db = self._transmit(source_check)
@@ -90,7 +84,8 @@ class Shot:
 
         weather = self._rig.weather.now()
         results = list(self._results(self._emissions(step_db, source_check), weather.air))
-        self._rig.store.add(self.transmission("sent"), *results)
+        arrivals = list(arrival_records(self._config, self.slot_s, self._capture, self._rig.checks.microphone_failed))
+        self._rig.store.add(self._transmission, *results, *arrivals, *self._history.records)
         self._rig.predictions.submit(results, weather)
 
     def _check_microphones(self) -> Iterator[float]:
@@ -105,53 +100,81 @@ class Shot:
         if self._rig.switch:
             self._rig.switch.set(False)
         for microphone in self._config.microphones:
-            (tone,) = self._capture.tones(microphone, [injection.frequency_hz], self._timeline.steady_part(span))
+            tone = self._capture.injected_tone(microphone, injection.frequency_hz)
             self._rig.checks.judge_injection(self.slot_s, microphone, tone)
 
     def _check_source(self) -> Generator[float, None, Check | None]:
         """Returns None if there is no monitor, or if the monitor has failed its own check."""
         source, monitor, span = self._config.source, self._config.monitor, self._timeline.source_check
         assert source
-        steady = self._timeline.steady_part(span)
-        if monitor is None or self._rig.checks.microphone_failed(monitor.name):
-            yield steady.end_s
+        usable = monitor is not None and not self._rig.checks.microphone_failed(monitor.name)
+        if usable:
+            self._note_activity("check", Span(span.start_s, span.end_s + self._timeline.last_arrival_s))
+            self._rig.card.play(self.slot_s + span.start_s, source.output - 1, self._rig.signals.check_tone)
+        yield from self._listen_to_background()
+        yield self._timeline.steady_part(span).end_s
+        if monitor is None or not usable:
             return None
-        self._note_activity("check", Span(span.start_s, span.end_s + self._timeline.last_arrival_s))
-        self._rig.card.play(self.slot_s + span.start_s, source.output - 1, self._rig.signals.check_tone)
-        yield steady.end_s
-        tones = self._capture.tones(monitor, [source.check_frequency_hz], steady, background=self._timeline.background)
-        (check,) = self._rig.checks.judge_source(self.slot_s, "source", tones, step_db=0)
-        if may_be_too_loud(check, tones[0]):
+        tone = self._capture.check_tone(monitor, source.check_frequency_hz)
+        (check,) = self._rig.checks.judge_source(self.slot_s, "source", [tone], [0])
+        if may_be_too_loud(check, tone):
             raise ShotAbortedError(f"the source may be too loud ({check.detail})")
         return check
 
     def _transmit(self, source_check: Check | None) -> float:
         source, power, timeline = self._config.source, self._config.power, self._timeline
         assert source and power
-        sounding = Span(timeline.tones.start_s, timeline.sweeps.end_s).shifted(self.slot_s)
-        self._wind_speed_m_s = self._rig.weather.now().wind_speed_m_s
-        step_db = power.steps_db[0]
+        weather = self._rig.weather.now()
+        allowed_db = power.steps_db[0]
         if self._config.monitor is None or (source_check and source_check.status in ("passed", "baseline")):
-            step_db = choose_step_db(power, self._wind_speed_m_s, sounding, self._config.station.time_zone)
+            sounding = Span(timeline.tones.start_s, timeline.sweeps.end_s).shifted(self.slot_s)
+            allowed_db = choose_step_db(power, weather.wind_speed_m_s, sounding, self._config.station.time_zone)
+        step_db = allowed_db
+        if power.closed_loop:
+            recent = recent_shots(self._rig.store, self.slot_s, self._config.shot.interval_s)
+            step_db = lowest_sufficient_step_db(
+                power, allowed_db, recent, self._weakest_db, weather.wind_along_path_m_s
+            )
+
         self._note_activity("shot", Span(timeline.tones.start_s, timeline.end_s))
-        for span, samples in zip((timeline.tones, timeline.sweeps), self._rig.signals.shot(step_db), strict=True):
+        for span, samples in self._rig.signals.shot(step_db):
             self._rig.card.play(self.slot_s + span.start_s, source.output - 1, samples)
-            self._step_db = step_db
+        self._transmission = Transmission(
+            time_s=self.slot_s,
+            status="sent",
+            power_step_db=step_db,
+            allowed_step_db=allowed_db,
+            wind_speed_m_s=weather.wind_speed_m_s,
+            wind_along_path_m_s=weather.wind_along_path_m_s,
+            tones_offset_s=timeline.tones.start_s,
+            excitation_version=self._rig.signals.version,
+        )
         return step_db
+
+    def _listen_to_background(self) -> Iterator[float]:
+        """Before the source check ends, after which there is little time."""
+        assert self._config.source and self._config.power
+        yield self._timeline.background.end_s
+        for microphone in self._config.receivers if self._config.power.closed_loop else []:
+            levels_db = self._capture.weakest_measurable_db(microphone) or []
+            for frequency_hz, level_db in zip(self._config.source.frequencies_hz, levels_db, strict=False):
+                self._weakest_db[microphone.name, frequency_hz] = level_db
 
     def _emissions(self, step_db: float, source_check: Check | None) -> list[Emission]:
         source, monitor = self._config.source, self._config.monitor
         assert source
-        nominal = [emission(tone, step_db, None, source.tolerance_db) for tone in source.tones]
-        if monitor is None:
-            return nominal
-        if source_check is None or source_check.status == "failed":
-            return [replace(sent, faulty=True) for sent in nominal]
-        checks = self._rig.checks.judge_source(self.slot_s, "source_tone", self._heard(monitor), step_db)
-        return [
-            emission(tone, step_db, check, source.tolerance_db)
-            for tone, check in zip(source.tones, checks, strict=True)
+        gains_db = [step_db + gain_db for gain_db in source.equaliser_db]
+        verified = source_check is not None and source_check.status != "failed"
+        checks: Sequence[Check | None] = [None] * len(gains_db)
+        if monitor and verified:
+            checks = self._rig.checks.judge_source(
+                self.slot_s, "source_tone", self._capture.shot_tones(monitor), gains_db
+            )
+        emissions = [
+            emission(tone, step_db, gain_db, check, source.tolerance_db)
+            for tone, gain_db, check in zip(source.tones, gains_db, checks, strict=True)
         ]
+        return emissions if verified or monitor is None else [replace(sent, faulty=True) for sent in emissions]
 
     def _results(self, emissions: Sequence[Emission], air: Air | None) -> Iterator[Excess]:
         for microphone in self._config.receivers:
@@ -159,18 +182,8 @@ class Shot:
                 self._config.distance_m(microphone),
                 self._rig.checks.microphone_failed(microphone.name),
             )
-            for sent, tone in zip(emissions, self._heard(microphone), strict=True):
+            for sent, tone in zip(emissions, self._capture.shot_tones(microphone), strict=True):
                 yield excess_record(self.slot_s, sent, Reception(microphone.name, distance_m, tone, faulty), air)
-
-    def _heard(self, microphone: MicrophoneConfig) -> list[Tone]:
-        assert self._config.source
-        return self._capture.tones(
-            microphone,
-            self._config.source.frequencies_hz,
-            self._timeline.tones_heard_at(self._config.distance_m(microphone)),
-            background=self._timeline.background,
-            burst_s=effective_duration_s(self._timeline.tones_s),
-        )
 
     def _note_activity(self, activity: Literal["check", "shot"], span: Span) -> None:
         self._rig.activity.note(activity, *span.shifted(self.slot_s))

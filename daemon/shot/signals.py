@@ -1,18 +1,18 @@
 """The signals of this station at their drive levels, and the ceiling that the sound card enforces."""
 
 import math
+import zlib
 
 import numpy as np
 from numpy.typing import NDArray
 
 from daemon.config.schema import Config
 from daemon.config.shots import SourceConfig
-from daemon.shot.timeline import Timeline
+from daemon.shot.timeline import Span, Timeline
 from dsp import excitation
-from dsp.decibels import amplitude_ratio
+from dsp.decibels import amplitude_ratio, mean_square
 
-EXCITATION_VERSION = 1
-_LOWEST_SWEEP_HZ = 160  # Lower frequencies add little to a correlation peak.
+_DESIGN = 1  # Raise it when the same settings would give another signal.
 
 
 class Signals:
@@ -20,36 +20,39 @@ class Signals:
 
     def __init__(self, config: Config) -> None:
         self.peak_limits: dict[int, float] = {}
-        rate_hz = config.audio.sample_rate_hz
+        rate_hz, timeline = config.audio.sample_rate_hz, config.timeline
         if injection := config.charge_injection:
-            stimulus = excitation.tones([injection.frequency_hz], Timeline.CHECK_S, rate_hz)
-            self.stimulus = stimulus * amplitude_ratio(injection.drive_dbfs)
+            self.stimulus = amplitude_ratio(injection.drive_dbfs) * excitation.tone(
+                injection.frequency_hz, Timeline.CHECK_S, rate_hz
+            )
             self.peak_limits[injection.output - 1] = _peak(self.stimulus)
         if (source := config.source) and config.power:
             drive = amplitude_ratio(source.drive_dbfs)
-            self.check_tone = drive * excitation.tones([source.check_frequency_hz], Timeline.CHECK_S, rate_hz)
-            self._tones = drive * excitation.tones(source.frequencies_hz, config.shot.tones_s, rate_hz)
-            self._sweeps = drive * np.tile(_sweep(source, rate_hz), Timeline.SWEEPS)
+            self.check_tone = drive * excitation.tone(source.check_frequency_hz, Timeline.CHECK_S, rate_hz)
+            self._parts = [(timeline.tones, drive * source.multitone.samples(config.shot.tones_s, rate_hz))]
+            if config.sweeps:
+                sweeps = drive * _sweep_amplitude(source) * np.concatenate(config.sweeps.parts(rate_hz))
+                self._parts.append((timeline.sweeps, sweeps))
             self._highest_step_db = config.power.highest_step_db
-            loudest = self.shot(self._highest_step_db)
+            loudest = [samples for _, samples in self.shot(self._highest_step_db)]
             self.peak_limits[source.output - 1] = min(1.0, max(map(_peak, (self.check_tone, *loudest))))
+            settings = [source.drive_dbfs, config.shot.tones_s, *source.frequencies_hz, *source.equaliser_db]
+            self.version = f"{_DESIGN}-{zlib.crc32(' '.join(f'{each:.3f}' for each in settings).encode()):08x}"
 
-    def shot(self, step_db: float) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        """The tones and the sweeps."""
+    def shot(self, step_db: float) -> list[tuple[Span, NDArray[np.float32]]]:
+        """The tones and the sweeps, each with its place in the slot."""
         if not step_db <= self._highest_step_db:
             raise ValueError(f"a step of {step_db:g} dB is above the ceiling")
-        gain = np.float32(amplitude_ratio(step_db))
-        return gain * self._tones, gain * self._sweeps
+        return [(span, np.float32(amplitude_ratio(step_db)) * samples) for span, samples in self._parts]
 
 
-def _sweep(source: SourceConfig, sample_rate_hz: int) -> NDArray[np.float32]:
-    """Where the loudspeaker is at its best, it is as loud as all tones together, and never louder."""
-    powers = [amplitude_ratio(tone.sound_power_db + tone.directivity_db) ** 2 for tone in source.tones]
-    lowest_hz, highest_hz = source.frequencies_hz[0], source.frequencies_hz[-1]
-    if highest_hz > 2 * _LOWEST_SWEEP_HZ:
-        lowest_hz = max(lowest_hz, _LOWEST_SWEEP_HZ)
-    amplitude = np.float32(math.sqrt(sum(powers) / max(powers)))
-    return amplitude * excitation.sweep(lowest_hz, highest_hz, Timeline.SWEEP_S, sample_rate_hz)
+def _sweep_amplitude(source: SourceConfig) -> float:
+    """Where the loudspeaker is at its best, a sweep is as loud as all tones together, and never louder."""
+    responses = [mean_square(tone.sound_power_db + tone.directivity_db) for tone in source.tones]
+    total = sum(
+        response * mean_square(gain_db) for response, gain_db in zip(responses, source.equaliser_db, strict=True)
+    )
+    return min(math.sqrt(total / max(responses)), source.multitone.peak)
 
 
 def _peak(samples: NDArray[np.float32]) -> float:

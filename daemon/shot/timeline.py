@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 # From −40 °C in a strong headwind to +45 °C in a strong tailwind.
-_SLOWEST_SOUND_M_S, _FASTEST_SOUND_M_S = 290, 375
+SLOWEST_SOUND_M_S, FASTEST_SOUND_M_S = 290, 375
 # Room around a burst for the analysis window's taper and for latency that the card does not report.
 _MARGIN_S = 1.0
 # Time to judge the source check and schedule the tones, on a small computer.
@@ -18,9 +18,6 @@ class Span(NamedTuple):
 
     def shifted(self, by_s: float) -> "Span":
         return Span(self.start_s + by_s, self.end_s + by_s)
-
-    def overlaps(self, other: "Span") -> bool:
-        return self.start_s < other.end_s and other.start_s < self.end_s
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,7 @@ class Timeline:
     @property
     def last_arrival_s(self) -> float:
         """The longest that sound can take to die away at the farthest receiver."""
-        return self.farthest_m / _SLOWEST_SOUND_M_S + _MARGIN_S
+        return self.farthest_m / SLOWEST_SOUND_M_S + _MARGIN_S
 
     @property
     def end_s(self) -> float:
@@ -74,11 +71,12 @@ class Timeline:
     def shortest_interval_s(self) -> int:
         return math.ceil(self.end_s + self.ARMING_S + 1)
 
-    def tones_heard_at(self, distance_m: float) -> Span:
+    @staticmethod
+    def heard_at(burst: Span, distance_m: float) -> Span:
         """Holds the whole burst and nothing else, whatever the speed of sound."""
         return Span(
-            self.tones.start_s + distance_m / _FASTEST_SOUND_M_S - _MARGIN_S,
-            self.tones.end_s + distance_m / _SLOWEST_SOUND_M_S + _MARGIN_S,
+            burst.start_s + distance_m / FASTEST_SOUND_M_S - _MARGIN_S,
+            burst.end_s + distance_m / SLOWEST_SOUND_M_S + _MARGIN_S,
         )
 
     @staticmethod
@@ -88,5 +86,5 @@ class Timeline:
 
     @property
     def _pause_s(self) -> float:
-        spread_s = self.farthest_m * (1 / _SLOWEST_SOUND_M_S - 1 / _FASTEST_SOUND_M_S)
+        spread_s = self.farthest_m * (1 / SLOWEST_SOUND_M_S - 1 / FASTEST_SOUND_M_S)
         return max(_SHORTEST_PAUSE_S, math.ceil(spread_s + 1.5 * _MARGIN_S))

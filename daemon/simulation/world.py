@@ -28,15 +28,15 @@ class World:
         offset = datetime(2026, 6, 1, tzinfo=ZoneInfo(config.station.time_zone)).utcoffset()
         self.atmosphere = atmosphere = Atmosphere(seed, offset.total_seconds() if offset else 0)
         site = _site(config)
-        self._path = None
+        self.path = None
         if site.loudspeaker:
-            self._path = SimulatedPath(site, site.loudspeaker, atmosphere, _absorption_db_per_m, seed)
+            self.path = SimulatedPath(site, site.loudspeaker, atmosphere, _absorption_db_per_m, seed)
         switched = bool(config.charge_injection and config.charge_injection.switch_port)
         switch = SimulatedSwitch(on=not switched)
         self.card = SimulatedCard(
             site,
             signals.peak_limits,
-            path=self._path,
+            path=self.path,
             atmosphere=atmosphere,
             switch=switch,
             faults=faults,
@@ -52,12 +52,12 @@ class World:
         self.devices = Devices(clock, self.card, ports, switch if switched else None, InlineWorker())
 
     def truth(self, transmission: Transmission) -> Iterator[Truth]:
-        if self._path is None or transmission.status != "sent" or transmission.tones_offset_s is None:
+        if self.path is None or transmission.status != "sent" or transmission.tones_offset_s is None:
             return
-        excess_db = self._path.true_excess_db(transmission.time_s + transmission.tones_offset_s)
+        excess_db = self.path.true_excess_db(transmission.time_s + transmission.tones_offset_s)
         for microphone, row in zip(self._config.microphones, excess_db.tolist(), strict=True):
             if microphone.role == "receiver":
-                for frequency_hz, value_db in zip(self._path.loudspeaker.frequencies_hz, row, strict=True):
+                for frequency_hz, value_db in zip(self.path.loudspeaker.frequencies_hz, row, strict=True):
                     yield Truth(
                         time_s=transmission.time_s,
                         channel=microphone.name,
@@ -70,7 +70,9 @@ def _site(config: Config) -> Site:
     loudspeaker = None
     if (source := config.source) and config.path:
         power_db = [tone.sound_power_db + tone.directivity_db - source.drive_dbfs for tone in source.tones]
-        loudspeaker = Loudspeaker(source.output - 1, config.path.bearing_deg or 0, source.frequencies_hz, power_db)
+        loudspeaker = Loudspeaker(
+            source.output - 1, config.path.bearing_deg or 0, config.path.distance_m, source.frequencies_hz, power_db
+        )
     injection_output = config.charge_injection.output - 1 if config.charge_injection else None
     microphones = [_microphone(config, microphone) for microphone in config.microphones]
     return Site(config.audio.sample_rate_hz, microphones, loudspeaker, injection_output)
@@ -79,7 +81,15 @@ def _site(config: Config) -> Site:
 def _microphone(config: Config, microphone: MicrophoneConfig) -> Microphone:
     path = config.path.to(microphone) if config.path else None
     place = (path.straight_distance_m, path.receiver_height_m) if path else (1.0, 1.0)
-    return Microphone(microphone.name, microphone.input - 1, microphone.full_scale_db, *place)
+    east_m, north_m = microphone.east_m, microphone.north_m
+    return Microphone(
+        microphone.name,
+        microphone.input - 1,
+        microphone.full_scale_db,
+        *place,
+        place_m=None if east_m is None or north_m is None else (east_m, north_m),
+        response_db=(-microphone.response.at_db(config.source.frequencies_hz)).tolist() if config.source else 0,
+    )
 
 
 def _absorption_db_per_m(weather: TrueWeather, frequency_hz: float) -> float:

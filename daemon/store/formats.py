@@ -6,10 +6,8 @@ from typing import Any
 
 from daemon.records import Record
 from daemon.store.store import Entry
-from daemon.store.tables import band_fields
+from daemon.store.tables import tuple_fields
 from dsp.levels.bands import NOMINAL_BANDS_HZ
-
-_DECIMALS = 3
 
 
 def iso_time(time_s: float) -> str:
@@ -24,15 +22,15 @@ def key_text(value: str | float) -> str:
 
 def as_json(entry: Entry[Record]) -> dict[str, Any]:
     values = _values(entry)
-    for name in band_fields(type(entry.record)):
+    for name in filter(_is_bands, tuple_fields(type(entry.record))):
         values["bands_hz"] = NOMINAL_BANDS_HZ[: len(values[name])]
     return values
 
 
 def as_columns(entry: Entry[Record]) -> dict[str, Any]:
     values = _values(entry)
-    for name in band_fields(type(entry.record)):
-        values.update(zip(_band_columns(name), values.pop(name), strict=False))
+    for name in tuple_fields(type(entry.record)):
+        values.update(zip(_columns_of(name), values.pop(name), strict=False))
     return values
 
 
@@ -40,19 +38,28 @@ def column_names(record_type: type[Record]) -> list[str]:
     names = ["time", "station"]
     for name in record_type.model_fields:
         if name != "time_s":
-            names += _band_columns(name) if name in band_fields(record_type) else [name]
+            names += _columns_of(name) if name in tuple_fields(record_type) else [name]
     return [*names, "id"]
 
 
+def _is_bands(name: str) -> bool:
+    return name.startswith("band_")
+
+
 @cache
-def _band_columns(name: str) -> tuple[str, ...]:
-    """band_leq_db becomes leq_20hz_db, leq_25hz_db, leq_31_5hz_db and so on."""
+def _columns_of(name: str) -> tuple[str, ...]:
+    """band_leq_db becomes leq_20hz_db, leq_25hz_db, leq_31_5hz_db and so on. A series has no columns."""
+    if not _is_bands(name):
+        return ()
     quantity = name.removeprefix("band_").removesuffix("_db")
     return tuple(f"{quantity}_{band_hz:g}hz_db".replace(".", "_") for band_hz in NOMINAL_BANDS_HZ)
 
 
 def _values(entry: Entry[Record]) -> dict[str, Any]:
     values = {
-        name: round(value, _DECIMALS) if type(value) is float else value for name, value in vars(entry.record).items()
+        name: round(value, 6 if name.endswith("_s") and not name.endswith("_m_s") else 3)
+        if type(value) is float
+        else value
+        for name, value in vars(entry.record).items()
     }
     return {"time": iso_time(values.pop("time_s")), "station": entry.station, **values, "id": entry.id}

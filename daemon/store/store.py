@@ -91,6 +91,14 @@ class Store:
     def at(self, record_type: type[R], time_s: float) -> list[R]:
         return [entry.record for entry in self._select(record_type, "WHERE time_s = ? ORDER BY id", time_s)]
 
+    def between(self, record_type: type[R], start_s: float, end_s: float, **equal: str) -> Iterator[R]:
+        """In the order of time, from `start_s` up to but without `end_s`."""
+        where = " AND ".join(["time_s >= ? AND time_s < ?", *(f'"{name}" = ?' for name in equal)])
+        query = f"SELECT * FROM {record_type.kind} WHERE {where} ORDER BY time_s, id"
+        return (
+            from_row(record_type, row) for row in self._connection.execute(query, [start_s, end_s, *equal.values()])
+        )
+
     def last(self, record_type: type[R], **equal: str | float) -> R | None:
         """The record stored last among those with these values."""
         where = " AND ".join(["1", *(f'"{name}" = ?' for name in equal)])

@@ -13,7 +13,7 @@ _COLUMN_TYPES = {float: "REAL", int: "INTEGER", bool: "INTEGER"}
 
 
 @cache
-def band_fields(record_type: type[Record]) -> frozenset[str]:
+def tuple_fields(record_type: type[Record]) -> frozenset[str]:
     return frozenset(name for name, field in record_type.model_fields.items() if get_origin(field.annotation) is tuple)
 
 
@@ -26,7 +26,7 @@ def ensure_table(connection: sqlite3.Connection, record_type: type[Record]) -> N
     for name, field in record_type.model_fields.items():
         if name not in existing:
             value_type = (get_args(field.annotation) or (field.annotation,))[0]
-            column_type = "TEXT" if name in band_fields(record_type) else _COLUMN_TYPES.get(value_type, "TEXT")
+            column_type = "TEXT" if name in tuple_fields(record_type) else _COLUMN_TYPES.get(value_type, "TEXT")
             connection.execute(f'ALTER TABLE {table} ADD COLUMN "{name}" {column_type}')
     connection.execute(f"CREATE INDEX IF NOT EXISTS {table}_by_time ON {table} (time_s)")
 
@@ -48,6 +48,6 @@ def from_row(record_type: type[R], row: sqlite3.Row) -> R:
     values = {
         name: value for name, value in dict(row).items() if value is not None and name in record_type.model_fields
     }
-    for name in band_fields(record_type) & values.keys():
+    for name in tuple_fields(record_type) & values.keys():
         values[name] = json.loads(values[name])
     return record_type.model_validate(values)

@@ -1,44 +1,51 @@
-"""A streaming meter: third-octave bands and A, C and Z levels of many channels.
-
-The bank is multirate. Each stage filters the bands that need its rate, and hands a low-passed signal at half
-the rate to the next, so that all the lower octaves together cost as much as the highest.
-"""
+"""A streaming sound level meter for many channels, to class 1 of IEC 61260-1 and IEC 61672-1."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
-from dsp.decibels import power_db
-from dsp.levels.bands import bands_for, edges_hz
-from dsp.levels.kernels import SECTIONS, track_maximum
-from dsp.levels.stage import Stage
-from dsp.levels.weighting import a_weighting, c_weighting, z_weighting
+from dsp.correction import Correction
+from dsp.levels import kernels
+from dsp.levels.bands import bands_for, centre_hz
+from dsp.levels.design import design
+from dsp.levels.kernels import DETECTOR_ROWS, ENERGY, FAST, FAST_MAX, FAST_MIN, FILTER_ROWS, PEAK, SLOW_MIN, WEIGHTINGS
+from dsp.simd import LANES
 
 MAX_CHANNELS = 64
 MIN_SAMPLE_RATE_HZ = 4000
 MAX_SAMPLE_RATE_HZ = 192_000
+BROADBAND = tuple(f"l{w}{kind}_db" for w in "acz" for kind in ("eq", "fmax", "smax", "fmin", "smin", "peak"))
 
-_FAST_TIME_CONSTANT_S = 0.125
-# A band moves to a lower rate only while its upper edge stays below this share of that rate.
-_HIGHEST_EDGE_PER_RATE = 0.3
-# Long blocks are worked in pieces that stay in the processor's cache.
-_PIECE_FRAMES = 4096
+_TIME_CONSTANTS_S = (0.125, 1.0)  # Fast and Slow
+_SETTLING_TIME_CONSTANTS = 6
+_HISTORY_STEP_S = 0.1
 
 
 @dataclass(frozen=True)
 class Levels:
-    """One channel over one interval, in dB re 20 µPa. None for digital silence or samples that are NaN."""
+    """One channel over one interval, in dB re 20 µPa.
 
-    laeq_db: float | None
-    lceq_db: float | None
-    lzeq_db: float | None
-    lafmax_db: float | None
-    band_leq_db: tuple[float | None, ...]
+    A level is None in digital silence, in an interval that is not `valid` (it held NaN), and for a minimum while
+    the average still rises from the start of the stream.
+    """
+
+    duration_s: float
+    valid: bool
+    broadband_db: Mapping[str, float | None]  # keyed as BROADBAND: laeq_db, lafmax_db, lcpeak_db and so on
+    band_leq_db: Sequence[float | None]
+    laf_db: Sequence[float | None]  # every 100 ms, for percentiles
+
+
+def require_supported(sample_rate_hz: float, channels: int) -> None:
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise ValueError(f"expected 1 to {MAX_CHANNELS} channels, not {channels}")
+    if not MIN_SAMPLE_RATE_HZ <= sample_rate_hz <= MAX_SAMPLE_RATE_HZ:
+        raise ValueError(
+            f"expected sample rates from {MIN_SAMPLE_RATE_HZ} to {MAX_SAMPLE_RATE_HZ} Hz, not {sample_rate_hz:g}"
+        )
 
 
 class Meter:
@@ -47,74 +54,139 @@ class Meter:
     `full_scale_db` has one value for each channel: the level of the pressure that a sample of 1.0 stands for.
     """
 
-    def __init__(self, sample_rate_hz: float, full_scale_db: Sequence[float]) -> None:
-        channels = len(full_scale_db)
-        if not 1 <= channels <= MAX_CHANNELS:
-            raise ValueError(f"the meter takes 1 to {MAX_CHANNELS} channels, not {channels}")
-        if not MIN_SAMPLE_RATE_HZ <= sample_rate_hz <= MAX_SAMPLE_RATE_HZ:
-            raise ValueError(
-                f"the meter takes sample rates from {MIN_SAMPLE_RATE_HZ} to {MAX_SAMPLE_RATE_HZ} Hz, "
-                f"not {sample_rate_hz:g} Hz"
-            )
+    def __init__(
+        self, sample_rate_hz: float, full_scale_db: Sequence[float], corrections: Sequence[Correction] = ()
+    ) -> None:
+        self._channels = channels = len(full_scale_db)
+        require_supported(sample_rate_hz, channels)
         self.bands_hz = bands_for(sample_rate_hz)
-        self._full_scale_db = tuple(full_scale_db)
-        top, *lower = _design_stages(sample_rate_hz)
-        self._top = Stage(top, channels, kept_filters=2)
-        self._lower = [Stage(filters, channels, kept_filters=1) for filters in lower]
-        self._next_kept_frame = [0] * len(lower)
-        self._fast_smoothing = -math.expm1(-1 / (_FAST_TIME_CONSTANT_S * sample_rate_hz))
-        self._fast = np.zeros(channels)
-        self._fast_maximum = np.zeros(channels)
-        self._invalid = np.zeros(channels, dtype=bool)
+        self._rate_hz, self._design = sample_rate_hz, design(sample_rate_hz)
+        self._full_scale = 10 ** (np.array(full_scale_db) / 10)
+        centres_hz = [centre_hz(band_hz) for band_hz in self.bands_hz]
+        self._corrections = None
+        if any(correction.points for correction in corrections):
+            self._corrections = 10 ** (np.array([each.at_db(centres_hz) for each in corrections]).T / 10)
+        fast_decay, slow_decay = (math.exp(-1 / (constant_s * sample_rate_hz)) for constant_s in _TIME_CONSTANTS_S)
+        self._decays = fast_decay, slow_decay
+
+        groups = -(-channels // LANES)
+        self._state = _aligned_zeros(groups, len(self._design.gains) * FILTER_ROWS, LANES)
+        self._detectors = _aligned_zeros(groups, WEIGHTINGS * DETECTOR_ROWS, LANES)
+        self._scratch = _aligned_zeros(2 * kernels.PIECE_FRAMES, LANES)
+        self._invalid = np.zeros((groups, LANES), dtype=bool)
+        self._history: list[NDArray[np.float64]] = []
+        self._frame = self._interval_start = self._history_steps = 0
+        self._settled_at_step = [math.ceil(_SETTLING_TIME_CONSTANTS * s / _HISTORY_STEP_S) for s in _TIME_CONSTANTS_S]
 
     def add(self, samples: NDArray[np.floating]) -> None:
         """Add samples as (frames, channels)."""
-        if samples.shape[1:] != self._fast.shape:
-            raise ValueError(f"expected samples as (frames, {len(self._fast)}), not {samples.shape}")
-        for start in range(0, len(samples), _PIECE_FRAMES):
-            self._add_piece(np.ascontiguousarray(samples[start : start + _PIECE_FRAMES], dtype=np.float64))
+        if samples.shape[1:] != (self._channels,):
+            raise ValueError(f"expected samples as (frames, {self._channels}), not {samples.shape}")
+        while len(samples):
+            to_history_step = round((self._history_steps + 1) * _HISTORY_STEP_S * self._rate_hz) - self._frame
+            self._run(samples[:to_history_step])
+            if len(samples) >= to_history_step:
+                self._note_history()
+            samples = samples[to_history_step:]
 
     def take(self) -> list[Levels]:
         """Each channel's levels since the last call. The filters keep running."""
-        _, a, c, z, *bands = self._top.take_mean_squares()
-        for stage in self._lower:
-            bands = [*stage.take_mean_squares()[1:], *bands]
-        mean_squares = np.array([a, c, z, self._fast_maximum, *bands])
-        mean_squares[:, self._invalid] = 0
-        self._fast_maximum[:] = 0
+        mean_squares, detected = self._take_mean_squares(), self._take_detected()
+        broadband = np.concatenate([mean_squares[:WEIGHTINGS, None], detected], axis=1)
+        bands = mean_squares[self._design.band_filters]
+        history = np.array(self._history).reshape(-1, self._invalid.size)[:, : self._channels]
+        history *= (1 - self._decays[0]) * self._design.gains[0] ** 2
+        if self._corrections is not None:
+            # A weighted level moves as the weighted sum of its bands does.
+            plain, bands = self._design.weights @ bands, bands * self._corrections
+            change = np.divide(self._design.weights @ bands, plain, out=np.ones_like(plain), where=plain > 0)
+            broadband, history = broadband * change[:, None], history * change[0]
+
+        valid = ~self._invalid.ravel()[: self._channels]
+        table = np.vstack([broadband.reshape(len(BROADBAND), -1), bands, history]) * self._full_scale * valid
+        duration_s = (self._frame - self._interval_start) / self._rate_hz
+        self._interval_start, self._history = self._frame, []
         self._invalid[:] = False
+        first_band, end_band = len(BROADBAND), len(BROADBAND) + len(bands)
+        return [
+            Levels(
+                duration_s, is_valid, dict(zip(BROADBAND, row, strict=False)), row[first_band:end_band], row[end_band:]
+            )
+            for row, is_valid in zip(_decibels(table.T), valid.tolist(), strict=True)
+        ]
 
-        result = []
-        for column, full_scale_db in zip(mean_squares.T.tolist(), self._full_scale_db, strict=True):
-            levels = [None if (level := power_db(value)) is None else level + full_scale_db for value in column]
-            result.append(Levels(levels[0], levels[1], levels[2], levels[3], tuple(levels[4:])))
-        return result
+    def _run(self, samples: NDArray[np.floating]) -> None:
+        bank = self._design
+        for group, (state, detectors, invalid) in enumerate(
+            zip(self._state, self._detectors, self._invalid, strict=True)
+        ):
+            kernels.run_bank(
+                _lanes(samples[:, group * LANES : (group + 1) * LANES]),
+                self._frame,
+                bank.coefficients,
+                bank.stage_ends,
+                bank.anti_alias_gain,
+                self._decays,
+                state,
+                detectors,
+                invalid,
+                self._scratch,
+            )
+        self._frame += len(samples)
 
-    def _add_piece(self, samples: NDArray[np.float64]) -> None:
-        finite = np.isfinite(samples)
-        if not finite.all():
-            self._invalid |= ~finite.all(axis=0)
-            samples = np.where(finite, samples, 0.0)
-        channels = samples.shape[1]
-        outputs = self._top.run(samples)
-        track_maximum(outputs, channels, self._fast_smoothing, self._fast, self._fast_maximum)
-        for index, stage in enumerate(self._lower):
-            first = self._next_kept_frame[index]
-            self._next_kept_frame[index] = (first - len(outputs)) % 2
-            outputs = stage.run(np.ascontiguousarray(outputs[first::2, :channels]))
+    def _note_history(self) -> None:
+        self._history_steps += 1
+        for row, step in enumerate(self._settled_at_step, FAST_MIN):
+            if self._history_steps == step:
+                self._detectors[:, row::DETECTOR_ROWS] = np.inf
+        if self._history_steps >= self._settled_at_step[0]:
+            self._history.append(self._detectors[:, FAST].flatten())
+
+    def _take_mean_squares(self) -> NDArray[np.float64]:
+        """As (filter, channel)."""
+        energies = self._by_channel(self._state[:, ENERGY::FILTER_ROWS])
+        strides = 2**self._design.halvings
+        counts = (-self._interval_start // strides) - (-self._frame // strides)
+        mean_squares = energies * (self._design.gains**2 / np.maximum(counts, 1))[:, None]
+        self._state[:, ENERGY::FILTER_ROWS] = 0
+        return np.asarray(mean_squares)
+
+    def _take_detected(self) -> NDArray[np.float64]:
+        """As (weighting, quantity, channel): Fast and Slow maxima, their minima, and the peak."""
+        fast, slow = (1 - decay for decay in self._decays)
+        fast_settled, slow_settled = (self._history_steps >= step for step in self._settled_at_step)
+        factors = np.outer(
+            self._design.gains[:WEIGHTINGS] ** 2, [fast, slow, fast * fast_settled, slow * slow_settled, 1]
+        )
+        rows = self._by_channel(self._detectors).reshape(WEIGHTINGS, DETECTOR_ROWS, -1)[:, FAST_MAX:]
+        detected = np.where(rows < np.inf, rows, 0) * factors[..., None]
+        by_weighting = self._detectors.reshape(-1, DETECTOR_ROWS, LANES)
+        by_weighting[:, FAST_MAX : PEAK + 1] = 0
+        by_weighting[:, FAST_MIN : SLOW_MIN + 1] = np.inf
+        return np.asarray(detected)
+
+    def _by_channel(self, grouped: NDArray[np.float64]) -> NDArray[np.float64]:
+        """From (group, row, lane) to (row, channel)."""
+        return grouped.swapaxes(0, 1).reshape(grouped.shape[1], -1)[:, : self._channels]
 
 
-@cache
-def _design_stages(sample_rate_hz: float) -> list[list[NDArray[np.float64]]]:
-    """Each stage's filters: the anti-alias low-pass, in the top stage A, C and Z, then its bands, rising."""
-    # Flat to 0.19 of the rate and 90 dB down from 0.3, beyond which a signal would fold into a band's skirt.
-    anti_alias = signal.ellip(2 * SECTIONS, 0.002, 90, 0.19, fs=1, output="sos")
-    weightings = [weighting(sample_rate_hz) for weighting in (a_weighting, c_weighting, z_weighting)]
-    stages = [[anti_alias, *weightings]]
-    for band_hz in bands_for(sample_rate_hz):
-        edges = edges_hz(band_hz)
-        halvings = max(0, math.floor(math.log2(_HIGHEST_EDGE_PER_RATE * sample_rate_hz / edges[1])))
-        stages += [[anti_alias] for _ in range(halvings + 1 - len(stages))]
-        rate_hz = sample_rate_hz / 2**halvings
-        stages[halvings].append(signal.butter(SECTIONS, edges, "bandpass", fs=rate_hz, output="sos"))
-    return stages
+def _lanes(samples: NDArray[np.floating]) -> NDArray[np.float32]:
+    if samples.shape[1] == LANES:
+        return np.ascontiguousarray(samples, dtype=np.float32)
+    padded = np.zeros((len(samples), LANES), dtype=np.float32)
+    padded[:, : samples.shape[1]] = samples
+    return padded
+
+
+def _decibels(mean_squares: NDArray[np.float64]) -> list[list[float | None]]:
+    levels = (10 * np.log10(mean_squares, out=np.zeros_like(mean_squares), where=mean_squares > 0)).astype(object)
+    levels[mean_squares <= 0] = None
+    return list(levels.tolist())
+
+
+def _aligned_zeros(*shape: int) -> NDArray[np.float64]:
+    """Zeros that begin on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + LANES)
+    offset = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[offset : offset + size].reshape(shape)

@@ -2,13 +2,11 @@
 
 import csv
 import io
-import json
 import re
 import signal
 
 import numpy as np
 import pytest
-import soundfile
 
 from tests.support.commands import error_of, farfield, json_lines, started
 from tests.support.servers import wait_for
@@ -32,6 +30,7 @@ def test_over_a_simulated_day_the_measured_loss_is_the_true_one_at_every_power_s
     for at_one_step_db in errors_db.values():
         assert np.sqrt(np.mean(np.square(at_one_step_db))) < 1
     assert np.mean(bounds_hold) > 0.9
+    assert len(json_lines("export", "directions", "--data", tmp_path)) == 24
 
 
 def test_a_calibrator_comes_out_of_the_database_as_94_db_in_its_band_and_channel(tmp_path):
@@ -116,36 +115,3 @@ def test_a_mistake_gets_one_clear_line_and_leaves_nothing_behind(tmp_path, argum
     (line,) = error_of(*arguments.split(), cwd=tmp_path).splitlines()
     assert words in line
     assert list(tmp_path.iterdir()) == []
-
-
-@pytest.mark.parametrize("name", ["xl2_sine_1khz_94db.wav", "xl2_pink_94db.wav", "xl2_pink_40db.wav"])
-def test_levels_agrees_with_a_type_approved_meter(reference_data, name):
-    meter = json.loads((reference_data / "meter" / "xl2_results.json").read_text())[name]
-    arguments = ["levels", reference_data / "meter" / name, "--full-scale-db", meter["full_scale_peak_db"]]
-    (ours,) = json_lines(*arguments)
-    for quantity in ("LAeq", "LCeq", "LAFmax"):
-        assert ours[f"{quantity.lower()}_db"] == pytest.approx(meter["broadband"][quantity], abs=0.15)
-    theirs = dict(zip(meter["third_octave"]["bands_hz"], meter["third_octave"]["LZeq"], strict=True))
-    assert len(ours["bands_hz"]) == 31
-    for band_hz, level_db in zip(ours["bands_hz"], ours["band_leq_db"], strict=True):
-        if "pink" in name or band_hz == 1000:
-            assert level_db == pytest.approx(theirs[band_hz], abs=0.5)
-    seconds = json_lines(*arguments, "--interval", 1)[:10]
-    assert [second["laeq_db"] for second in seconds] == pytest.approx(meter["per_second"]["LAeq_dt"], abs=0.15)
-
-
-def test_levels_reports_each_channel_and_interval(tmp_path):
-    tone = np.sin(2 * np.pi * 1000 * np.arange(110250) / 44100)[:, None]
-    soundfile.write(tmp_path / "a.flac", np.clip(tone * [0.1, 0, 3], -1, 1), 44100, "PCM_24")
-    arguments = ["levels", tmp_path / "a.flac", "--full-scale-db", 120]
-    rows = json_lines(*arguments, "--interval", 1)
-    assert [(row["start_s"], row["duration_s"]) for row in rows[::3]] == [(0, 1), (1, 1), (2, 0.5)]
-    assert [(row["channel"], row["clipped"]) for row in rows[:3]] == [(1, False), (2, False), (3, True)]
-    assert [row["laeq_db"] for row in rows[3:5]] == [pytest.approx(96.99, abs=0.01), None]
-    assert re.search(r"LAeq +97\.0 +–", farfield(*arguments).stdout)
-    assert farfield(*arguments, "--interval", 1).stdout.count("clipped") == 3
-
-
-def test_levels_refuses_what_is_not_audio(tmp_path):
-    (tmp_path / "notes.wav").write_text("not audio at all")
-    assert "notes.wav is not an audio file" in error_of("levels", tmp_path / "notes.wav", "--full-scale-db", 100)

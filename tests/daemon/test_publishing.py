@@ -11,11 +11,11 @@ import urllib3
 from daemon.publish import publisher
 from daemon.publish.destination import DeliveryError
 from daemon.publish.registry import make_destination, publishing
-from daemon.records import Alert, Excess, Gap, Level
+from daemon.records import RECORD_TYPES, Alert, Excess, Gap, Level
 from daemon.store.store import Store
 from tests.support.commands import error_of, json_lines
 from tests.support.servers import InfluxDB, Mosquitto, free_port, program, wait_for
-from tests.support.stations import SMALL_STATION, small_station, stored
+from tests.support.stations import ARRAY_STATION, SMALL_STATION, small_station, stored
 
 START_S = 1_780_308_000
 AWKWARD = 'a/b +#,="ä" <b>%'
@@ -188,16 +188,24 @@ def test_a_message_that_the_broker_refuses_is_not_taken_as_delivered(store, tmp_
     assert store.cursors("mqtt") == {}
 
 
-def test_a_simulation_reaches_the_servers_only_when_asked(tmp_path, influxdb):
+def test_a_simulation_reaches_the_servers_only_when_asked(tmp_path, influxdb, mosquitto):
     config, arguments = tmp_path / "station.toml", ["--hours", 0.1, "--data", tmp_path / "data"]
-    config.write_text(f'{SMALL_STATION}[influxdb]\nurl = "{influxdb.url}"\ndatabase = "farfield"')
+    config.write_text(
+        f'{ARRAY_STATION}[influxdb]\nurl = "{influxdb.url}"\ndatabase = "farfield"\n'
+        f'[mqtt]\nhost = "127.0.0.1"\nport = {mosquitto.port}\nkinds = ["delays", "directions"]'
+    )
     json_lines("simulate", config, *arguments)
     assert influxdb.query("SHOW MEASUREMENTS") == []
     json_lines("simulate", config, *arguments, "--publish")
-    for kind in ("excess", "predictions", "levels", "weather", "checks", "transmissions", "baselines", "gaps"):
+    for kind in RECORD_TYPES.keys() - {"alerts", "days"}:
         exported = json_lines("export", kind, "--data", tmp_path / "data")
         assert sorted(row["id"] for row in influxdb.query(f"SELECT * FROM {kind}")) == [row["id"] for row in exported]
     assert influxdb.query("SELECT * FROM truth") == []
+    for kind, topic, name in (("delays", "delays/c", "delay_s"), ("directions", "directions", "azimuth_deg")):
+        with mosquitto.subscribed(f"farfield/small/{topic}") as messages:
+            newest = json.loads(wait_for(lambda: messages, "the retained message")[0].payload)
+        (row,) = influxdb.query(f"SELECT * FROM {kind} WHERE id = {newest['id']}")
+        assert row[name] == newest[name] > 0
 
     config.write_text(f'{SMALL_STATION}[mqtt]\nhost = "127.0.0.1"\nport = {free_port()}')
     assert "Connection refused" in error_of("simulate", config, *arguments, "--publish")

@@ -83,7 +83,7 @@ def test_signals_above_the_ceiling_are_neither_made_nor_played(tmp_path):
     config = small_station(power={"ceiling_db": 12})
     with pytest.raises(ValueError, match="ceiling"):
         Signals(config).shot(18)
-    tones, _ = Signals(config).shot(12)
+    (_, tones), _ = Signals(config).shot(12)
     with simulating(config, tmp_path, seed=1, start_s=NOON_S - 100) as simulation:
         with pytest.raises(PlaybackRefusedError, match="ceiling"):
             simulation.world.card.play(NOON_S - 50, 0, 1.01 * tones)

@@ -16,7 +16,21 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
         connection.executescript(Path(__file__).with_name("store_format_1.sql").read_text())
     for station in (None, "small"):
         with Store(path, station) as store:
-            for kind in ("alerts", "transmissions", "excess", "predictions", "checks", "baselines", "gaps", "weather"):
+            for kind in (
+                "alerts",
+                "transmissions",
+                "excess",
+                "predictions",
+                "checks",
+                "baselines",
+                "gaps",
+                "weather",
+                "delays",
+                "directions",
+                "rollups",
+                "days",
+                "histories",
+            ):
                 count = connection.execute(f"SELECT count(*) FROM {kind}").fetchone()[0]
                 assert len(stored(store, RECORD_TYPES[kind])) == count > 0
             (level,) = stored(store, Level)

@@ -4,8 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
+from benchmarks import conformance
+from dsp.correction import Correction
 from dsp.levels.bands import bands_for
 from dsp.levels.meter import Meter
+from dsp.levels.summary import Summary, lden_db
 
 SINE_DB = -3.0103
 
@@ -24,7 +27,7 @@ def steady_levels(samples, rate_hz):
 
 
 def flat(levels):
-    return [levels.laeq_db, levels.lceq_db, levels.lzeq_db, levels.lafmax_db, *levels.band_leq_db]
+    return [*levels.broadband_db.values(), *levels.band_leq_db, *levels.laf_db]
 
 
 @pytest.mark.parametrize(("rate_hz", "highest_hz"), [(6000, 2500), (12000, 5000), (48000, 20000), (96000, 20000)])
@@ -41,48 +44,60 @@ def test_a_tone_at_each_centre_reads_its_level_in_its_own_band_and_channel(rate_
     assert np.argmax(table, axis=1).tolist() == list(range(count))
 
 
-def test_no_alias_comes_within_70_db_of_a_tone():
-    """IEC 61260-1 class 1 asks for 70 dB beyond 5.39 times a band's centre."""
-    frequencies_hz = np.geomspace(150, 23900, 60)
-    tones = np.hstack([sine(frequency_hz, 4, 48000) for frequency_hz in frequencies_hz])
-    for frequency_hz, levels in zip(frequencies_hz, steady_levels(tones, 48000), strict=True):
-        far_below = np.array(bands_for(48000)) < frequency_hz / 5.39
-        assert np.array(levels.band_leq_db)[far_below].max() < SINE_DB - 70
+@pytest.mark.parametrize("rate_hz", conformance.RATES_HZ)
+@pytest.mark.parametrize("clause", conformance.CLAUSES)
+def test_the_meter_meets_class_1(clause, rate_hz):
+    assert conformance.worst_case(clause, rate_hz).margin > 0
+
+
+@pytest.mark.parametrize("clause", [clause for clause in conformance.CLAUSES if clause.startswith("61260")])
+def test_the_filters_meet_class_1_at_the_lowest_rate_too(clause):
+    assert conformance.worst_case(clause, 6000).margin > 0
 
 
 @pytest.mark.parametrize("rate_hz", [44100, 48000, 96000])
-@pytest.mark.parametrize(
-    ("frequency_hz", "a_db", "c_db"),  # IEC 61672-1, Table 3
-    [
-        (19.953, -50.5, -6.2),
-        (100, -19.1, -0.3),
-        (1000, 0, 0),
-        (3981.1, 1, -0.8),
-        (15849, -6.6, -8.5),
-        (19953, -9.3, -11.2),
-    ],
-)
-def test_weightings_follow_the_standard(rate_hz, frequency_hz, a_db, c_db):
-    (levels,) = steady_levels(sine(frequency_hz, 4, rate_hz), rate_hz)
-    expected = np.array([a_db, c_db, 0]) + SINE_DB
-    assert flat(levels)[:3] == pytest.approx(expected, abs=0.12)
+def test_weightings_stay_close_to_their_goals_up_to_20_khz(rate_hz):
+    for name in "ac":
+        assert max(abs(deviation_db) for deviation_db, *_ in conformance.weighting(rate_hz, name)) < 0.12
 
 
-@pytest.mark.parametrize(("burst_ms", "response_db"), [(200, -1.0), (20, -8.3), (2, -18.0), (0.25, -27.0)])
-def test_the_fast_maximum_of_a_toneburst_follows_the_standard(burst_ms, response_db):
-    """IEC 61672-1, Table 4. At 4 kHz the A-weighting is +1.0 dB."""
-    meter = Meter(48000, [0])
-    meter.add(np.vstack([sine(4000, burst_ms / 1000, 48000), np.zeros((4800, 1))]))
-    assert meter.take()[0].lafmax_db == pytest.approx(SINE_DB + 1 + response_db, abs=0.2)
-
-
-def test_noise_reads_as_in_a_full_rate_scipy_bank():
+def test_noise_reads_as_in_ideal_bands():
     noise = np.random.default_rng(1).standard_normal((48000 * 20, 1))
     (levels,) = steady_levels(noise, 48000)
-    for band in range(7, 31, 3):
-        edges_hz = 10 ** (1.3 + band / 10 + np.array([-0.05, 0.05]))
-        filtered = signal.sosfilt(signal.butter(4, edges_hz, "bandpass", fs=48000, output="sos"), noise[:, 0])
-        assert levels.band_leq_db[band] == pytest.approx(10 * np.log10(np.mean(filtered[480000:] ** 2)), abs=0.05)
+    frequencies_hz, powers = signal.periodogram(noise[480000:, 0], 48000, scaling="spectrum")
+    for band in range(15, 31):
+        within = np.abs(np.log10(frequencies_hz[1:]) - 1.3 - band / 10) < 0.05
+        assert levels.band_leq_db[band] == pytest.approx(10 * np.log10(powers[1:][within].sum()), abs=0.12)
+
+
+def test_a_correction_moves_its_bands_and_the_levels_that_they_make_up():
+    meter = Meter(48000, [0, 0], [Correction(((1000, 0), (10000, 2))), Correction()])
+    meter.add(sine(3162, 2, 48000) * [1, 1])
+    corrected, plain = meter.take()
+    changes_db = np.subtract(corrected.band_leq_db, plain.band_leq_db)
+    assert changes_db[[0, 17, 22, 27, 30]] == pytest.approx([0, 0, 1, 2, 2])
+    for name in ("laeq_db", "lzeq_db", "lafmax_db"):
+        assert corrected.broadband_db[name] - plain.broadband_db[name] == pytest.approx(1, abs=0.01)
+
+
+def test_a_summary_of_stepped_levels_gives_what_arithmetic_gives():
+    """70 s at 40 dB, 22 s at 60 dB and 8 s at 80 dB."""
+    meter, halves = Meter(6000, [-SINE_DB]), [Summary(), Summary()]
+    for second, level_db in enumerate([40] * 70 + [60] * 22 + [80] * 8):
+        meter.add(sine(1000, 1, 6000) * 10 ** (level_db / 20))
+        halves[second >= 50].add(meter.take()[0])
+    halves[0].merge(halves[1])
+    leq_db = 10 * np.log10(0.7e4 + 0.22e6 + 0.08e8)
+    expected = {"laeq": leq_db, "lae": leq_db + 20, "lafmax": 80, "lafmin": 40, "lasmax": 80, "lasmin": 40}
+    expected |= {"la1": 80, "la5": 80, "la10": 60, "la50": 40, "la99": 40, "laf_deviation": 12.6}
+    assert {name: halves[0].broadband_db[f"{name}_db"] for name in expected} == pytest.approx(expected, abs=0.07)
+    assert halves[0].band_leq_db[17] == pytest.approx(leq_db, abs=0.02)
+
+
+def test_lden_weights_the_evening_and_the_night():
+    assert lden_db([60, 55, 50], [12, 4, 8]) == pytest.approx(60)
+    assert lden_db([60, 60, 60], [12, 4, 8]) == pytest.approx(66.4, abs=0.01)
+    assert lden_db([60, None, 50], [12, 4, 8]) is None
 
 
 @settings(max_examples=20)
@@ -105,14 +120,14 @@ def test_silence_has_no_level_and_nan_spoils_only_its_channel_and_interval():
     meter.add(spoilt)
     bad, good, silent = meter.take()
     assert set(flat(bad)) == set(flat(silent)) == {None}
-    assert good.laeq_db == pytest.approx(SINE_DB, abs=0.01)
+    assert good.broadband_db["laeq_db"] == pytest.approx(SINE_DB, abs=0.01)
     meter.add(samples)
-    assert meter.take()[0].laeq_db == pytest.approx(SINE_DB, abs=0.01)
+    assert meter.take()[0].broadband_db["laeq_db"] == pytest.approx(SINE_DB, abs=0.01)
 
 
 def test_a_converters_offset_is_not_sound():
     (levels,) = steady_levels(0.01 + 1e-4 * sine(1000, 4, 48000), 48000)
-    assert levels.lzeq_db == pytest.approx(SINE_DB - 80, abs=0.01)
+    assert levels.broadband_db["lzeq_db"] == pytest.approx(SINE_DB - 80, abs=0.01)
 
 
 @pytest.mark.parametrize(("rate_hz", "channels", "words"), [(100, 1, "sample rates"), (48000, 65, "1 to 64")])

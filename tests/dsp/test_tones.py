@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from benchmarks import tones as monte_carlo
 from dsp import excitation
-from dsp.tones import measure_tones
+from dsp.tones.detector import measure_tones, weakest_measurable_db
+from tests.support import scenes
 
 RATE_HZ = 6000
 TONES_HZ = [40, 80, 160, 200, 315, 630, 1000, 1600]
@@ -22,7 +24,9 @@ def sines(frequencies_hz, duration_s, phase=0.0):
 @pytest.mark.parametrize("delay_s", [0.6, 1.7, 2.4])
 def test_a_burst_reads_its_steady_level_whenever_it_arrives(duration_s, delay_s):
     samples = 1e-4 * noise(duration_s + 3, 1)
-    samples[round(delay_s * RATE_HZ) :][: duration_s * RATE_HZ] += excitation.tones(TONES_HZ, duration_s, RATE_HZ)
+    samples[round(delay_s * RATE_HZ) :][: duration_s * RATE_HZ] += excitation.multitone(
+        tuple(TONES_HZ), (1,) * len(TONES_HZ)
+    ).samples(duration_s, RATE_HZ)
     tones = measure_tones(samples, RATE_HZ, TONES_HZ, 100, burst_s=excitation.effective_duration_s(duration_s))
     assert [tone.level_db for tone in tones] == pytest.approx([100 + SINE_DB] * len(TONES_HZ), abs=0.03)
 
@@ -74,7 +78,50 @@ def test_silence_and_nan_give_no_number():
     assert (silent.status, silent.level_db, broken.status, broken.level_db) == ("below_noise", None, "disturbed", None)
 
 
-@pytest.mark.parametrize("samples", [excitation.tones([40, 80], 4, 48000), excitation.sweep(160, 1600, 1, 48000)])
-def test_signals_begin_and_end_softly(samples):
-    assert np.abs(samples[:240]).max() < 0.01
-    assert np.abs(samples[-240:]).max() < 0.01
+def test_fading_tones_far_below_the_noise_are_measured():
+    measured, rms_db, covered = monte_carlo.scores(*monte_carlo.trial(40, 11, monte_carlo.WEAK_DB))
+    assert measured >= 0.95
+    assert rms_db <= 1
+    assert 0.92 <= covered <= 0.98
+
+
+@pytest.mark.parametrize("disturbance", monte_carlo.DISTURBANCES)
+def test_a_disturbance_never_gives_a_confident_wrong_level(disturbance):
+    results = monte_carlo.trial(10, 12, -5, disturbance=disturbance)
+    assert not monte_carlo.confidently_wrong(*results).any()
+    assert (results[0] == "measured").any()
+
+
+def test_tones_that_were_not_asked_for_disturb_nothing():
+    random = np.random.default_rng(5)
+    samples, background = scenes.fading_tones(random, 20) + scenes.pink(random, 30), scenes.pink(random, 15)
+    for frequency_hz in scenes.TONES_HZ:
+        (tone,) = measure_tones(samples, RATE_HZ, [frequency_hz], 0, background=background)
+        assert (tone.status, tone.level_db) == ("measured", pytest.approx(20, abs=2 * tone.uncertainty_db))
+
+
+@pytest.mark.parametrize("burst_s", [None, 29.7])
+def test_the_fluctuation_is_the_standard_deviation_of_the_level(burst_s):
+    swell = 10 ** (3 * np.sin(2 * np.pi * 0.2 * scenes.TIME_S) / 20)  # ±3 dB, so 2.12 dB
+    samples = swell * excitation.tone(630, 30, RATE_HZ) + excitation.tone(1000, 30, RATE_HZ)
+    samples = np.pad(samples, 2 * RATE_HZ if burst_s else 0)
+    samples += 0.5 * noise(len(samples) // RATE_HZ, 1)
+    tones = measure_tones(samples, RATE_HZ, [630, 1000], 0, burst_s=burst_s)
+    assert [tone.fluctuation_db for tone in tones] == pytest.approx([2.12, 0], abs=0.2)
+
+
+@pytest.mark.parametrize(("level_db", "lowest_kept_hz"), [(-10, np.inf), (0, 200), (9, 160), (14, 80), (19, 40)])
+def test_the_classic_rule_keeps_a_tone_only_well_above_its_bands_noise(level_db, lowest_kept_hz):
+    random = np.random.default_rng(6)
+    samples, background = scenes.fading_tones(random, level_db) + scenes.pink(random, 30), scenes.pink(random, 15)
+    tones = measure_tones(samples, RATE_HZ, scenes.TONES_HZ, 0, background=background)
+    assert [tone.passes_classic_rule for tone in tones] == [hz >= lowest_kept_hz for hz in scenes.TONES_HZ]
+    assert tones[-1].band_snr_db == pytest.approx(10 * np.log10(1 + 10 ** (level_db / 10)), abs=0.2)
+
+
+def test_the_weakest_measurable_level_is_measured_and_10_db_less_mostly_is_not():
+    weakest_db = np.array(
+        weakest_measurable_db(scenes.pink(np.random.default_rng(7), 15), RATE_HZ, scenes.TONES_HZ, 0, 30)
+    )
+    assert np.mean(monte_carlo.trial(6, 13, weakest_db)[0] == "measured") > 0.9
+    assert np.mean(monte_carlo.trial(6, 13, weakest_db - 10)[0] == "measured") < 0.2

@@ -77,10 +77,19 @@ port = "mast-port"
 azimuth_deg = 0
 """
 
+ARRAY_STATION = SMALL_STATION.replace("full_scale_db = 126", "full_scale_db = 126\neast_m = 0\nnorth_m = 0") + "".join(
+    f'[[microphones]]\nname = "{name}"\ninput = {number}\nfull_scale_db = 120\n{place}\nheight_m = 1.2\n'
+    for name, number, place in [
+        ("a", 5, "east_m = 0\nnorth_m = 0.6"),
+        ("b", 6, "east_m = 0.5\nnorth_m = -0.3"),
+        ("c", 7, "east_m = -0.5\nnorth_m = -0.3"),
+    ]
+)
 
-def small_station(**changes):
+
+def small_station(text=SMALL_STATION, **changes):
     """A dictionary is merged into its section; anything else replaces it."""
-    tables = tomllib.loads(SMALL_STATION)
+    tables = tomllib.loads(text)
     for name, change in changes.items():
         tables[name] = tables.get(name, {}) | change if isinstance(change, dict) else change
     return Config.model_validate(tables)

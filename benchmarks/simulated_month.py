@@ -1,0 +1,64 @@
+"""A month at the demo site's top microphone, by the power rule and with closed-loop control.
+
+An argument sets the number of days.
+"""
+
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from daemon.config.loading import load_config
+from daemon.records import Alert, Excess, Transmission
+from daemon.simulation.simulation import DEMO_SITE, simulating
+from daemon.simulation.truth import TRUTH_FILE, Truth
+from daemon.store.store import Store
+
+
+def simulate(days, closed_loop):
+    site = load_config(DEMO_SITE)
+    top = site.microphones[0].model_copy(update={"east_m": None, "north_m": None})
+    changes = {
+        "microphones": [top, site.monitor.model_copy(update={"input": 2})],
+        "power": site.power.model_copy(update={"closed_loop": closed_loop}),
+    }
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        simulating(site.model_copy(update=changes), Path(folder), seed=1) as run,
+    ):
+        run.run(86400 * days)
+        with Store(Path(folder) / TRUTH_FILE) as truths:
+            true_db = [entry.record.excess_db for entry in truths.all(Truth)]
+        return true_db, *([entry.record for entry in run.store.all(kind)] for kind in (Excess, Transmission, Alert))
+
+
+def share(tones, frequency_hz, is_kept):
+    return np.mean([bool(is_kept(tone)) for tone in tones if frequency_hz in (None, tone.frequency_hz)])
+
+
+def main(days):
+    with ProcessPoolExecutor(2) as pool:
+        runs = dict(zip(["by the rule", "closed loop"], pool.map(simulate, [days] * 2, [False, True]), strict=True))
+    by_rule, closed = (run[1] for run in runs.values())
+    print("| Hz | Classic rule | Measured | Measured, closed loop |\n|---|---|---|---|")
+    for frequency_hz in [*dict.fromkeys(tone.frequency_hz for tone in by_rule), None]:
+        shares = [share(by_rule, frequency_hz, lambda tone: tone.passes_classic_rule)]
+        shares += [share(tones, frequency_hz, lambda tone: tone.status == "measured") for tones in (by_rule, closed)]
+        print(
+            f"| {f'{frequency_hz:g}' if frequency_hz else 'All'} | {' | '.join(f'{100 * s:.0f} %' for s in shares)} |"
+        )
+    for name, (true_db, tones, shots, alerts) in runs.items():
+        pairs = [(tone, true) for tone, true in zip(tones, true_db, strict=True) if tone.status == "measured"]
+        errors_db = np.array([tone.excess_db - true for tone, true in pairs])
+        covered = np.mean(np.abs(errors_db) <= [tone.uncertainty_db for tone, _ in pairs])
+        print(
+            f"{name}: {len(shots)} shots, {len(pairs) / len(tones):.1%} of tones measured, "
+            f"{np.sqrt(np.mean(errors_db**2)):.2f} dB rms, {covered:.1%} covered, {len(alerts)} alerts, "
+            f"sound energy {sum(10 ** (shot.power_step_db / 10) for shot in shots):.0f} shots of the lowest step"
+        )
+
+
+if __name__ == "__main__":
+    main(float(sys.argv[1]) if len(sys.argv) > 1 else 30)

@@ -1,0 +1,86 @@
+"""Minutes, quarters and hours of environmental noise, from the level records.
+
+The sums under way are not saved. At the start they are made again from the stored levels of the last hour, so a
+restart or a power cut leaves the same roll-ups as an unbroken run.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from daemon.config.schema import Config
+from daemon.records import LEVEL_QUANTITIES, Level, Period, Rollup
+from daemon.services.days import DayService
+from daemon.services.intervals import in_tenths
+from daemon.store.store import Store
+from dsp.levels.meter import Levels
+from dsp.levels.summary import Summary
+
+_PERIODS: tuple[tuple[Period, int], ...] = (("1min", 60), ("15min", 900), ("1h", 3600))
+
+
+@dataclass
+class _Sum:
+    summary: Summary = field(default_factory=Summary)
+    clipped_s: float = 0.0
+
+
+class RollupService:
+    def __init__(self, config: Config, store: Store) -> None:
+        self._store, self._days = store, DayService(config, store)
+        self._sums: list[defaultdict[str, _Sum]] = [defaultdict(_Sum) for _ in _PERIODS]
+        self._minute_s: float | None = None
+        self._stored: set[tuple[str, float]] = set()
+        if last := store.last(Level):
+            hour_s = _floor(last.time_s, 3600)
+            self._stored = {(each.period, each.time_s) for each in store.between(Rollup, hour_s, hour_s + 3600)}
+            for level in store.between(Level, hour_s, last.time_s + 0.001):
+                self.add(level)
+
+    def add(self, level: Level) -> None:
+        """What the station itself made, and what a faulty microphone heard, is left out."""
+        self._move_to(_floor(level.time_s, 60))
+        total = self._sums[0][level.channel]
+        if level.activity == "none" and not level.microphone_fault and level.lzeq_db is not None:
+            broadband_db = {quantity: getattr(level, quantity) for quantity in LEVEL_QUANTITIES}
+            total.summary.add(Levels(level.duration_s, True, broadband_db, level.band_leq_db, level.laf_history_db))
+            total.clipped_s += level.clipped * level.duration_s
+
+    def advance(self, settled_s: float) -> None:
+        """No level will come that starts before this time. So periods end even if the audio has stopped."""
+        if self._minute_s is not None and settled_s >= self._minute_s + 60:
+            self._move_to(_floor(settled_s, 60))
+
+    def _move_to(self, minute_s: float) -> None:
+        previous_s, self._minute_s = self._minute_s, minute_s
+        if previous_s is None or previous_s == minute_s:
+            return
+        for index, (period, length_s) in enumerate(_PERIODS):
+            start_s = _floor(previous_s, length_s)
+            if start_s == _floor(minute_s, length_s):
+                break
+            for channel, total in self._sums[index].items():
+                if (period, start_s) not in self._stored:
+                    self._store.add(_record(start_s, period, length_s, channel, total))
+                if index + 1 < len(_PERIODS):
+                    longer = self._sums[index + 1][channel]
+                    longer.summary.merge(total.summary)
+                    longer.clipped_s += total.clipped_s
+            self._sums[index].clear()
+        self._days.move(previous_s, minute_s)
+
+
+def _floor(time_s: float, length_s: int) -> float:
+    return math.floor(time_s / length_s) * length_s
+
+
+def _record(start_s: float, period: Period, length_s: int, channel: str, total: _Sum) -> Rollup:
+    return Rollup(
+        time_s=start_s,
+        period=period,
+        channel=channel,
+        coverage_pct=min(100, 100 * total.summary.duration_s / length_s),
+        clipped_s=total.clipped_s,
+        band_leq_db=in_tenths(total.summary.band_leq_db),
+        **{name: level_db for name, level_db in total.summary.broadband_db.items() if name in Rollup.model_fields},
+    )

@@ -1,0 +1,1 @@
+"""The level of known tones in noise."""

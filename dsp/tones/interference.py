@@ -1,0 +1,94 @@
+"""Signs that something else than the tone, and than steady noise, may have put power into a line."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from dsp.tones.line import Line, find_line
+from dsp.tones.spectrum import BINS_PER_RESOLUTION, Spectrum
+
+_MAINS_HZ = (50, 60)
+_MAINS_TOLERANCE = 0.002
+# A tone's intensity has <I²>/<I>² of 1 when steady and 2 under the deepest fading. A passing sound has more.
+PASSING_PEAKEDNESS = 3.6
+_NEIGHBOURHOOD_HZ = 80.0
+_LEAST_CELLS = 9
+_CELLS_PER_MEDIAN = 41
+_GLIDING_SHARE = 0.1  # of a sound, outside the two cells that a line can occupy
+_SIGNIFICANT_DEVIATIONS = 5
+
+
+def peakedness(intensity: NDArray[np.float64]) -> float:
+    return float(np.mean(intensity**2) / np.mean(intensity) ** 2)
+
+
+def passing_power(spectrum: Spectrum, frequency_hz: float, duty: float) -> float:
+    """The strongest passing sound near the tone, in cells as wide as its line may be.
+
+    What an engine or a voice put beside the tone, it may have put on it too. Steady lines nearby, such as other
+    tones, are no such sign. `duty` is the share of the time in which tones sound.
+    """
+    width = round(2 * spectrum.widest_hz(frequency_hz) / spectrum.bin_hz)
+    near = spectrum.around(frequency_hz, min(max(_NEIGHBOURHOOD_HZ, 0.2 * frequency_hz), 0.7 * frequency_hz))
+    cells = np.arange(near.start, near.stop - width + 1, width)[:, None] + np.arange(width)
+    # A cell that only touches a line holds its skirt, which is all at the line's start and end.
+    cells = cells[~ndimage.binary_dilation(spectrum.is_tone[cells].any(axis=1))]
+    if len(cells) < _LEAST_CELLS:
+        return 0.0
+    powers = spectrum.power[cells].sum(axis=1)
+    usual = ndimage.median_filter(powers, _CELLS_PER_MEDIAN, mode="nearest")
+    excess = powers - usual
+    outstanding = excess > _SIGNIFICANT_DEVIATIONS * usual * np.sqrt(BINS_PER_RESOLUTION / width)
+
+    strongest = 0.0
+    for (run,) in ndimage.find_objects(ndimage.label(outstanding)[0]):
+        ranked = np.sort(excess[run])
+        glides = ranked[:-2].sum() > _GLIDING_SHARE * ranked.sum()
+        # With a margin, so that a steady line on the edge of a cell is seen whole.
+        whole = slice(max(0, cells[run][0, 0] - width // 2), cells[run][-1, -1] + width // 2)
+        if glides or peakedness(spectrum.intensity(spectrum.bins[whole])) * duty > PASSING_PEAKEDNESS:
+            strongest = max(strongest, float(ranked.sum()))
+    return strongest
+
+
+def stray_power(spectrum: Spectrum, frequency_hz: float, line: Line) -> float:
+    """Power that lies about the tone as no line of its own would: to one side of it, or just beyond its reach."""
+    widest_hz = spectrum.widest_hz(frequency_hz)
+    near = spectrum.around(frequency_hz, 3 * widest_hz)
+    offsets = (np.arange(near.start, near.stop) * spectrum.bin_hz - frequency_hz) / widest_hz
+    above, below = (offsets > 0.5) & (offsets <= 1), (offsets < -0.5) & (offsets >= -1)
+    beyond = (np.abs(offsets) > 1) & ~spectrum.is_tone[near]
+
+    def excess(where: NDArray[np.bool_]) -> float:
+        return float(spectrum.power[near][where].sum() - where.sum() * line.noise.per_bin)
+
+    def significant(power: float, where: NDArray[np.bool_]) -> float:
+        return power if power > _SIGNIFICANT_DEVIATIONS * line.noise.deviation(0, int(where.sum())) else 0.0
+
+    return significant(abs(excess(above) - excess(below)), above | below) + significant(excess(beyond), beyond)
+
+
+def humming_mains_hz(spectrum: Spectrum) -> set[int]:
+    """The mains frequencies of which two of the first three harmonics are in sight."""
+    found = set()
+    for mains_hz in _MAINS_HZ:
+        harmonics_hz = [hz for hz in (mains_hz, 2 * mains_hz, 3 * mains_hz) if not _is_tone(spectrum, hz)]
+        if sum(find_line(spectrum, hz).detected for hz in harmonics_hz) >= 2:
+            found.add(mains_hz)
+    return found
+
+
+def hum_power(spectrum: Spectrum, frequency_hz: float, mains_hz: int) -> float:
+    """What hum may have put on a tone, going by the harmonics on either side that are free of tones."""
+    harmonic = round(frequency_hz / mains_hz)
+    if abs(harmonic * mains_hz - frequency_hz) > spectrum.widest_hz(frequency_hz) + _MAINS_TOLERANCE * frequency_hz:
+        return 0.0
+    beside_hz = [mains_hz * number for number in range(max(1, harmonic - 2), harmonic + 3) if number != harmonic]
+    lines = [find_line(spectrum, hz) for hz in beside_hz if not _is_tone(spectrum, hz)]
+    return max((line.mean_square for line in lines if line.detected), default=0.0)
+
+
+def _is_tone(spectrum: Spectrum, frequency_hz: float) -> bool:
+    """Also true beyond the spectrum's end, where there is nothing to see."""
+    near = spectrum.around(frequency_hz, spectrum.widest_hz(frequency_hz))
+    return near.stop >= 0.95 * len(spectrum.bins) or bool(spectrum.is_tone[near].any())
