@@ -1,5 +1,6 @@
 """The full meter on 8 channels × 60 s at 48 kHz, beside its peers; its memory; and its start from the cache."""
 
+import itertools
 import json
 import os
 import subprocess
@@ -21,24 +22,23 @@ PEERS = Path(".venv-peers")
 FARFIELD = Path(sys.executable).with_name("farfield")
 
 
-def cpu_s(step):
-    """The best of three runs."""
-    times_s = []
-    for _ in range(3):
+def cpu_s(steps):
+    """The steps take turns second by second, so that a busy moment of the machine hits them all alike."""
+    totals_s = dict.fromkeys(steps, 0.0)
+    for _, name in itertools.product(range(SECONDS), steps):
         started_s = time.process_time()
-        for _ in range(SECONDS):
-            step()
-        times_s.append(time.process_time() - started_s)
-    return min(times_s)
+        steps[name]()
+        totals_s[name] += time.process_time() - started_s
+    return totals_s
 
 
-def meter_s(samples):
+def meter_step(samples):
     meter = Meter(RATE_HZ, [120] * CHANNELS)
     meter.add(SECOND)
-    return cpu_s(lambda: (meter.add(samples), meter.take()))
+    return lambda: (meter.add(samples), meter.take())
 
 
-def scipy_s():
+def scipy_step():
     """Only the filtering: no squares, weightings or levels."""
     bank = [signal.butter(4, edges_hz(band), "bandpass", fs=RATE_HZ, output="sos") for band in NOMINAL_BANDS_HZ]
     samples, states = np.array(SECOND.T, dtype=float, order="C"), np.zeros((len(bank), 4, CHANNELS, 2))
@@ -47,7 +47,7 @@ def scipy_s():
         for sections, state in zip(bank, states, strict=True):
             _, state[:] = signal.sosfilt(sections, samples, zi=state)
 
-    return cpu_s(step)
+    return step
 
 
 def peers_s():
@@ -85,14 +85,14 @@ def main():
             used_s, megabytes = run_levels(f"{folder}/{minutes}.wav", folder)
             print(f"farfield levels, {minutes:2} min, {name:15}{used_s:6.2f} CPU s {megabytes:5.0f} MB")
 
-    ours_s = meter_s(SECOND)
-    results_s = {
-        "farfield, full meter": ours_s,
-        "farfield, digital silence": meter_s(np.zeros_like(SECOND)),
-        "farfield, NaN": meter_s(np.full_like(SECOND, np.nan)),
-        "scipy sosfilt, full rate, order 4": scipy_s(),
-        **peers_s(),
+    steps = {
+        "farfield, full meter": meter_step(SECOND),
+        "farfield, digital silence": meter_step(np.zeros_like(SECOND)),
+        "farfield, NaN": meter_step(np.full_like(SECOND, np.nan)),
+        "scipy sosfilt, full rate, order 4": scipy_step(),
     }
+    results_s = cpu_s(steps) | peers_s()
+    ours_s = results_s["farfield, full meter"]
     print()
     for name, used_s in results_s.items():
         print(f"{name:42}{used_s:6.2f} CPU s {used_s / ours_s:6.1f} times farfield")
