@@ -20,6 +20,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks.meter
+	$(BIN)/python -m benchmarks.weather
 
 docs: .venv/installed
 	$(BIN)/python -m docs.generate

@@ -1,12 +1,17 @@
 """The real devices that a config names."""
 
+from dataclasses import replace
+
 from acquisition.audio.devices import CardSettings
 from acquisition.audio.portaudio import PortAudioCard
 from acquisition.clock import SystemClock
 from acquisition.instruments.registry import INSTRUMENTS
-from acquisition.ports.serial_port import ControlLine, SerialPort
+from acquisition.ports.followed_file import FollowedFile
+from acquisition.ports.port import Port
+from acquisition.ports.serial_port import ControlLine, PortSettings, SerialPort
+from acquisition.upper_air.folder import WatchedFolder
 from daemon.config.schema import Config
-from daemon.config.site import InstrumentConfig
+from daemon.config.weather import InstrumentConfig
 from daemon.services.workers import ProcessWorker
 from daemon.shot.signals import Signals
 from daemon.station import Devices
@@ -18,8 +23,15 @@ def card_settings(config: Config) -> CardSettings:
     return CardSettings(config.audio.device, config.audio.sample_rate_hz, inputs, max(outputs, default=0))
 
 
-def open_port(instrument: InstrumentConfig) -> SerialPort:
-    return SerialPort(instrument.port, instrument.baud or INSTRUMENTS[instrument.model].factory_baud, SystemClock())
+def open_port(instrument: InstrumentConfig) -> Port:
+    if instrument.file:
+        return FollowedFile(instrument.file, SystemClock())
+    assert instrument.port
+    model = INSTRUMENTS[instrument.model]
+    settings = PortSettings(instrument.port, instrument.baud or model.baud, model.greeting)
+    if instrument.poll_interval_s and instrument.poll:
+        settings = replace(settings, poll=instrument.poll, poll_interval_s=instrument.poll_interval_s)
+    return SerialPort(settings, SystemClock())
 
 
 def open_switch(config: Config) -> ControlLine | None:
@@ -29,10 +41,12 @@ def open_switch(config: Config) -> ControlLine | None:
 
 def open_devices(config: Config, signals: Signals) -> Devices:
     """A device that is absent is no error here: its driver keeps trying, and the station raises an alert."""
+    upper_air = config.weather.upper_air
     return Devices(
         clock=SystemClock(),
         card=PortAudioCard(card_settings(config), signals.peak_limits),
         ports={instrument.name: open_port(instrument) for instrument in config.weather.instruments},
         switch=open_switch(config),
+        ascents=WatchedFolder(upper_air.folder, 3600 * upper_air.utc_offset_h) if upper_air else None,
         worker=ProcessWorker(timeout_s=config.shot.interval_s / max(1, len(config.prediction.models))),
     )

@@ -14,7 +14,7 @@ from acquisition.errors import AcquisitionError
 from acquisition.instruments.decoder import Decoder
 from daemon.config.destinations import InfluxConfig, MqttConfig
 from daemon.config.schema import Config
-from daemon.config.site import InstrumentConfig
+from daemon.config.weather import InstrumentConfig
 from daemon.errors import StationError
 from daemon.hardware import card_settings, open_port, open_switch
 from daemon.publish.destination import DeliveryError
@@ -36,6 +36,8 @@ def describe(config: Config) -> Iterator[Finding]:
     yield Finding("config", "ok", f"station {config.station.name}, {len(config.microphones)} microphone(s)")
     if config.charge_injection is None:
         yield Finding("checks", "note", "no [charge_injection], so the microphones are not checked")
+    if config.weather.instruments and config.station.latitude_deg is None:
+        yield Finding("weather", "note", "no latitude and longitude, so there are no stability classes")
     if config.source and config.power:
         detail = (
             f"{len(config.source.tones)} tones every {config.shot.interval_s} s, lasting {config.timeline.end_s:.0f} s "
@@ -59,6 +61,8 @@ def probe_all(config: Config) -> Iterator[Finding]:
             yield _attempt(f"weather {instrument.name}", partial(_probe_instrument, instrument))
         if config.charge_injection and config.charge_injection.switch_port:
             yield _attempt("injection switch", partial(_probe_switch, config))
+    if upper_air := config.weather.upper_air:
+        yield _attempt("upper air", partial(_probe_upper_air, upper_air.folder))
     for section in config.destinations:
         yield _attempt(section.name, partial(_probe_destination, section, config.station.name))
 
@@ -78,7 +82,7 @@ def _probe_folder(data_dir: Path) -> str:
 
 
 def _probe_instrument(instrument: InstrumentConfig) -> str:
-    decoder = Decoder(instrument.model, instrument.azimuth_deg)
+    decoder = Decoder(instrument.model, instrument.setup)
     received_bytes, deadline_s = 0, time.monotonic() + _LISTEN_S
     with closing(open_port(instrument)) as port:
         while time.monotonic() < deadline_s:
@@ -87,14 +91,22 @@ def _probe_instrument(instrument: InstrumentConfig) -> str:
                 raise AcquisitionError(port.fault)
             for chunk in port.read():
                 received_bytes += len(chunk.data)
-                for sample in decoder.feed(chunk):
+                for sample in filter(None, decoder.feed(chunk)):
                     return ", ".join(
-                        f"{name} {value:.1f}" for name, value in sample._asdict().items() if value is not None
+                        f"{name} {value:.1f}"
+                        for name, value in sample._asdict().items()
+                        if value is not None and name != "logged_at_s"
                     )
     if received_bytes:
         cause = decoder.last_problem or "no line with weather"
         raise AcquisitionError(f"{received_bytes} bytes but no reading ({cause}); check the model and the baud rate")
-    raise AcquisitionError(f"nothing arrived in {_LISTEN_S:g} s; check the cable, and that it sends unasked")
+    raise AcquisitionError(f"nothing arrived in {_LISTEN_S:g} s; check the cable, and whether it has to be polled")
+
+
+def _probe_upper_air(folder: Path) -> str:
+    if not folder.is_dir():
+        raise StationError(f"{folder} is not a folder")
+    return str(folder)
 
 
 def _probe_switch(config: Config) -> str:

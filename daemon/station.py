@@ -19,7 +19,6 @@ from daemon.services.calibrator import CalibratorWatch
 from daemon.services.committer import Committer
 from daemon.services.levels import LevelService
 from daemon.services.predictions import PredictionService
-from daemon.services.weather import WeatherService
 from daemon.services.workers import Worker
 from daemon.shot.checks import Checks
 from daemon.shot.interlock import Interlock
@@ -27,6 +26,8 @@ from daemon.shot.scheduler import Scheduler
 from daemon.shot.sequence import Rig
 from daemon.shot.signals import Signals
 from daemon.store.store import Store
+from daemon.weather.service import WeatherService
+from daemon.weather.upper_air import AscentSource
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Devices:
     ports: Mapping[str, Port]
     switch: Switch | None
     worker: Worker
+    ascents: AscentSource | None = None
 
 
 class Station:
@@ -55,7 +57,7 @@ class Station:
         activity, checks = ActivityLog(), Checks(config, store, alerts)
         calibrators = CalibratorWatch(channels, alerts, clock.now_s())
         self._levels = LevelService(config, store, activity, calibrators, checks.microphone_failed)
-        self._weather = WeatherService(config, devices.ports, store, alerts, clock)
+        self._weather = WeatherService(config, devices.ports, devices.ascents, store, alerts, clock)
         self._predictions = PredictionService(config, devices.worker, store, alerts)
         self._committer = Committer(store, alerts, clock)
         rig = Rig(
@@ -86,8 +88,8 @@ class Station:
             steps.callback(self._committer.flush)
             steps.callback(self._predictions.step)
             steps.callback(self._devices.worker.close)
-            for port in self._devices.ports.values():
-                steps.callback(port.close)
+            for device in filter(None, [*self._devices.ports.values(), self._devices.ascents]):
+                steps.callback(device.close)
             steps.callback(self._weather.flush)
             steps.callback(self._levels.flush)
             steps.callback(self._devices.card.close)

@@ -1,34 +1,70 @@
-"""From an instrument's bytes to samples."""
+"""From an instrument's bytes to samples, the same for a port and for a file."""
 
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from acquisition.errors import AcquisitionError
+from acquisition.instruments import gill, timestamps
 from acquisition.instruments.registry import INSTRUMENTS
-from acquisition.instruments.sample import BadLineError, WeatherSample, require_plausible
-from acquisition.ports.framer import LineFramer
+from acquisition.instruments.sample import BadLineError, InvalidReadingError, Setup, WeatherSample, require_plausible
 from acquisition.ports.port import Chunk
 
 
 class Decoder:
-    """Bad lines are counted and skipped; no input makes it raise."""
+    """Yields each sample, and None for each frame that is rejected.
 
-    def __init__(self, instrument: str, azimuth_deg: float = 0) -> None:
-        self._parse = INSTRUMENTS[instrument].parse
-        self._azimuth_deg = azimuth_deg
-        self._framer = LineFramer()
-        self._bad_lines = 0
+    With `logged`, lines may have a logger's prefix, and a problem that needs the user raises AcquisitionError.
+    Otherwise no input makes it raise.
+    """
+
+    def __init__(self, model: str, setup: Setup, *, logged: bool = False) -> None:
+        instrument = INSTRUMENTS[model]
+        if setup.columns and not instrument.is_table and model != "young-81000":
+            # A table of this instrument's readings, in its axes.
+            instrument, setup = INSTRUMENTS["csv"], replace(setup, axes=setup.axes or instrument.axes)
+        self.parser, self._framer = instrument.parser(setup), instrument.framer()
+        self._setup, self._logged = setup, logged
+        self._start = re.compile(instrument.start) if logged and instrument.start else None
         self.last_problem: str | None = None
+        self.recognised = False  # whether the instrument has called a reading of its own invalid
 
-    @property
-    def rejected(self) -> int:
-        return self._bad_lines + self._framer.overlong_lines
-
-    def feed(self, chunk: Chunk) -> list[WeatherSample]:
+    def feed(self, chunk: Chunk) -> Iterator[WeatherSample | None]:
         if chunk.after_break:
-            self._framer.discard_unfinished()
-        samples = []
-        for line in self._framer.feed(chunk.data):
+            self._framer.finish()
+        return self._decode(self._framer.feed(chunk.data))
+
+    def finish(self) -> Iterator[WeatherSample | None]:
+        """At the end of a file."""
+        return self._decode(self._framer.finish())
+
+    def _decode(self, frames: Iterable[bytes | None]) -> Iterator[WeatherSample | None]:
+        for frame in frames:
             try:
-                if (sample := self._parse(line)) is not None:
-                    samples.append(require_plausible(sample).turned(self._azimuth_deg))
-            except BadLineError as error:
-                self._bad_lines += 1
+                if frame is None:
+                    raise BadLineError("bytes that make no frame, or a line that is too long")
+                sample = self._parse_logged(frame, self._start) if self._start else self.parser(frame)
+                if sample is not None:
+                    yield self._corrected(require_plausible(sample))
+            except (BadLineError, AcquisitionError) as error:
+                if self._logged and isinstance(error, AcquisitionError):
+                    raise
                 self.last_problem = str(error)
-        return samples
+                self.recognised |= isinstance(error, InvalidReadingError)
+                yield None
+
+    def _parse_logged(self, line: bytes, start: re.Pattern[bytes]) -> WeatherSample | None:
+        line = line.rstrip(b" \t\0")
+        if not line.strip():
+            return None
+        stamp = timestamps.STAMP.search(line[:64].decode("latin-1"))
+        message = start.search(line, stamp.end() if stamp else 0)
+        sample = self.parser(line[message.start() :] if message else line)
+        if sample is None or stamp is None:
+            return sample
+        return sample._replace(logged_at_s=timestamps.utc_s(stamp, self._setup))
+
+    def _corrected(self, sample: WeatherSample) -> WeatherSample:
+        if self._setup.w_correction and sample.up_m_s is not None:
+            sample = sample._replace(up_m_s=gill.corrected_w(sample.up_m_s))
+        return sample.turned(self._setup.azimuth_deg)

@@ -1,80 +1,119 @@
 """Gill's ASCII frames: STX, fields each followed by a comma, ETX, and their XOR in hex.
 
 Polar and UV(W) frames are told apart by the signs that U and V always have.
-U points to the north mark and V to the west.
 """
 
-import math
 import re
 from functools import reduce
 from operator import xor
 
-from acquisition.instruments.sample import BadLineError, WeatherSample, polar_wind
+from acquisition.instruments.sample import (
+    M_S_PER_KNOT,
+    M_S_PER_MPH,
+    ZERO_CELSIUS_K,
+    BadLineError,
+    InvalidReadingError,
+    Parser,
+    Setup,
+    WeatherSample,
+    polar_wind,
+    sonic_temperature_c,
+    vector_wind,
+)
 
-_M_S_PER_UNIT = {"M": 1.0, "N": 1852 / 3600, "P": 0.44704, "K": 1 / 3.6, "F": 0.00508}
+_M_S_PER_UNIT = {"M": 1.0, "N": M_S_PER_KNOT, "P": M_S_PER_MPH, "K": 1 / 3.6, "F": 0.00508}
 # Some serial servers strip STX and ETX.
-_FRAME = re.compile(rb"([A-Z],[ -~]*,)\x03?([0-9A-Fa-f]{2})")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
-_FAILED_VALUE = re.compile(r"([+-]?9{3,}(\.9+)?)?")
+_FRAME = re.compile(rb"((?:[A-Z]|\d\d),[ -~]*,)\x03?([0-9A-Fa-f]{2})?")
+_NUMBER = re.compile(r"[+-]?(?:(9{3,}(?:\.9+)?)|\d+(?:\.\d+)?)")  # Nines stand for a failed value.
 _STATUS = re.compile(r"[0-9A-F]{2}")
-_SOUND_SPEED_SQUARED_PER_K = 403
-
-
-def parse_windmaster(line: bytes) -> WeatherSample:
-    # 0A is maximum gain and 0B retries used: both still measure.
-    return _parse(line, axes=3, healthy={"00", "0A", "0B"})
-
-
-def parse_windsonic(line: bytes) -> WeatherSample:
-    # 60 is the related WindObserver with its heating on.
-    return _parse(line, axes=2, healthy={"00", "60"})
+_R3_FAULTS = 0b10111  # the three pairs of transducers, and memory
+_R3_AXIS_FROM_SPAR_DEG = -30
 
 
 def checksum(body: bytes) -> int:
-    return reduce(xor, body)
+    return reduce(xor, body, 0)
 
 
-def _parse(line: bytes, axes: int, healthy: set[str]) -> WeatherSample:
+def windmaster(setup: Setup) -> Parser:
+    # 0A is maximum gain and 0B retries used: both still measure.
+    return lambda line: _parse(_fields(line, setup), axes=3, healthy={"00", "0A", "0B"})
+
+
+def windsonic(setup: Setup) -> Parser:
+    # 60 is the related WindObserver with its heating on.
+    return lambda line: _parse(_fields(line, setup), axes=2, healthy={"00", "60"})
+
+
+def corrected_w(up_m_s: float) -> float:
+    """WindMaster firmware from 2329 up to 2329-700 reads the vertical wind too low."""
+    return up_m_s * (1.166 if up_m_s > 0 else 1.289)
+
+
+class R3Parser:
+    """The R3 and HS send one status register with each frame. Two of them say how to read the other fields."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._turn_deg = 0
+        self._fourth_field: str | None = None
+
+    def __call__(self, line: bytes) -> WeatherSample:
+        fields = _fields(line, self._setup)
+        if len(fields) < 5 or not (fields[0].isdigit() and _STATUS.fullmatch(fields[1])):
+            raise BadLineError("no status address and data; is the instrument named rightly?")
+        address, status = int(fields[0]), int(fields[1], 16)
+        if address == 0 and status & _R3_FAULTS:
+            raise InvalidReadingError(f"the instrument reports fault {fields[1]}")
+        if address == 1:
+            self._turn_deg = 0 if status & 0x10 else _R3_AXIS_FROM_SPAR_DEG
+        elif address == 2:
+            self._fourth_field = ("off", "m/s", "K", "C")[status >> 4 & 3]
+        value = _number(fields[5]) if len(fields) > 5 else None
+        return _wind(fields[2:5], 1.0, None if value is None else self._temperature_c(value)).turned(self._turn_deg)
+
+    def _temperature_c(self, value: float) -> float | None:
+        unit = self._fourth_field or ("C" if value < 100 else "K" if value < 315 else "m/s")
+        return {"m/s": sonic_temperature_c(value), "K": value - ZERO_CELSIUS_K, "C": value}.get(unit)
+
+
+def _fields(line: bytes, setup: Setup) -> list[str]:
     frame = _FRAME.fullmatch(line.rpartition(b"\x02")[2])
     if frame is None:
         raise BadLineError("not a Gill frame")
-    if checksum(frame[1]) != int(frame[2], 16):
+    if frame[2] is None:
+        if not (setup.checksums_cut and b"\x02" in line and line.endswith(b"\x03")):
+            raise BadLineError("no checksum")
+    elif checksum(frame[1]) != int(frame[2], 16):
         raise BadLineError("wrong checksum")
-    fields = frame[1].decode().split(",")[1:-1]
-    if len(fields) < axes + 2 or fields[axes] not in _M_S_PER_UNIT:
+    return frame[1].decode().split(",")[:-1]
+
+
+def _parse(fields: list[str], axes: int, healthy: set[str]) -> WeatherSample:
+    if len(fields) < axes + 3 or fields[axes + 1] not in _M_S_PER_UNIT:
         raise BadLineError(f"no known unit letter after {axes} wind fields; is the instrument named rightly?")
-    wind, unit, rest = fields[:axes], fields[axes], fields[axes + 1 :]
+    wind, unit, rest = fields[1 : axes + 1], fields[axes + 1], fields[axes + 2 :]
     status = next(filter(_STATUS.fullmatch, rest), None)
     if status is None or status not in healthy:
-        raise BadLineError(f"the instrument reports status {status}")
-    sample = _wind(wind, _M_S_PER_UNIT[unit])
-    return sample._replace(sonic_temperature_c=_sonic_temperature_c(rest[: rest.index(status)]))
+        raise InvalidReadingError(f"the instrument reports status {status}")
+    # Sound speed, temperature or both may come before the status. Their size tells them apart.
+    values = [value for value in map(_number, rest[: rest.index(status)]) if value is not None]
+    sonic_c = None if not values else values[-1] if values[-1] < 200 else sonic_temperature_c(values[-1])
+    return _wind(wind, _M_S_PER_UNIT[unit], sonic_c)
 
 
 def _number(field: str) -> float | None:
-    if _FAILED_VALUE.fullmatch(field):
-        return None
-    if not _NUMBER.fullmatch(field):
+    number = _NUMBER.fullmatch(field)
+    if number is None and field:
         raise BadLineError(f"{field!r} is not a number")
-    return float(field)
+    return None if number is None or number[1] else float(field)
 
 
-def _wind(fields: list[str], m_s_per_unit: float) -> WeatherSample:
+def _wind(fields: list[str], m_s_per_unit: float, sonic_c: float | None) -> WeatherSample:
     first, second = _number(fields[0]), _number(fields[1])
     up = _number(fields[2]) if len(fields) > 2 else None
-    is_polar = not fields[1].startswith(("+", "-"))
-    if is_polar and second is not None:
-        sample = polar_wind(second * m_s_per_unit, first)
-    elif first is not None and second is not None:
-        sample = WeatherSample(math.hypot(first, second) * m_s_per_unit, -second * m_s_per_unit, first * m_s_per_unit)
-    else:
+    up_m_s = None if up is None else up * m_s_per_unit
+    if second is not None and not fields[1].startswith(("+", "-")):
+        return polar_wind(second * m_s_per_unit, first)._replace(up_m_s=up_m_s, sonic_temperature_c=sonic_c)
+    if first is None or second is None:
         raise BadLineError("the wind fields are empty")
-    return sample if up is None else sample._replace(up_m_s=up * m_s_per_unit)
-
-
-def _sonic_temperature_c(fields: list[str]) -> float | None:
-    """From sound speed, temperature or both. Their size tells them apart."""
-    values = [value for value in map(_number, fields) if value is not None]
-    if not values:
-        return None
-    return values[-1] if values[-1] < 200 else values[-1] ** 2 / _SOUND_SPEED_SQUARED_PER_K - 273.15
+    return vector_wind("gill", first * m_s_per_unit, second * m_s_per_unit, up_m_s, sonic_c)

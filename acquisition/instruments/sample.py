@@ -1,13 +1,44 @@
 """One reading of a weather instrument, in SI units."""
 
 import math
-from typing import NamedTuple, Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
+ZERO_CELSIUS_K = 273.15
+M_S_PER_KNOT = 1852 / 3600
+M_S_PER_MPH = 0.44704
 _CALM_M_S = 0.2
+
+# From an instrument's first two axes to east and north, with its north mark (a CSAT's head) to the north.
+AXES: dict[str, Callable[[float, float], tuple[float, float]]] = {
+    "east-north": lambda x, y: (x, y),
+    "gill": lambda u, v: (-v, u),
+    "metek-usa1": lambda x, y: (y, x),
+    "young": lambda u, v: (-u, -v),
+    "csat": lambda x, y: (y, -x),
+}
 
 
 class BadLineError(ValueError):
-    """A line is damaged, or the instrument calls its own reading invalid."""
+    """A line is damaged, or is not in the instrument's format."""
+
+
+class InvalidReadingError(BadLineError):
+    """The line is sound, but the instrument calls its own reading invalid."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a parser cannot learn from the bytes."""
+
+    azimuth_deg: float = 0.0
+    columns: tuple[str, ...] = ()
+    axes: str | None = None  # of a table; a key of AXES
+    w_correction: bool = False
+    utc_offset_s: float = 0.0  # of time stamps that name no zone
+    day_first: bool | None = None  # for dates such as 01/02/2026
+    checksums_cut: bool = False  # by the logger that wrote a file
 
 
 class WeatherSample(NamedTuple):
@@ -22,17 +53,21 @@ class WeatherSample(NamedTuple):
     relative_humidity_pct: float | None = None
     pressure_hpa: float | None = None
     rain_mm_h: float | None = None
+    logged_at_s: float | None = None  # UTC, if the line has a time stamp
 
-    def turned(self, azimuth_deg: float) -> Self:
+    def turned(self, azimuth_deg: float) -> "WeatherSample":
         """From true north, for an instrument whose north mark points to `azimuth_deg`."""
-        if self.east_m_s is None or self.north_m_s is None or not azimuth_deg:
+        east_m_s, north_m_s = self.east_m_s, self.north_m_s
+        if east_m_s is None or north_m_s is None or not azimuth_deg:
             return self
         sine, cosine = math.sin(math.radians(azimuth_deg)), math.cos(math.radians(azimuth_deg))
-        return self._replace(
-            east_m_s=self.east_m_s * cosine + self.north_m_s * sine,
-            north_m_s=self.north_m_s * cosine - self.east_m_s * sine,
+        return WeatherSample(
+            self[0], east_m_s * cosine + north_m_s * sine, north_m_s * cosine - east_m_s * sine, *self[3:]
         )
 
+
+Parser = Callable[[bytes], WeatherSample | None]
+"""Raises BadLineError, or returns None for a sound frame that holds no weather."""
 
 # Beyond these a number is damage, not weather. Not every format has a checksum.
 _PLAUSIBLE = (
@@ -41,10 +76,14 @@ _PLAUSIBLE = (
 
 
 def require_plausible(sample: WeatherSample) -> WeatherSample:
-    for name, value, (lowest, highest) in zip(sample._fields, sample, _PLAUSIBLE, strict=True):
+    for name, value, (lowest, highest) in zip(sample._fields, sample, _PLAUSIBLE, strict=False):
         if value is not None and not lowest <= value <= highest:
             raise BadLineError(f"{name} of {value:g} is not plausible")
     return sample
+
+
+def vector_wind(axes: str, x: float, y: float, up: float | None, sonic_c: float | None = None) -> WeatherSample:
+    return WeatherSample(math.hypot(x, y), *AXES[axes](x, y), up, sonic_c)
 
 
 def polar_wind(speed_m_s: float | None, direction_deg: float | None) -> WeatherSample:
@@ -57,3 +96,7 @@ def polar_wind(speed_m_s: float | None, direction_deg: float | None) -> WeatherS
         raise BadLineError(f"a direction of {direction_deg:g}° is not plausible")
     direction = math.radians(direction_deg)
     return WeatherSample(speed_m_s, -speed_m_s * math.sin(direction), -speed_m_s * math.cos(direction))
+
+
+def sonic_temperature_c(sound_speed_m_s: float, speed_squared_per_k: float = 403) -> float:
+    return sound_speed_m_s**2 / speed_squared_per_k - ZERO_CELSIUS_K

@@ -5,17 +5,25 @@ Users select the fields, so they are read by key. `#` in place of the unit marks
 
 import re
 
-from acquisition.instruments.sample import BadLineError, WeatherSample, polar_wind
+from acquisition.instruments.sample import (
+    M_S_PER_KNOT,
+    M_S_PER_MPH,
+    BadLineError,
+    InvalidReadingError,
+    WeatherSample,
+    polar_wind,
+)
 
 _MESSAGE = re.compile(rb"[0-9A-Za-z]([Rr]\d|TX|tX),[ -\x7f]*")
 _VALUE = re.compile(r"(-?\d+(?:\.\d+)?)(.)")
+HPA_PER_UNIT = {"H": 1.0, "P": 0.01, "B": 1000.0, "M": 1.333224, "I": 33.86389}
 # For each key and unit letter: the factor and offset to our unit.
 _UNITS = {
     "Dm": {"D": (1.0, 0.0)},
-    "Sm": {"M": (1.0, 0.0), "K": (1 / 3.6, 0.0), "N": (1852 / 3600, 0.0), "S": (0.44704, 0.0)},
+    "Sm": {"M": (1.0, 0.0), "K": (1 / 3.6, 0.0), "N": (M_S_PER_KNOT, 0.0), "S": (M_S_PER_MPH, 0.0)},
     "Ta": {"C": (1.0, 0.0), "F": (5 / 9, -160 / 9)},
     "Ua": {"P": (1.0, 0.0)},
-    "Pa": {"H": (1.0, 0.0), "P": (0.01, 0.0), "B": (1000.0, 0.0), "M": (1.333224, 0.0), "I": (33.86389, 0.0)},
+    "Pa": {letter: (factor, 0.0) for letter, factor in HPA_PER_UNIT.items()},
     "Ri": {"M": (1.0, 0.0), "I": (25.4, 0.0)},
 }
 
@@ -39,7 +47,7 @@ def parse_wxt(line: bytes) -> WeatherSample | None:
     if not values:
         return None
     if all(value is None for value in values.values()):
-        raise BadLineError("the instrument marks its fields as invalid")
+        raise InvalidReadingError("the instrument marks its fields as invalid")
     return polar_wind(values.get("Sm"), values.get("Dm"))._replace(
         temperature_c=values.get("Ta"),
         relative_humidity_pct=values.get("Ua"),

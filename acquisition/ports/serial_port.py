@@ -1,10 +1,10 @@
 """Real serial ports, through pyserial."""
 
 import contextlib
-import os
-import termios
+import math
 import threading
-from collections import deque
+import time
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -13,12 +13,9 @@ from serial.tools import list_ports
 
 from acquisition.clock import Clock
 from acquisition.errors import AcquisitionError
-from acquisition.ports.port import Chunk
+from acquisition.ports.threaded import PORT_ERRORS, ThreadedPort, describe_failure
 
-_PORT_ERRORS = (OSError, ValueError, termios.error)
 _READ_TIMEOUT_S = 0.1
-_MOST_CHUNKS = 3000
-_LONGEST_RETRY_S = 10.0
 
 
 def describe_ports() -> list[tuple[str, str]]:
@@ -28,55 +25,37 @@ def describe_ports() -> list[tuple[str, str]]:
     return [(stable_paths.get(port.device, port.device), port.description) for port in list_ports.comports()]
 
 
-def _failure(url: str, error: Exception) -> AcquisitionError:
-    number = getattr(error, "errno", None)
-    return AcquisitionError(f"{url}: {os.strerror(number) if number else error}")
+@dataclass(frozen=True)
+class PortSettings:
+    url: str
+    baud: int
+    greeting: bytes = b""  # sent when the port opens
+    poll: bytes = b""
+    poll_interval_s: float = math.inf
 
 
-class SerialPort:
-    """Reads in a thread of its own, and reopens for ever after any failure."""
-
-    def __init__(self, url: str, baud: int, clock: Clock) -> None:
-        self.fault: str | None = None
-        self._url, self._baud, self._clock = url, baud, clock
-        self._chunks: deque[Chunk] = deque()
-        self._retry_s = 0.0
+class SerialPort(ThreadedPort):
+    def __init__(self, settings: PortSettings, clock: Clock) -> None:
+        self._settings = settings
         self._reopening = threading.Event()
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._keep_reading, name=f"port {url}", daemon=True)
-        self._thread.start()
-
-    def read(self) -> list[Chunk]:
-        return [self._chunks.popleft() for _ in range(len(self._chunks))]
+        super().__init__(settings.url, clock)
 
     def reopen(self) -> None:
         self._reopening.set()
 
-    def close(self) -> None:
-        self._closing.set()
-        self._thread.join(timeout=1)
-
-    def _keep_reading(self) -> None:
-        while not self._closing.wait(self._retry_s):
-            self._retry_s = min(2 * self._retry_s + 0.25, _LONGEST_RETRY_S)
-            self._reopening.clear()
-            try:
-                with serial.serial_for_url(self._url, self._baud, timeout=_READ_TIMEOUT_S) as port:
-                    self.fault = None
-                    self._read_from(port)
-            except _PORT_ERRORS as error:
-                self.fault = str(_failure(self._url, error))
-
-    def _read_from(self, port: serial.SerialBase) -> None:
-        after_break = True
-        while not (self._closing.is_set() or self._reopening.is_set()):
-            # Asking for more than can come makes one read of each timeout, not one of each byte.
-            data = port.read(4096)
-            if len(self._chunks) >= _MOST_CHUNKS:
-                after_break = True
-            elif data:
-                self._chunks.append(Chunk(self._clock.now_s(), data, after_break))
-                after_break, self._retry_s = False, 0.25
+    def _connect_and_read(self) -> None:
+        settings = self._settings
+        self._reopening.clear()
+        with serial.serial_for_url(settings.url, settings.baud, timeout=_READ_TIMEOUT_S) as port:
+            self.fault = None
+            port.write(settings.greeting)
+            next_poll_s = 0.0
+            while not (self._closing.is_set() or self._reopening.is_set()):
+                if settings.poll and time.monotonic() >= next_poll_s:
+                    next_poll_s = time.monotonic() + settings.poll_interval_s
+                    port.write(settings.poll)
+                # Asking for more than can come makes one read of each timeout, not one of each byte.
+                self._deliver(port.read(4096))
 
 
 class ControlLine:
@@ -88,7 +67,7 @@ class ControlLine:
 
     def set(self, on: bool) -> None:
         if self._port is not None:
-            with contextlib.suppress(*_PORT_ERRORS), self._port:
+            with contextlib.suppress(*PORT_ERRORS), self._port:
                 self._port.rts = self._port.dtr = False
             self._port = None
         if on:
@@ -96,6 +75,6 @@ class ControlLine:
                 port = serial.serial_for_url(self._url, do_not_open=True)
                 port.rts, port.dtr = self._line == "rts", self._line == "dtr"
                 port.open()
-            except _PORT_ERRORS as error:
-                raise _failure(self._url, error) from error
+            except PORT_ERRORS as error:
+                raise AcquisitionError(describe_failure(self._url, error)) from error
             self._port = port

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 _HOUR_S = 3600
 _DAY_S = 86400
+_ROUGHNESS_M = 0.1
 
 
 class Wander:
@@ -24,12 +25,30 @@ class Wander:
 
 @dataclass(frozen=True)
 class TrueWeather:
-    wind_speed_m_s: float
+    wind_speed_m_s: float  # at 10 m
     wind_direction_deg: float
-    temperature_c: float
+    temperature_c: float  # at 2 m
     relative_humidity_pct: float
     pressure_hpa: float
     daylight: float  # −1 before dawn, +1 in the afternoon
+
+    @property
+    def friction_velocity_m_s(self) -> float:
+        return 0.4 * self.wind_speed_m_s / math.log1p(10 / _ROUGHNESS_M)
+
+    @property
+    def temperature_scale_k(self) -> float:
+        return -0.2 * self.daylight if self.daylight > 0 else -0.03 * self.daylight
+
+    def wind_at_m_s(self, height_m: float) -> float:
+        return self.friction_velocity_m_s / 0.4 * math.log1p(height_m / _ROUGHNESS_M)
+
+    def temperature_at_c(self, height_m: float) -> float:
+        return (
+            self.temperature_c
+            + 0.74 * self.temperature_scale_k / 0.4 * math.log(height_m / 2)
+            - 0.0098 * (height_m - 2)
+        )
 
     def wind_toward_m_s(self, bearing_deg: float) -> float:
         return -self.wind_speed_m_s * math.cos(math.radians(self.wind_direction_deg - bearing_deg))

@@ -1,95 +1,57 @@
-"""Serial ports that send what real instruments would send in the simulated weather."""
+"""Ports that send what real instruments would send in the simulated weather."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.clock import Clock
-from acquisition.instruments import gill, vaisala
+from acquisition.instruments.sample import Setup
 from acquisition.ports.port import Chunk
 from acquisition.simulated.atmosphere import Atmosphere, TrueWeather
 from acquisition.simulated.faults import FaultKind, Faults
+from acquisition.simulated.twins import TWINS, Moment
 
-_TURBULENCE_INTENSITY = 0.15
-
-
-class Gust(NamedTuple):
-    """The wind of one moment; the direction is from the instrument's north mark."""
-
-    speed_m_s: float
-    direction_deg: float
-    up_m_s: float
+_SONIC_EXCESS_K = 1.0  # from the humidity
 
 
-def _gill_frame(fields: str) -> bytes:
-    body = f"Q,{fields},00,".encode()
-    return b"\x02%b\x03%02X\r\n" % (body, gill.checksum(body))
-
-
-def _windmaster(gust: Gust, weather: TrueWeather) -> bytes:
-    # Wind from the north mark is negative U; wind from the east is positive V.
-    u = -gust.speed_m_s * math.cos(math.radians(gust.direction_deg))
-    v = gust.speed_m_s * math.sin(math.radians(gust.direction_deg))
-    return _gill_frame(f"{u:+07.2f},{v:+07.2f},{gust.up_m_s:+07.2f},M,{weather.temperature_c + 1:+07.2f}")
-
-
-def _windsonic(gust: Gust, _: TrueWeather) -> bytes:
-    return _gill_frame(f"{round(gust.direction_deg) % 360:03d},{gust.speed_m_s:06.2f},M")
-
-
-def _wxt(gust: Gust, weather: TrueWeather) -> bytes:
-    message = (
-        f"0r0,Dm={round(gust.direction_deg) % 360:03d}D,Sm={gust.speed_m_s:.1f}M,Ta={weather.temperature_c:.1f}C,"
-        f"Ua={weather.relative_humidity_pct:.1f}P,Pa={weather.pressure_hpa:.1f}H,Ri=0.0M"
-    ).encode()
-    return message + vaisala.crc(message) + b"\r\n"
-
-
-class Twin(NamedTuple):
-    interval_s: int
-    encode: Callable[[Gust, TrueWeather], bytes]
-
-
-TWINS = {"gill-windmaster": Twin(1, _windmaster), "gill-windsonic": Twin(1, _windsonic), "vaisala-wxt": Twin(10, _wxt)}
+@dataclass(frozen=True)
+class MountedInstrument:
+    name: str
+    model: str
+    height_m: float
+    rate_hz: float
+    setup: Setup
 
 
 class SimulatedPort:
     fault: str | None = None
 
     def __init__(
-        self,
-        name: str,
-        instrument: str,
-        azimuth_deg: float,
-        *,
-        atmosphere: Atmosphere,
-        faults: Faults,
-        clock: Clock,
-        seed: int,
+        self, instrument: MountedInstrument, atmosphere: Atmosphere, faults: Faults, clock: Clock, seed: int
     ) -> None:
-        self._name, self._twin, self._azimuth_deg = name, TWINS[instrument], azimuth_deg
-        self._atmosphere, self._faults, self._clock = atmosphere, faults, clock
-        self._next_s = math.ceil(clock.now_s())
-        self._random = np.random.default_rng([seed, self._next_s, *name.encode()])
+        self._instrument, self._atmosphere, self._faults, self._clock = instrument, atmosphere, faults, clock
+        self._first = self._next = math.ceil(clock.now_s() * instrument.rate_hz)  # samples since 1970
+        self._random = np.random.default_rng([seed, self._first, *instrument.name.encode()])
 
     def read(self) -> list[Chunk]:
-        times_s = range(self._next_s, math.floor(self._clock.now_s()) + 1, self._twin.interval_s)
-        if not times_s:
+        mounted = self._instrument
+        numbers = range(self._next, math.floor(self._clock.now_s() * mounted.rate_hz) + 1)
+        if not numbers:
             return []
-        self._next_s = times_s[-1] + self._twin.interval_s
-        weather = self._atmosphere.at(times_s[len(times_s) // 2])
-        eddies = self._random.normal(0, _TURBULENCE_INTENSITY, (len(times_s), 3)).tolist()
+        self._next = numbers.stop
+        weather = self._atmosphere.at(numbers[len(numbers) // 2] / mounted.rate_hz)
+        air = weather.temperature_at_c(mounted.height_m), weather.relative_humidity_pct, weather.pressure_hpa
         chunks = []
-        for time_s, (along, across, up) in zip(times_s, eddies, strict=True):
-            faults = self._faults.active(time_s, self._name)
+        for number, eddy in zip(numbers, self._eddies(weather, len(numbers)).tolist(), strict=True):
+            time_s = number / mounted.rate_hz
+            faults = self._faults.active(time_s, mounted.name)
             if FaultKind.WEATHER_GARBAGE in faults:
                 chunks.append(Chunk(time_s, self._random.bytes(40)))
             elif FaultKind.WEATHER_SILENT not in faults:
-                direction_deg = weather.wind_direction_deg + math.degrees(across) - self._azimuth_deg
-                gust = Gust(weather.wind_speed_m_s * abs(1 + along), direction_deg, weather.wind_speed_m_s * up / 2)
-                chunks.append(Chunk(time_s, self._twin.encode(gust, weather)))
+                moment = Moment._make([number - self._first, time_s, *eddy, *air])
+                chunks.append(Chunk(time_s, TWINS[mounted.model](moment, mounted.setup)))
         return chunks
 
     def reopen(self) -> None:
@@ -97,3 +59,18 @@ class SimulatedPort:
 
     def close(self) -> None:
         """There is nothing to release."""
+
+    def _eddies(self, weather: TrueWeather, count: int) -> NDArray[np.float64]:
+        """Rows of east, north, up and sonic temperature. They carry the true fluxes, but have no memory."""
+        friction_m_s, scale_k, height_m = (
+            weather.friction_velocity_m_s,
+            weather.temperature_scale_k,
+            self._instrument.height_m,
+        )
+        averaging = min(1, math.sqrt(self._instrument.rate_hz))  # A slow instrument reports means.
+        along, across, up, warmth = self._random.standard_normal((4, count)) * averaging
+        along_m_s = weather.wind_at_m_s(height_m) + friction_m_s * (2 * along - up / 1.25)
+        toward = math.radians(weather.wind_direction_deg + 180 - self._instrument.setup.azimuth_deg)
+        wind = (along_m_s + 1.6j * friction_m_s * across) * complex(math.cos(toward), math.sin(toward))
+        sonic_c = weather.temperature_at_c(height_m) + _SONIC_EXCESS_K + scale_k * (1.5 * warmth - up / 1.25)
+        return np.column_stack([wind.imag, wind.real, 1.25 * friction_m_s * up, sonic_c])

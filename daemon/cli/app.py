@@ -7,7 +7,7 @@ import sys
 import typer
 
 from acquisition.errors import AcquisitionError
-from daemon.cli import check, demo, devices, export, init, levels, operate, run, simulate, tones
+from daemon.cli import check, demo, devices, export, init, levels, met, operate, run, simulate, tones
 from daemon.errors import StationError
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ for command in (
     export.export,
     levels.levels,
     tones.tones,
+    met.met,
 ):
     app.command()(command)
 

@@ -10,8 +10,8 @@ from daemon.cli.common import DataOption, JsonOption, print_json_lines
 from daemon.errors import StationError
 
 _KINDS = (
-    "excess, predictions, delays, directions, histories, levels, rollups, days, weather, checks, alerts, "
-    "transmissions, baselines, gaps or truth"
+    "excess, predictions, delays, directions, histories, levels, rollups, days, weather, turbulence, masts, "
+    "profiles, upper_air, checks, alerts, transmissions, baselines, gaps or truth"
 )
 
 

@@ -1,6 +1,5 @@
 """Reading a config file, with messages that name the key and what was expected."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from acquisition.text import detect_encoding
 from daemon.config.base import Secret, Section
 from daemon.config.schema import Config
 from daemon.config.suggestions import did_you_mean
@@ -64,9 +64,8 @@ def _read_text(path: Path) -> str:
         raise StationError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_CONFIG_BYTES:
         raise StationError(f"{path} is over 1 MB, too large for a config file")
-    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        text = data.decode(encoding)
+        text = data.decode(detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise StationError(f"{path}, line {line}: this is not UTF-8 text; save the file as UTF-8") from None

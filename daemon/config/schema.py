@@ -17,8 +17,8 @@ from daemon.config.site import (
     PathConfig,
     PredictionConfig,
     StationConfig,
-    WeatherConfig,
 )
+from daemon.config.weather import WeatherConfig
 from daemon.shot.timeline import Timeline
 from dsp.direction import Position, spans_a_plane
 from dsp.excitation import Sweeps
@@ -98,7 +98,7 @@ class Config(Section):
         _require_unique("microphones.role", (each.role for each in self.microphones if each.role == "monitor"))
         _require_unique("weather.instruments.name", (instrument.name for instrument in self.weather.instruments))
         _require_unique("the name of an influxdb or mqtt", (each.name for each in self.destinations))
-        ports = [instrument.port for instrument in self.weather.instruments]
+        ports = [instrument.port for instrument in self.weather.instruments if instrument.port]
         if self.charge_injection and self.charge_injection.switch_port:
             ports.append(self.charge_injection.switch_port)
         _require_unique("a serial port", ports)

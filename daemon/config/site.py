@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -10,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
-from acquisition.instruments.registry import INSTRUMENTS
 from daemon.config.base import ConfigPath, Name, Section
 from daemon.config.suggestions import one_of
 from dsp.correction import Correction
@@ -23,6 +23,10 @@ class StationConfig(Section):
     """Carried by every record. Unique among the stations that share a server."""
     time_zone: str = "UTC"
     """An IANA name such as `Europe/Helsinki`. For quiet hours and for day, evening and night."""
+    latitude_deg: float | None = Field(None, ge=-90, le=90)
+    """North. With the longitude it gives the sun's height, which the stability classes need."""
+    longitude_deg: float | None = Field(None, ge=-180, le=180)
+    """East."""
     data_dir: ConfigPath
     """The folder of the store, relative to the config file."""
 
@@ -34,6 +38,12 @@ class StationConfig(Section):
         except (KeyError, ValueError, OSError):
             one_of(name, available_timezones(), "a time zone such as Europe/Helsinki")
         return name
+
+    @model_validator(mode="after")
+    def _whole_position(self) -> Self:
+        if (self.latitude_deg is None) != (self.longitude_deg is None):
+            raise ValueError("expected latitude_deg and longitude_deg together")
+        return self
 
 
 class AudioConfig(Section):
@@ -141,43 +151,18 @@ class PathConfig(Section):
             raise ValueError("expected the from_m of the ground stretches to begin at 0 and rise")
         return self
 
+    @property
+    def sound_path(self) -> SoundPath:
+        ground = tuple(Stretch(**stretch.model_dump()) for stretch in self.ground)
+        return SoundPath(self.distance_m, self.source_height_m, self.receiver_height_m, ground)
+
     def to(self, microphone: MicrophoneConfig) -> SoundPath:
         usual_height_m = self.source_height_m if microphone.role == "monitor" else self.receiver_height_m
         bearing = math.radians(self.bearing_deg or 0)
         east_m = self.distance_m * math.sin(bearing) + (microphone.east_m or 0)
         north_m = self.distance_m * math.cos(bearing) + (microphone.north_m or 0)
-        return SoundPath(
-            microphone.distance_m or round(math.hypot(east_m, north_m), 6),
-            self.source_height_m,
-            microphone.height_m or usual_height_m,
-            tuple(Stretch(**stretch.model_dump()) for stretch in self.ground),
-        )
-
-
-class InstrumentConfig(Section):
-    name: Name
-    """The `instrument` of its records."""
-    model: str
-    """`gill-windmaster`, `gill-windsonic` or `vaisala-wxt`."""
-    port: str = Field(min_length=1)
-    """A path, best under `/dev/serial/by-id` or `by-path`, or a pyserial URL."""
-    baud: int | None = Field(None, ge=300, le=1_000_000)
-    """By default the instrument's factory setting."""
-    azimuth_deg: float = Field(ge=-360, le=360)
-    """Where its north mark points, clockwise from true north. 0 if the instrument itself applies the offset."""
-
-    @field_validator("model")
-    @classmethod
-    def _known_model(cls, name: str) -> str:
-        return one_of(name, INSTRUMENTS)
-
-
-class WeatherConfig(Section):
-    period_s: int = Field(600, ge=10, le=3600)
-    """Of the stored means, and of the running means that shots use."""
-    stale_after_s: float = Field(180, ge=1, le=3600)
-    """A quantity that was last read longer ago counts as missing."""
-    instruments: list[InstrumentConfig] = Field([], max_length=32)
+        distance_m = microphone.distance_m or round(math.hypot(east_m, north_m), 6)
+        return replace(self.sound_path, distance_m=distance_m, receiver_height_m=microphone.height_m or usual_height_m)
 
 
 class PredictionConfig(Section):

@@ -8,10 +8,10 @@ from functools import partial
 from daemon.config.schema import Config
 from daemon.records import Excess, Prediction
 from daemon.services.alerts import Alerts
-from daemon.services.weather import LiveWeather
 from daemon.services.workers import Worker
 from daemon.store.formats import iso_time
 from daemon.store.store import Store
+from daemon.weather.service import LiveWeather
 from propagation.models.model import Conditions, Predicted
 from propagation.models.registry import predict_paths
 

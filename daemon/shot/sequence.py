@@ -13,7 +13,6 @@ from daemon.config.schema import Config
 from daemon.records import Check, Excess, Transmission
 from daemon.services.activity import ActivityLog
 from daemon.services.predictions import PredictionService
-from daemon.services.weather import WeatherService
 from daemon.shot.arrivals import arrival_records
 from daemon.shot.capture import Capture
 from daemon.shot.checks import Checks, may_be_too_loud
@@ -24,6 +23,7 @@ from daemon.shot.power import choose_step_db
 from daemon.shot.signals import Signals
 from daemon.shot.timeline import Span
 from daemon.store.store import Store
+from daemon.weather.service import WeatherService
 from propagation.air import Air
 
 
@@ -82,7 +82,7 @@ class Shot:
         step_db = self._transmit(source_check)
         yield self._timeline.end_s
 
-        weather = self._rig.weather.now()
+        weather = self._rig.weather.for_shot(self.slot_s)
         results = list(self._results(self._emissions(step_db, source_check), weather.air))
         arrivals = list(arrival_records(self._config, self.slot_s, self._capture, self._rig.checks.microphone_failed))
         self._rig.store.add(self._transmission, *results, *arrivals, *self._history.records)

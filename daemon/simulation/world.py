@@ -8,11 +8,12 @@ from acquisition.simulated.atmosphere import Atmosphere, TrueWeather
 from acquisition.simulated.card import SimulatedCard, SimulatedSwitch
 from acquisition.simulated.clock import SimulatedClock
 from acquisition.simulated.faults import Faults
-from acquisition.simulated.instruments import SimulatedPort
+from acquisition.simulated.instruments import MountedInstrument, SimulatedPort
 from acquisition.simulated.path import SimulatedPath
 from acquisition.simulated.site import Loudspeaker, Microphone, Site
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
+from daemon.config.weather import InstrumentConfig
 from daemon.records import Transmission
 from daemon.services.workers import InlineWorker
 from daemon.shot.signals import Signals
@@ -44,9 +45,7 @@ class World:
             seed=seed,
         )
         ports = {
-            each.name: SimulatedPort(
-                each.name, each.model, each.azimuth_deg, atmosphere=atmosphere, faults=faults, clock=clock, seed=seed
-            )
+            each.name: SimulatedPort(_mounted(each), atmosphere, faults, clock, seed)
             for each in config.weather.instruments
         }
         self.devices = Devices(clock, self.card, ports, switch if switched else None, InlineWorker())
@@ -90,6 +89,12 @@ def _microphone(config: Config, microphone: MicrophoneConfig) -> Microphone:
         place_m=None if east_m is None or north_m is None else (east_m, north_m),
         response_db=(-microphone.response.at_db(config.source.frequencies_hz)).tolist() if config.source else 0,
     )
+
+
+def _mounted(instrument: InstrumentConfig) -> MountedInstrument:
+    """Sonics send once a second unless their rate is configured, which keeps a long simulation quick."""
+    rate_hz = instrument.rate_hz or (0.1 if instrument.model in ("vaisala-wxt", "nmea") else 1)
+    return MountedInstrument(instrument.name, instrument.model, instrument.height_m, rate_hz, instrument.setup)
 
 
 def _absorption_db_per_m(weather: TrueWeather, frequency_hz: float) -> float:

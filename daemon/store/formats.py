@@ -1,5 +1,6 @@
 """A stored record as JSON, or as flat columns for CSV and InfluxDB."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any
@@ -55,11 +56,15 @@ def _columns_of(name: str) -> tuple[str, ...]:
     return tuple(f"{quantity}_{band_hz:g}hz_db".replace(".", "_") for band_hz in NOMINAL_BANDS_HZ)
 
 
-def _values(entry: Entry[Record]) -> dict[str, Any]:
-    values = {
-        name: round(value, 6 if name.endswith("_s") and not name.endswith("_m_s") else 3)
-        if type(value) is float
-        else value
-        for name, value in vars(entry.record).items()
+def rounded_fields(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Decibels to three decimals; other numbers, which may be tiny, to seven digits."""
+    return {
+        name: value if type(value) is not float else round(value, 3) if name.endswith("_db") else float(f"{value:.7g}")
+        for name, value in values.items()
     }
-    return {"time": iso_time(values.pop("time_s")), "station": entry.station, **values, "id": entry.id}
+
+
+def _values(entry: Entry[Record]) -> dict[str, Any]:
+    values = rounded_fields(vars(entry.record))
+    del values["time_s"]
+    return {"time": iso_time(entry.record.time_s), "station": entry.station, **values, "id": entry.id}

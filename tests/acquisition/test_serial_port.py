@@ -7,7 +7,7 @@ import serial
 
 from acquisition.clock import SystemClock
 from acquisition.errors import AcquisitionError
-from acquisition.ports.serial_port import ControlLine, SerialPort
+from acquisition.ports.serial_port import ControlLine, PortSettings, SerialPort
 from tests.support.servers import wait_for
 
 
@@ -20,7 +20,7 @@ def plug_in(link):
 
 def test_a_port_that_vanishes_is_picked_up_again_under_its_link(tmp_path):
     link = tmp_path / "by-id"
-    with closing(SerialPort(str(link), 19200, SystemClock())) as port:
+    with closing(SerialPort(PortSettings(str(link), 19200), SystemClock())) as port:
         for word in (b"first", b"second"):
             wait_for(lambda: port.fault, "the fault")
             ends = plug_in(link)

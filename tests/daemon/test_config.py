@@ -49,6 +49,10 @@ def load(tmp_path, text, encoding="utf-8"):
         ("input = 4", "input = 4\neast_m = 1", "microphones[2]: expected east_m and north_m together"),
         ("input = 4", "input = 4\ncorrection = [[0, 1]]", "microphones[2].correction: expected each frequency"),
         ("[power]", "[levels]\ninterval_s = 7\n[power]", "levels: expected an interval_s that divides a minute"),
+        ('port = "sonic-port"', "", "weather.instruments[1]: expected either a port or a file"),
+        ('port = "sonic-port"', 'file = "x.dat"', "file, axes and columns are for the models toa5 and csv"),
+        ("azimuth_deg = 40", 'azimuth_deg = 40\ncolumns = ["u", "q"]', "columns: expected each column once"),
+        ("longitude_deg = 26.63", "", "station: expected latitude_deg and longitude_deg together"),
         ("[power]", "[power", "is not valid TOML"),
     ],
 )

@@ -197,7 +197,7 @@ def test_a_simulation_reaches_the_servers_only_when_asked(tmp_path, influxdb, mo
     json_lines("simulate", config, *arguments)
     assert influxdb.query("SHOW MEASUREMENTS") == []
     json_lines("simulate", config, *arguments, "--publish")
-    for kind in RECORD_TYPES.keys() - {"alerts", "days"}:
+    for kind in RECORD_TYPES.keys() - {"alerts", "days", "turbulence", "upper_air"}:
         exported = json_lines("export", kind, "--data", tmp_path / "data")
         assert sorted(row["id"] for row in influxdb.query(f"SELECT * FROM {kind}")) == [row["id"] for row in exported]
     assert influxdb.query("SELECT * FROM truth") == []

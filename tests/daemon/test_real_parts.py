@@ -25,7 +25,7 @@ microphones = [{{ name = "far", input = 1, full_scale_db = 100 }}]
 """
 
 STATION = """
-station = {{ name = "bench", data_dir = "data" }}
+station = {{ name = "bench", data_dir = "data", latitude_deg = 35, longitude_deg = -97 }}
 audio = {{ device = "system", sample_rate_hz = 48000 }}
 microphones = [
     {{ name = "far", input = 1, full_scale_db = 80 }},
@@ -58,7 +58,7 @@ tones = [
 
 [weather]
 period_s = 10
-instruments = [{{ name = "mast", model = "vaisala-wxt", port = "{port}", azimuth_deg = 0 }}]
+instruments = [{{ name = "mast", model = "vaisala-wxt", port = "{port}", height_m = 2, azimuth_deg = 0 }}]
 """
 
 # Through a wire, a tone arrives at 80 − 30 − 3.01 dB plus the step. In a free field it would arrive at

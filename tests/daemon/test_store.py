@@ -17,6 +17,10 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
     for station in (None, "small"):
         with Store(path, station) as store:
             for kind in (
+                "turbulence",
+                "masts",
+                "profiles",
+                "upper_air",
                 "alerts",
                 "transmissions",
                 "excess",

@@ -3,11 +3,11 @@ import math
 
 import pytest
 
-from propagation import wind
 from propagation.air import Air
 from propagation.models import iso9613
 from propagation.models.model import Conditions
 from propagation.path import SoundPath, Stretch
+from propagation.weather import wind
 
 OCTAVES_HZ = [1000 * 10 ** (0.3 * step) for step in range(-4, 4)]
 MILD = Conditions(Air(20, 70), wind_along_path_m_s=3)

@@ -8,6 +8,8 @@ SMALL_STATION = """
 [station]
 name = "small"
 time_zone = "Europe/Helsinki"
+latitude_deg = 67.37
+longitude_deg = 26.63
 data_dir = "data"
 
 [audio]
@@ -68,12 +70,14 @@ stale_after_s = 30
 name = "sonic"
 model = "gill-windsonic"
 port = "sonic-port"
+height_m = 10
 azimuth_deg = 40
 
 [[weather.instruments]]
 name = "mast"
 model = "vaisala-wxt"
 port = "mast-port"
+height_m = 10
 azimuth_deg = 0
 """
 

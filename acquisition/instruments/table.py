@@ -1,0 +1,175 @@
+"""Tables, line by line: Campbell's TOA5, and CSV as people save it.
+
+The lines before the first row of numbers are kept. The one among them that names the most quantities is the
+heading, and the one after it has the units.
+"""
+
+import csv
+import math
+import re
+import unicodedata
+from collections import deque
+from dataclasses import dataclass
+
+from acquisition.errors import AcquisitionError
+from acquisition.instruments import timestamps
+from acquisition.instruments.columns import by_heading, conversion, positions, sample_from
+from acquisition.instruments.sample import BadLineError, Setup, WeatherSample
+
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_MOST_TITLE_LINES = 100
+_MISSING_WORDS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "-"}
+_MISSING_NUMBERS = {-9999, 9999, -7999, 7999, -6999, -999, -99999}
+_LEADING_STAMP = re.compile(rf'["\[]?{timestamps.STAMP.pattern}["\]]? *[\t;,|]? *')
+
+
+@dataclass(frozen=True)
+class _Layout:
+    delimiter: str
+    columns: dict[str, tuple[int, float, float]]  # place, factor and offset
+    fields: int
+    axes: str
+    has_stamp: bool
+    after_stamp: bool  # whether the places count from after a leading time stamp
+    heading: str | None
+
+
+class TableParser:
+    """With `stamps_end`, a row's time stamp is the end of the time that it stands for."""
+
+    def __init__(self, setup: Setup, stamps_end: bool = False) -> None:
+        self._setup = setup
+        self._stamp_shift_s = -0.001 if stamps_end else 0
+        self._titles: deque[str] = deque(maxlen=_MOST_TITLE_LINES)
+        self._layout: _Layout | None = None
+        self.chosen_columns: dict[str, str] = {}
+
+    def __call__(self, line: bytes) -> WeatherSample | None:
+        try:
+            text = line.decode()
+        except UnicodeDecodeError:
+            text = line.decode("cp1252", errors="replace")
+        if not text.isascii():
+            text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\ufeff", "").replace("\u200b", "")
+        if not text.strip(' \t,;|"'):
+            return None
+        if self._layout and (text == self._layout.heading or text.lstrip('"').startswith("TOA5")):
+            self._layout = None  # Another file follows on.
+        if self._layout is None:
+            delimiter = _delimiter_of_row(text)
+            if delimiter is None:
+                self._titles.append(text)
+                return None
+            self._layout = self._lay_out(text, delimiter)
+            self._titles.clear()
+        return None if text.startswith("#") else self._row(text, self._layout)
+
+    def _row(self, text: str, layout: _Layout) -> WeatherSample:
+        stamp = timestamps.STAMP.search(text) if layout.has_stamp else None
+        fields = _split(_without_stamp(text) if layout.after_stamp else text, layout.delimiter)
+        if len(fields) < layout.fields or (layout.has_stamp and stamp is None):
+            raise BadLineError("the row is cut short")
+        values: dict[str, float | None] = {}
+        for name, (place, factor, offset) in layout.columns.items():
+            value = _number(fields[place])
+            values[name] = None if value is None else value * factor + offset
+        sample = sample_from(values, layout.axes)
+        time_s = timestamps.utc_s(stamp, self._setup) if stamp else values.get("time")
+        return sample if time_s is None else WeatherSample(*sample[:-1], time_s + self._stamp_shift_s)
+
+    def _lay_out(self, row: str, delimiter: str) -> _Layout:
+        wanted = self._setup.columns
+        titles = [_split(title.lstrip("# "), delimiter) for title in self._titles] + [[], []]
+        best = max(range(len(titles) - 1), key=lambda index: len(by_heading(titles[index])))
+        if any("=" in item for item in wanted):
+            first_heading = wanted[0].partition("=")[2].strip().casefold()
+            best = next((i for i, title in enumerate(titles) if first_heading in map(str.casefold, title)), best)
+        headings, units = titles[best], titles[best + 1]
+        has_stamp = bool(timestamps.STAMP.search(row))
+        by_place = bool(wanted) and not any("=" in item for item in wanted)
+        after_stamp = by_place and "time" not in wanted and bool(_LEADING_STAMP.match(row))
+        fields = _split(_without_stamp(row) if after_stamp else row, delimiter)
+        if by_place:
+            skipped = len(_split(row, delimiter)) - len(fields)
+            headings, units = headings[skipped:], units[skipped:]
+            first = int(headings[:1] == ["RECORD"])
+            places = {name: first + place for name, place in positions(wanted).items()}
+        else:
+            places = by_heading(headings, wanted)
+        if has_stamp:
+            places.pop("time", None)
+        if not places.keys() & {"u", "speed", "speed3d", "temperature", "humidity", "pressure"}:
+            raise AcquisitionError("no heading names the wind or the air; list the columns, such as u,v,w,ts")
+        if max(places.values()) >= len(fields):
+            raise BadLineError(f"the row has only {len(fields)} columns")
+
+        labels = {
+            name: " ".join(headings[place : place + 1] + units[place : place + 1]) for name, place in places.items()
+        }
+        self.chosen_columns = {} if wanted else {name: headings[place] for name, place in places.items()}
+        is_csat = labels.get("u", "").lower().replace("_", "").startswith("ux")
+        return _Layout(
+            delimiter,
+            {name: (place, *conversion(name, labels[name])) for name, place in places.items()},
+            # A row that ends just after the last column that we read may have been cut within it.
+            min(
+                max(places.values()) + 2,
+                max(index for index, field in enumerate(fields) if field or index in places.values()) + 1,
+            ),
+            self._setup.axes or ("csat" if is_csat else "east-north"),
+            has_stamp,
+            after_stamp,
+            self._titles[best] if by_heading(titles[best]) else None,
+        )
+
+
+def _without_stamp(text: str) -> str:
+    stamp = _LEADING_STAMP.match(text)
+    return text[stamp.end() :] if stamp else text
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return text.split()
+    if '"' not in text:
+        return text.split(delimiter)
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        raise BadLineError("the row's quotes are broken") from None
+
+
+def _delimiter_of_row(text: str) -> str | None:
+    """The delimiter under which the line is mostly numbers. None for a title or a heading."""
+    bare = timestamps.STAMP.sub("0", text)
+    for delimiter in _DELIMITERS:
+        if delimiter in bare.strip():
+            fields = [field for field in _split(bare, delimiter) if field.strip()]
+            numbers = sum(map(_is_number, fields))
+            if numbers >= 2 and numbers > len(fields) / 2:
+                return delimiter
+    return None
+
+
+def _is_number(field: str) -> bool:
+    try:
+        _number(field)
+    except BadLineError:
+        return False
+    return True
+
+
+def _number(field: str) -> float | None:
+    try:
+        value = float(field)
+    except ValueError:
+        text = field.strip().lstrip("'")
+        if text.lower() in _MISSING_WORDS:
+            return None
+        # Where both marks occur the last is the decimal one.
+        text = text.replace(",", "") if text.rfind(".") > text.rfind(",") else text.replace(".", "").replace(",", ".")
+        try:
+            value = float(text)
+        except ValueError:
+            raise BadLineError(f"{field[:20]!r} is not a number") from None
+    return None if value in _MISSING_NUMBERS or not math.isfinite(value) else value

@@ -1,0 +1,68 @@
+"""Everything that the station knows, as records.
+
+The store's tables, InfluxDB's points, MQTT's messages, the exports and docs/records.md are all derived from these
+classes. A field added later needs a default, which rows from before it then get.
+"""
+
+from daemon.records.base import Record
+from daemon.records.health import Alert, Baseline, Check, CheckName, CheckStatus, Gap, GapCause
+from daemon.records.noise import LEVEL_QUANTITIES, Activity, Day, Level, Period, Rollup
+from daemon.records.shots import Delay, DelayStatus, Direction, Excess, ExcessStatus, History, Prediction, Transmission
+from daemon.records.weather import Mast, Profile, Turbulence, UpperAir, Weather, WeatherSource
+
+__all__ = [
+    "LEVEL_QUANTITIES",
+    "RECORD_TYPES",
+    "Activity",
+    "Alert",
+    "Baseline",
+    "Check",
+    "CheckName",
+    "CheckStatus",
+    "Day",
+    "Delay",
+    "DelayStatus",
+    "Direction",
+    "Excess",
+    "ExcessStatus",
+    "Gap",
+    "GapCause",
+    "History",
+    "Level",
+    "Mast",
+    "Period",
+    "Prediction",
+    "Profile",
+    "Record",
+    "Rollup",
+    "Transmission",
+    "Turbulence",
+    "UpperAir",
+    "Weather",
+    "WeatherSource",
+]
+
+# In the order of delivery: after an outage, alerts and results go out before the bulk of the levels.
+RECORD_TYPES: dict[str, type[Record]] = {
+    record_type.kind: record_type
+    for record_type in (
+        Alert,
+        Transmission,
+        Excess,
+        Prediction,
+        Delay,
+        Direction,
+        Check,
+        Baseline,
+        Gap,
+        Weather,
+        Turbulence,
+        Mast,
+        Profile,
+        UpperAir,
+        Day,
+        Rollup,
+        Level,
+        History,
+    )
+}

@@ -1,0 +1,138 @@
+"""Records of the shots."""
+
+from typing import Literal
+
+from daemon.records.base import Bands, Record
+from daemon.records.weather import WeatherSource
+
+DelayStatus = Literal["measured", "below_noise", "clipped", "implausible", "microphone_fault"]
+ExcessStatus = Literal["measured", "below_noise", "disturbed", "clipped", "microphone_fault", "source_fault"]
+
+
+class Transmission(Record):
+    """What the loudspeaker did in one slot. The time is the slot."""
+
+    kind = "transmissions"
+
+    status: Literal["sent", "skipped", "aborted"]
+    """Only a shot that was `sent` has results."""
+    reason: str | None = None
+    """Why it was not sent."""
+    power_step_db: float | None = None
+    """Missing if the tones never began."""
+    allowed_step_db: float | None = None
+    """What wind, hour and weekday allowed. Closed-loop control may play less."""
+    wind_speed_m_s: float | None = None
+    """The mean wind that chose the step."""
+    wind_along_path_m_s: float | None = None
+    tones_offset_s: float | None = None
+    """When the tones began, after the slot."""
+    excitation_version: str | None = None
+    """Changes with the signal's design, tones, equaliser, drive and length."""
+
+
+class Excess(Record):
+    """The loss of one tone of one shot at one microphone. The time is the shot's slot."""
+
+    kind = "excess"
+    key = ("channel", "frequency_hz")
+
+    channel: str
+    frequency_hz: float
+    status: ExcessStatus
+    excess_db: float | None = None
+    """Positive is quieter than free field; air absorption is included. A lower bound if `below_noise`.
+    Missing for any other status than that and `measured`."""
+    uncertainty_db: float | None = None
+    """Half the 95 % interval, from noise at the receiver and the monitor. Calibration is not included."""
+    level_db: float | None = None
+    """The tone's level at the microphone, as configured. Missing if the tone was not measured."""
+    fluctuation_db: float | None = None
+    """The standard deviation of that level within the shot. Missing for a weak tone."""
+    band_snr_db: float | None = None
+    """How far the tone's third octave rose over the background."""
+    passes_classic_rule: bool | None = None
+    """Whether that rise meets +16 (40 Hz), +12 (80 Hz), +7 (160 Hz) or +1 dB. For comparison only."""
+    sound_power_db: float
+    """L_W of this shot, with the power step, the equaliser and the source's drift."""
+    power_step_db: float
+    air_db: float | None = None
+    """The part of the loss that ISO 9613-1 puts down to the air. Missing without weather."""
+
+
+class Prediction(Record):
+    """What a model expects, beside the measurement. The time is the shot's slot."""
+
+    kind = "predictions"
+    key = ("model", "channel", "frequency_hz")
+
+    model: str
+    channel: str
+    frequency_hz: float
+    excess_db: float | None = None
+    """Predicted, air absorption included. Missing without weather."""
+    air_db: float | None = None
+    measurement_status: ExcessStatus
+    measured_db: float | None = None
+    """Only if the tone was `measured`."""
+    residual_db: float | None = None
+    """Measured less predicted."""
+    in_range: bool | None = None
+    """Whether the case lies within the model's stated range."""
+    caveats: str | None = None
+    """How it does not."""
+    weather_source: WeatherSource
+    temperature_c: float | None = None
+    relative_humidity_pct: float | None = None
+    pressure_hpa: float | None = None
+    wind_along_path_m_s: float | None = None
+
+
+class Delay(Record):
+    """How long the sweeps of one shot took to one microphone. The time is the slot."""
+
+    kind = "delays"
+    key = ("channel",)
+
+    channel: str
+    status: DelayStatus
+    """`implausible`: the speed would be outside 290 to 375 m/s."""
+    delay_s: float | None = None
+    sound_speed_m_s: float | None = None
+    """The straight distance over the delay, so the wind is in it."""
+    quality_db: float | None = None
+    """The correlation's peak over its median. 10 dB is needed."""
+    timed_by_monitor: bool | None = None
+    """If not, the delay relies on the latency that the sound card reports."""
+
+
+class Direction(Record):
+    """Where the sweeps of one shot came from, at the array. The time is the slot."""
+
+    kind = "directions"
+
+    status: Literal["measured", "too_few", "implausible"]
+    """`too_few` microphones heard them, or their times fit no wave along the ground."""
+    microphones: int
+    azimuth_deg: float | None = None
+    """Where the sound comes from, clockwise from true north."""
+    azimuth_offset_deg: float | None = None
+    """From the line to the source."""
+    azimuth_uncertainty_deg: float | None = None
+    """Half the 95 % interval."""
+    elevation_deg: float | None = None
+    """Above the horizon. Missing if the array is flat."""
+    residual_s: float | None = None
+    """Of the plane wave's fit, rms."""
+
+
+class History(Record):
+    """One microphone over 200 ms of a shot that was sent. The time is the start of those 200 ms."""
+
+    kind = "histories"
+    key = ("channel",)
+
+    channel: str
+    offset_s: float
+    """After the slot."""
+    band_leq_db: Bands

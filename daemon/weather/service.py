@@ -1,0 +1,127 @@
+"""The weather of this moment, from the instruments that have fresh data; and a mast and a profile for each period."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from acquisition.clock import Clock
+from acquisition.ports.port import Port
+from daemon.config.schema import Config
+from daemon.records import Profile, WeatherSource
+from daemon.services.alerts import Alerts
+from daemon.store.store import Store
+from daemon.weather.feed import WeatherFeed
+from daemon.weather.mast import MastView, first
+from daemon.weather.period import along_path_m_s
+from daemon.weather.upper_air import AscentSource, UpperAirService, aloft
+from propagation.air import STANDARD_PRESSURE_HPA, Air
+from propagation.weather.harmonoise import profile_class
+from propagation.weather.profile import sound_speed_profile
+from propagation.weather.surface_layer import HEIGHTS_M
+
+
+@dataclass(frozen=True)
+class LiveWeather:
+    """`source` says where the air's temperature, humidity and pressure came from."""
+
+    air: Air | None
+    source: WeatherSource
+    wind_speed_m_s: float | None
+    wind_along_path_m_s: float | None
+
+
+class WeatherService:
+    def __init__(
+        self,
+        config: Config,
+        ports: Mapping[str, Port],
+        ascents: AscentSource | None,
+        store: Store,
+        alerts: Alerts,
+        clock: Clock,
+    ) -> None:
+        self._config, self._store, self._clock = config, store, clock
+        self._feeds = [
+            WeatherFeed(each, config, ports[each.name], store, alerts, clock.now_s())
+            for each in config.weather.instruments
+        ]
+        settings = config.weather.upper_air
+        self._upper_air = UpperAirService(settings, ascents, store, alerts) if settings and ascents else None
+        self._period = math.floor(clock.now_s() / config.weather.period_s)
+        alerts.keep_only(["weather"], ports)
+        alerts.keep_only(["upper_air"], ["folder"] if self._upper_air else [])
+
+    def step(self) -> None:
+        now_s, period_s = self._clock.now_s(), self._config.weather.period_s
+        for feed in self._feeds:
+            feed.step(now_s)
+        if self._upper_air:
+            self._upper_air.step()
+        previous, self._period = self._period, math.floor(now_s / period_s)
+        if self._feeds and self._period != previous:
+            view, start_s = self._view(), (self._period - 1) * period_s
+            self._store.add(view.record(start_s))
+            self._keep_profile(view, start_s, "period")
+
+    def flush(self) -> None:
+        for feed in self._feeds:
+            feed.flush(self._clock.now_s())
+
+    def now(self) -> LiveWeather:
+        return self._live(self._view())
+
+    def for_shot(self, slot_s: float) -> LiveWeather:
+        """It also stores the shot's profile."""
+        view = self._view()
+        self._keep_profile(view, slot_s, "shot")
+        return self._live(view)
+
+    def _view(self) -> MastView:
+        now_s = self._clock.now_s()
+        return MastView(self._config, [each for feed in self._feeds if (each := feed.window.reading(now_s))], now_s)
+
+    def _live(self, view: MastView) -> LiveWeather:
+        means, assumed, path = view.means, self._config.prediction, self._config.path
+        temperature_c = first(means.temperature_c, means.sonic_temperature_c, assumed.assumed_temperature_c)
+        humidity_pct = first(means.relative_humidity_pct, assumed.assumed_relative_humidity_pct)
+        air: Air | None = None
+        source: WeatherSource = "missing"
+        if temperature_c is not None and humidity_pct is not None:
+            air = Air(temperature_c, min(humidity_pct, 100), means.pressure_hpa or STANDARD_PRESSURE_HPA)
+            measured = (means.temperature_c, means.relative_humidity_pct, means.pressure_hpa)
+            source = "partly_assumed" if None in measured else "measured"
+        return LiveWeather(air, source, means.wind_speed_m_s, along_path_m_s(means, path.bearing_deg if path else None))
+
+    def _keep_profile(self, view: MastView, time_s: float, occasion: Literal["period", "shot"]) -> None:
+        path, seen, now_s = self._config.path, view.observations(), self._clock.now_s()
+        if path is None or path.bearing_deg is None:
+            return
+        if seen is None:
+            self._store.add(
+                Profile(time_s=time_s, occasion=occasion, wind_source="missing", temperature_source="missing")
+            )
+            return
+        ascents = self._upper_air.fresh(now_s) if self._upper_air else []
+        profile = sound_speed_profile(seen, path.sound_path, [aloft(each, path.bearing_deg) for each in ascents])
+        self._store.add(
+            Profile(
+                time_s=time_s,
+                occasion=occasion,
+                wind_source=profile.wind_method,
+                temperature_source=profile.temperature_method,
+                age_s=view.age_s,
+                upper_air="+".join(each.source for each in ascents) or None,
+                upper_air_age_s=max((now_s - each.time_s for each in ascents), default=None),
+                c0_m_s=profile.c0_m_s,
+                log_m_s=profile.log_m_s,
+                linear_per_s=profile.linear_per_s,
+                roughness_m=seen.roughness_m,
+                profile_class=profile_class(profile.log_m_s, profile.linear_per_s),
+                curvature_per_m=profile.curvature_per_m,
+                shadow_zone=profile.shadow_from_m is not None and profile.shadow_from_m < path.distance_m,
+                shadow_from_m=profile.shadow_from_m,
+                heights_m=tuple(HEIGHTS_M.tolist()),
+                sound_speeds_m_s=tuple(profile.speeds_m_s.round(3).tolist()),
+            )
+        )

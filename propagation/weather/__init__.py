@@ -1,0 +1,1 @@
+"""The surface layer: turbulence, stability and the profile of the speed of sound."""

@@ -1,0 +1,115 @@
+"""The effective speed of sound along the path against height, and what it does to rays."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from propagation.air import ZERO_CELSIUS_K
+from propagation.path import SoundPath
+from propagation.weather import harmonoise
+from propagation.weather.constants import GAS_CONSTANT_J_KG_K, HEAT_CAPACITY_RATIO
+from propagation.weather.surface_layer import (
+    HEIGHTS_M,
+    STANDARD_LAPSE_K_M,
+    AtHeight,
+    Curve,
+    Method,
+    Observations,
+    temperature_curve,
+    wind_curve,
+)
+
+
+class Aloft(NamedTuple):
+    """One SODAR profile or sounding."""
+
+    winds_along_m_s: Sequence[AtHeight]
+    temperatures_c: Sequence[AtHeight]
+
+
+@dataclass(frozen=True)
+class SoundSpeedProfile:
+    """`speeds_m_s` are at HEIGHTS_M. Near the ground they are about c0 + log ln(1 + z/roughness) + linear z."""
+
+    wind_method: Method
+    temperature_method: Method
+    speeds_m_s: Curve
+    c0_m_s: float
+    log_m_s: float
+    linear_per_s: float
+    curvature_per_m: float  # positive bends rays down
+    shadow_from_m: float | None
+
+
+def sound_speed_profile(seen: Observations, path: SoundPath, aloft: Sequence[Aloft] = ()) -> SoundSpeedProfile:
+    """Each of `aloft` takes over above the heights that the mast and those before it cover."""
+    (wind_method, winds), (temperature_method, temperatures_c) = wind_curve(seen), temperature_curve(seen)
+    wind_top_m = seen.winds_along_m_s[-1].height_m
+    temperature_top_m = seen.temperatures_c[-1].height_m if seen.temperatures_c else wind_top_m
+    for each in aloft:
+        winds, wind_top_m = _join_wind(winds, wind_top_m, each.winds_along_m_s)
+        temperatures_c, temperature_top_m = _join_temperature(temperatures_c, temperature_top_m, each.temperatures_c)
+    speeds = np.sqrt(HEAT_CAPACITY_RATIO * GAS_CONSTANT_J_KG_K * (temperatures_c + ZERO_CELSIUS_K)) + winds
+
+    # The layer in which most of the sound travels grows with the path.
+    low_m = min(path.source_height_m, path.receiver_height_m)
+    high_m = max(path.source_height_m, path.receiver_height_m) + min(100, max(8, path.distance_m / 20))
+    if wind_method == temperature_method == "classes" and not aloft:
+        c0_m_s, (log_m_s, linear_per_s) = float(speeds[0]), harmonoise.coefficients(seen.class_profile)
+    else:
+        layer = (seen.roughness_m <= HEIGHTS_M) & (max(high_m, 20 * seen.roughness_m) >= HEIGHTS_M)
+        terms = np.column_stack([np.ones(len(HEIGHTS_M)), np.log1p(HEIGHTS_M / seen.roughness_m), HEIGHTS_M])
+        c0_m_s, log_m_s, linear_per_s = np.linalg.lstsq(terms[layer], speeds[layer])[0].tolist()
+    low_m_s, high_m_s = np.interp([low_m, high_m], HEIGHTS_M, speeds).tolist()
+    curvature_per_m = (high_m_s - low_m_s) / (high_m - low_m) / low_m_s
+    return SoundSpeedProfile(
+        wind_method,
+        temperature_method,
+        speeds,
+        c0_m_s,
+        log_m_s,
+        linear_per_s,
+        curvature_per_m,
+        shadow_from_m(speeds, path),
+    )
+
+
+def shadow_from_m(speeds_m_s: Curve, path: SoundPath) -> float | None:
+    """Where the ray that grazes flat ground rises above the receiver. None if some layer bends it back down."""
+    reached = (HEIGHTS_M > 0) & (
+        max(path.distance_m / 4, 2 * max(path.source_height_m, path.receiver_height_m), 1) >= HEIGHTS_M
+    )
+    if speeds_m_s[reached].max() >= speeds_m_s[0]:
+        return None
+    distance_m = 0.0
+    for top_m in (path.source_height_m, path.receiver_height_m):
+        heights_m = np.append(HEIGHTS_M[top_m > HEIGHTS_M], top_m)
+        slopes = np.sqrt((speeds_m_s[0] / np.interp(heights_m, HEIGHTS_M, speeds_m_s)) ** 2 - 1)  # by Snell's law
+        distance_m += float(np.sum(2 * np.diff(heights_m) / (slopes[:-1] + slopes[1:])))
+    return distance_m if math.isfinite(distance_m) else None
+
+
+def _join_wind(curve: Curve, top_m: float, aloft: Sequence[AtHeight]) -> tuple[Curve, float]:
+    """The curve is bent, from `top_m` up, to meet the first wind aloft."""
+    above = [each for each in aloft if each.height_m > top_m]
+    if not above:
+        return curve, top_m
+    heights_m, winds = np.array(above).T
+    bent = curve + np.interp(
+        HEIGHTS_M, [top_m, heights_m[0]], [0, winds[0] - np.interp(heights_m[0], HEIGHTS_M, curve)]
+    )
+    return np.where(heights_m[0] > HEIGHTS_M, bent, np.interp(HEIGHTS_M, heights_m, winds)), heights_m[-1]
+
+
+def _join_temperature(curve: Curve, top_m: float, aloft: Sequence[AtHeight]) -> tuple[Curve, float]:
+    """Only the gradients aloft are used: a RASS reads virtual temperature, and a sounding is from elsewhere."""
+    above = [each for each in aloft if each.height_m > top_m]
+    if len(above) < 2:
+        return curve, top_m
+    heights_m, values_c = np.array(above).T
+    shifted = np.interp(HEIGHTS_M, heights_m, values_c) - values_c[0] + np.interp(heights_m[0], HEIGHTS_M, curve)
+    shifted += STANDARD_LAPSE_K_M * np.maximum(0, HEIGHTS_M - heights_m[-1])
+    return np.where(heights_m[0] > HEIGHTS_M, curve, shifted), heights_m[-1]
