@@ -16,13 +16,19 @@ from daemon.simulation.simulation import DEMO_SITE, simulating
 from daemon.simulation.truth import TRUTH_FILE, Truth
 from daemon.store.store import Store
 
+RUNS = {
+    "by the rule": {},
+    "closed loop": {"closed_loop": True},
+    "closed loop for 75 % of the tones": {"closed_loop": True, "closed_loop_tones_pct": 75},
+}
 
-def simulate(days, closed_loop):
+
+def simulate(days, power):
     site = load_config(DEMO_SITE)
     top = site.microphones[0].model_copy(update={"east_m": None, "north_m": None})
     changes = {
         "microphones": [top, site.monitor.model_copy(update={"input": 2})],
-        "power": site.power.model_copy(update={"closed_loop": closed_loop}),
+        "power": site.power.model_copy(update=power),
     }
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -39,9 +45,9 @@ def share(tones, frequency_hz, is_kept):
 
 
 def main(days):
-    with ProcessPoolExecutor(2) as pool:
-        runs = dict(zip(["by the rule", "closed loop"], pool.map(simulate, [days] * 2, [False, True]), strict=True))
-    by_rule, closed = (run[1] for run in runs.values())
+    with ProcessPoolExecutor(len(RUNS)) as pool:
+        runs = dict(zip(RUNS, pool.map(simulate, [days] * len(RUNS), RUNS.values()), strict=True))
+    by_rule, closed, _ = (run[1] for run in runs.values())
     print("| Hz | Classic rule | Measured | Measured, closed loop |\n|---|---|---|---|")
     for frequency_hz in [*dict.fromkeys(tone.frequency_hz for tone in by_rule), None]:
         shares = [share(by_rule, frequency_hz, lambda tone: tone.passes_classic_rule)]

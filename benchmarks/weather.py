@@ -109,15 +109,11 @@ def run_met(path, hours):
 
 def main():
     ours, theirs = share_of_a_core(station), share_of_a_core(bare_readline)
-    print(
-        f"four sonics at 20 Hz: {ours:.2%} of a core; pyserial's readline alone: {theirs:.2%} ({theirs / ours:.1f} times)"
-    )
+    print(f"four sonics at 20 Hz: {ours:.2%} of a core; readline alone: {theirs:.2%} ({theirs / ours:.1f} times)")
     with tempfile.TemporaryDirectory() as folder:
         results = {hours: run_met(Path(folder) / "capture", hours) for hours in (2.4, 24)}
     for hours, (used_s, megabytes) in results.items():
-        print(
-            f"farfield met, {hours:4} h at 20 Hz: {used_s:5.1f} CPU s ({used_s / results[2.4][0]:.1f} times), {megabytes:.0f} MB"
-        )
+        print(f"met, {hours:4} h: {used_s:5.1f} CPU s ({used_s / results[2.4][0]:.1f} times), {megabytes:.0f} MB")
 
 
 if __name__ == "__main__":

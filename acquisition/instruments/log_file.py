@@ -70,6 +70,8 @@ class LogFile:
             if not self._decoder.recognised:
                 raise AcquisitionError(f"{problem} ({rejected} rejected)")
             self.notes.append(problem)
+        elif rejected:
+            self.notes.append(f"{rejected} line(s) rejected; the last: {self._decoder.last_problem}")
         if isinstance(parser := self._decoder.parser, TableParser) and parser.chosen_columns:
             self.notes.append(f"columns used: {', '.join(map('='.join, parser.chosen_columns.items()))}")
 

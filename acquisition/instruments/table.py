@@ -20,6 +20,7 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _MOST_TITLE_LINES = 100
 _MISSING_WORDS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "-"}
 _MISSING_NUMBERS = {-9999, 9999, -7999, 7999, -6999, -999, -99999}
+_ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _LEADING_STAMP = re.compile(rf'["\[]?{timestamps.STAMP.pattern}["\]]? *[\t;,|]? *')
 
 
@@ -79,7 +80,10 @@ class TableParser:
 
     def _lay_out(self, row: str, delimiter: str) -> _Layout:
         wanted = self._setup.columns
-        titles = [_split(title.lstrip("# "), delimiter) for title in self._titles] + [[], []]
+        titles = [[cell.strip(' "') for cell in _split(title.lstrip("# "), delimiter)] for title in self._titles] + [
+            [],
+            [],
+        ]
         best = max(range(len(titles) - 1), key=lambda index: len(by_heading(titles[index])))
         if any("=" in item for item in wanted):
             first_heading = wanted[0].partition("=")[2].strip().casefold()
@@ -107,7 +111,9 @@ class TableParser:
             name: " ".join(headings[place : place + 1] + units[place : place + 1]) for name, place in places.items()
         }
         self.chosen_columns = {} if wanted else {name: headings[place] for name, place in places.items()}
-        is_csat = labels.get("u", "").lower().replace("_", "").startswith("ux")
+        axes = self._setup.axes or ("csat" if re.match(r"u\W?_?x", labels.get("u", "").lower()) else "east-north")
+        if "u" in places and not self._setup.axes and (self.chosen_columns or axes == "csat"):
+            self.chosen_columns["axes"] = axes
         return _Layout(
             delimiter,
             {name: (place, *conversion(name, labels[name])) for name, place in places.items()},
@@ -116,7 +122,7 @@ class TableParser:
                 max(places.values()) + 2,
                 max(index for index, field in enumerate(fields) if field or index in places.values()) + 1,
             ),
-            self._setup.axes or ("csat" if is_csat else "east-north"),
+            axes,
             has_stamp,
             after_stamp,
             self._titles[best] if by_heading(titles[best]) else None,
@@ -145,8 +151,9 @@ def _delimiter_of_row(text: str) -> str | None:
     for delimiter in _DELIMITERS:
         if delimiter in bare.strip():
             fields = [field for field in _split(bare, delimiter) if field.strip()]
-            numbers = sum(map(_is_number, fields))
-            if numbers >= 2 and numbers > len(fields) / 2:
+            numbers = [field for field in fields if _is_number(field)]
+            # A row of units can be all dashes, which also stand for missing numbers.
+            if len(numbers) >= 2 and len(numbers) > len(fields) / 2 and re.search(r"\d", "".join(numbers)):
                 return delimiter
     return None
 
@@ -166,6 +173,8 @@ def _number(field: str) -> float | None:
         text = field.strip().lstrip("'")
         if text.lower() in _MISSING_WORDS:
             return None
+        if negative := _ACCOUNTING_NEGATIVE.fullmatch(text):
+            text = f"-{negative[1] or negative[2]}"
         # Where both marks occur the last is the decimal one.
         text = text.replace(",", "") if text.rfind(".") > text.rfind(",") else text.replace(".", "").replace(",", ".")
         try:

@@ -17,6 +17,7 @@ from acquisition.instruments.timestamps import STAMP, utc_s
 from acquisition.text import detect_encoding
 
 MAX_FILE_BYTES = 20_000_000
+_WYOMING_HEIGHT = re.compile("geopotential.height.m", re.IGNORECASE)
 
 
 class UpperLevel(NamedTuple):
@@ -51,12 +52,12 @@ def read_ascents(path: Path, utc_offset_s: float = 0) -> list[Ascent]:
             return list(_scintec(text, utc_offset_s))
         if re.search(r"^SDR \d{12}", text, re.MULTILINE):
             return list(_metek(text))
-        if "geopotential height_m" in text[:2000]:
+        if _WYOMING_HEIGHT.search(text[:2000]):
             return [_wyoming_csv(text)]
         if re.search(r"PRES +HGHT +TEMP", text):
             return list(_wyoming_html(text))
-    except (ValueError, LookupError, OverflowError, csv.Error) as error:
-        raise AcquisitionError(f"{path} is damaged or cut short: {error!r}") from error
+    except (ValueError, LookupError, OverflowError, csv.Error, AcquisitionError) as error:
+        raise AcquisitionError(f"{path} cannot be read as upper-air data: {error}") from error
     raise AcquisitionError(f"{path} is not a Scintec .mnd, a Metek .sdr or a Wyoming sounding")
 
 
@@ -119,14 +120,17 @@ def _metek(text: str) -> Iterator[Ascent]:
 
 def _wyoming_csv(text: str) -> Ascent:
     lines = [line for line in text.split("\n") if line.strip(" ,;\t")]
-    lines = lines[next(index for index, line in enumerate(lines) if "geopotential height_m" in line) :]
+    lines = lines[next(index for index, line in enumerate(lines) if _WYOMING_HEIGHT.search(line)) :]
     header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
-    names = ("geopotential height_m", "wind speed_m/s", "wind direction_degree", "temperature_C")
-    *places, time_place = ([name.strip() for name in header].index(name) for name in (*names, "time"))
+    headings = [re.sub(r"[\W_]", "", heading).lower() for heading in header]
+    names = ("geopotentialheightm", "windspeedms", "winddirectiondegree", "temperaturec", "time")
+    if absent := [name for name in names if name not in headings]:
+        raise ValueError(f"it has no column like {absent[0]}")
+    *places, time_place = map(headings.index, names)
     values = ([_number(row[place]) if len(row) >= len(header) else None for place in places] for row in rows)
-    stamp = STAMP.search(rows[0][time_place])
+    stamp = next(filter(None, (STAMP.search(row[time_place]) for row in rows if len(row) > time_place)), None)
     if stamp is None:
-        raise ValueError(f"{rows[0][time_place]} is not a time")
+        raise ValueError("no row has a date and a time")
     return _ascent("radiosonde", utc_s(stamp, Setup()), values)
 
 

@@ -89,10 +89,10 @@ def temperature_curve(seen: Observations) -> tuple[Method, Curve]:
     if spans_heights(seen.temperatures_c):
         heights_m, values_c = np.array(seen.temperatures_c).T
         potential_c, at_sensors = values_c - DRY_ADIABATIC_K_M * heights_m, np.log1p(heights_m / seen.roughness_m)
-        # Below the lowest sensor the mean logarithmic slope goes on to the ground.
-        ground_c = potential_c[0] - at_sensors[0] * (potential_c[-1] - potential_c[0]) / (
-            at_sensors[-1] - at_sensors[0]
-        )
+        # The logarithmic slope of the lowest pair that is far enough apart goes on to the ground.
+        upper = np.searchsorted(heights_m, LEAST_HEIGHT_RATIO * heights_m[0])
+        slope_k = (potential_c[upper] - potential_c[0]) / (at_sensors[upper] - at_sensors[0])
+        ground_c = potential_c[0] - slope_k * at_sensors[0]
         on_mast_m = np.minimum(HEIGHTS_M, heights_m[-1])
         curve = np.interp(logs, [0, *at_sensors], [ground_c, *potential_c]) + DRY_ADIABATIC_K_M * on_mast_m
         return "measured", curve + STANDARD_LAPSE_K_M * (HEIGHTS_M - on_mast_m)

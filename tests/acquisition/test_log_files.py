@@ -42,6 +42,8 @@ def saved(tmp_path, data):
         f"Mast 3, February 2026\nExported by: 7\n\n{CLEAN}",
         CLEAN.replace("u,v,w,ts", "U [m/s],V [m/s],W [m/s],Ts [°C]").encode("cp1252"),
         CLEAN.replace(",-", ",−"),
+        re.sub(r",-([\d.]+)", r",(\1)", CLEAN),
+        CLEAN.replace("ts\n", "ts\n-,-,-,-,-\n"),
         CLEAN.replace("20.5", "293.65").replace("20.75", "293.9"),
         *(
             CLEAN.replace("2026-02-13", date)
@@ -60,6 +62,12 @@ def test_a_table_as_people_save_it_gives_the_clean_files_samples(tmp_path, data,
         pytest.approx((1.25, -2.5, 0.125, 20.5, 0.5)),
         pytest.approx((1.5, -2.25, -0.25, 20.75, 1.0)),
     ]
+
+
+@pytest.mark.parametrize("heading", ["Ux,Uy", "n, Ux, Uy", "U_X,U_Y"])
+def test_a_csats_headings_bring_its_axes(tmp_path, heading):
+    row = "3,4" if heading.count(",") == 1 else "1, 3, 4"
+    assert read(saved(tmp_path, f"{heading}\n{row}\n"))[0][0][:3] == (5, 4, -3)
 
 
 def test_an_ambiguous_date_is_never_guessed(tmp_path):

@@ -154,7 +154,7 @@ def test_measured_heights_come_first_and_give_back_a_log_linear_profile():
     winds = [(z, 0.8 * math.log1p(z / 0.1) + 0.03 * z) for z in heights_m]
     profile = sound_speed_profile(seen(winds, [(z, 15) for z in heights_m], Scales(-5, -1)), PATH)
     assert (profile.wind_method, profile.temperature_method) == ("measured", "measured")
-    assert profile.c0_m_s == pytest.approx(340.26, abs=0.15)
+    assert profile.c0_m_s == pytest.approx(340.26, abs=0.05)
     assert (profile.log_m_s, profile.linear_per_s) == pytest.approx((0.8, 0.03), rel=0.04)
     assert profile.curvature_per_m == pytest.approx((0.8 * math.log(52.1 / 2.1) + 1.5) / 50 / 342.8, rel=0.02)
 
