@@ -5,6 +5,8 @@ import math
 import threading
 import time
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
@@ -15,7 +17,9 @@ from acquisition.clock import Clock
 from acquisition.errors import AcquisitionError
 from acquisition.ports.threaded import PORT_ERRORS, ThreadedPort, describe_failure
 
-_READ_TIMEOUT_S = 0.1
+# Waking for each frame costs more than parsing it, so the bytes are left to gather in the kernel.
+_GATHER_S = 0.2
+_MOST_READS = 4096
 
 
 def describe_ports() -> list[tuple[str, str]]:
@@ -46,16 +50,15 @@ class SerialPort(ThreadedPort):
     def _connect_and_read(self) -> None:
         settings = self._settings
         self._reopening.clear()
-        with serial.serial_for_url(settings.url, settings.baud, timeout=_READ_TIMEOUT_S) as port:
+        with serial.serial_for_url(settings.url, settings.baud, timeout=0) as port:
             self.fault = None
             port.write(settings.greeting)
             next_poll_s = 0.0
-            while not (self._closing.is_set() or self._reopening.is_set()):
+            while not (self._closing.wait(_GATHER_S) or self._reopening.is_set()):
                 if settings.poll and time.monotonic() >= next_poll_s:
                     next_poll_s = time.monotonic() + settings.poll_interval_s
                     port.write(settings.poll)
-                # Asking for more than can come makes one read of each timeout, not one of each byte.
-                self._deliver(port.read(4096))
+                self._deliver(b"".join(islice(iter(partial(port.read, 4096), b""), _MOST_READS)))
 
 
 class ControlLine:

@@ -31,7 +31,7 @@ class InstrumentConfig(Section):
     """Readings a second, for an exact coverage. A logger's 10-minute rows are 0.00167."""
     stale_after_s: float | None = Field(None, ge=1, le=86400)
     """In place of `weather.stale_after_s`, as for a logger that is collected now and then."""
-    poll_interval_s: float | None = Field(None, ge=0.1, le=3600)
+    poll_interval_s: float | None = Field(None, ge=0.2, le=3600)
     """Ask for a reading this often, if the instrument is set to be polled."""
     poll_command: str | None = Field(None, min_length=1, max_length=100)
     """By default `0R0` and CR LF for a WXT, and `?Q` for a Gill."""
