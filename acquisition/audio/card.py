@@ -46,7 +46,7 @@ class SoundCard(Protocol):
         ...
 
     def read(self) -> list[AudioBlock]:
-        """Everything captured since the last call."""
+        """Everything captured since the last call. Raises AcquisitionError if the driver is beyond recovery."""
         ...
 
     def play(self, start_s: float, output: int, samples: NDArray[np.float32]) -> None:

@@ -1,7 +1,7 @@
 """A real sound card, through sounddevice.
 
 The callback only copies. Opening and closing can hang inside PortAudio, so a thread of their own does them,
-and the station goes on and reports the silence meanwhile.
+and the station goes on and reports the silence meanwhile. Only a new process cures such a hang.
 """
 
 import atexit
@@ -25,6 +25,7 @@ _BUFFER_S = 60
 _LATENCY_S = 0.1
 _STALLED_AFTER_S = 3.0
 _REOPEN_AFTER_S = 3.0
+_HUNG_AFTER_S = 20.0
 
 
 class _Arrival(NamedTuple):
@@ -104,7 +105,7 @@ class PortAudioCard:
         self._peak_limits = peak_limits
         self._stream: _Stream | None = None
         self._problem: str | None = None
-        self._created_s = time.monotonic()
+        self._created_s = self._thread_seen_s = time.monotonic()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_open, name="sound card", daemon=True)
         self._thread.start()
@@ -117,6 +118,8 @@ class PortAudioCard:
         return self._problem or "the sound card delivers no audio"
 
     def read(self) -> list[AudioBlock]:
+        if self.fault and time.monotonic() - self._thread_seen_s > _HUNG_AFTER_S:
+            raise AcquisitionError("PortAudio hangs, so the station stops in order to be started again")
         return self._stream.read() if self._stream else []
 
     def play(self, start_s: float, output: int, samples: NDArray[np.float32]) -> None:
@@ -137,13 +140,19 @@ class PortAudioCard:
             # PortAudio hangs, and would hang the interpreter's exit too.
             atexit.unregister(self._sounddevice._exit_handler)
 
+    def _pause(self, duration_s: float) -> bool:
+        """Returns whether the card is being closed."""
+        closing = self._closing.wait(duration_s)
+        self._thread_seen_s = time.monotonic()
+        return closing
+
     def _keep_open(self) -> None:
         while True:
             try:
                 self._stream_until_stalled()
             except (AcquisitionError, self._sounddevice.PortAudioError) as error:
                 self._problem = str(error)
-            if self._closing.wait(_REOPEN_AFTER_S):
+            if self._pause(_REOPEN_AFTER_S):
                 return
             # PortAudio lists devices only when it starts.
             with contextlib.suppress(self._sounddevice.PortAudioError):
@@ -156,7 +165,7 @@ class PortAudioCard:
         try:
             stream.portaudio.start()
             self._stream, self._problem = stream, None
-            while not self._closing.wait(0.5) and not self.fault:
+            while not self._pause(0.5) and not self.fault:
                 pass
         finally:
             stream.player.silence()

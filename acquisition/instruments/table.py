@@ -32,7 +32,6 @@ class _Layout:
     axes: str
     has_stamp: bool
     after_stamp: bool  # whether the places count from after a leading time stamp
-    heading: str | None
 
 
 class TableParser:
@@ -54,8 +53,6 @@ class TableParser:
             text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\ufeff", "").replace("\u200b", "")
         if not text.strip(' \t,;|"'):
             return None
-        if self._layout and (text == self._layout.heading or text.lstrip('"').startswith("TOA5")):
-            self._layout = None  # Another file follows on.
         if self._layout is None:
             delimiter = _delimiter_of_row(text)
             if delimiter is None:
@@ -63,9 +60,24 @@ class TableParser:
                 return None
             self._layout = self._lay_out(text, delimiter)
             self._titles.clear()
-        return None if text.startswith("#") else self._row(text, self._layout)
+        try:
+            return self._row(text, self._layout)
+        except BadLineError:
+            if self._begins_a_table(text, self._layout.delimiter):
+                self._layout = None  # Another file follows on, and its columns may differ.
+                self._titles.append(text)
+            elif not text.startswith("#"):
+                raise
+            return None
+
+    def _begins_a_table(self, text: str, delimiter: str) -> bool:
+        cells = [cell.strip(' "#').casefold() for cell in _split(text, delimiter)]
+        named = {item.partition("=")[2].strip().casefold() for item in self._setup.columns} - {""}
+        return cells[:1] == ["toa5"] or len(by_heading(cells)) >= 2 or bool(named & set(cells))
 
     def _row(self, text: str, layout: _Layout) -> WeatherSample:
+        if text.startswith("#"):
+            raise BadLineError("a comment")
         stamp = timestamps.STAMP.search(text) if layout.has_stamp else None
         fields = _split(_without_stamp(text) if layout.after_stamp else text, layout.delimiter)
         if len(fields) < layout.fields or (layout.has_stamp and stamp is None):
@@ -125,7 +137,6 @@ class TableParser:
             axes,
             has_stamp,
             after_stamp,
-            self._titles[best] if by_heading(titles[best]) else None,
         )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import signal
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -76,4 +77,6 @@ def stop_on_signals() -> Iterator[threading.Event]:
 
 
 def log_to_stderr(level: int) -> None:
-    logging.basicConfig(level=level, format="%(levelname)s: %(message)s")
+    # A copy, because sounddevice points standard error at /dev/null while it looks for cards.
+    stream = os.fdopen(os.dup(2), "w", errors="backslashreplace")
+    logging.basicConfig(stream=stream, level=level, format="%(levelname)s: %(message)s")

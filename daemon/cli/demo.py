@@ -19,7 +19,7 @@ _HISTORY_S = 720
 
 def demo(
     data_dir: Annotated[Path | None, typer.Option("--data", metavar="DIR", help="Keep the records here.")] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same weather.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, help="The same seed gives the same weather.")] = 0,
 ) -> None:
     """Watch a simulated station live. It needs no set-up and makes no sound."""
     print("Starting a simulated station. The first start compiles the filters.", flush=True)

@@ -13,15 +13,15 @@ from daemon.errors import StationError
 def mute(data_dir: DataOption, off: Annotated[bool, typer.Option("--off", help="Allow shots again.")] = False) -> None:
     """Silence the loudspeaker at once, and until unmuted."""
     from daemon.store.folder import MUTE_FILE
-    from daemon.store.store import STORE_FILE, Store
+    from daemon.store.store import STORE_FILE, require_store
 
-    # A mistyped folder must not look like success.
-    with Store(data_dir / STORE_FILE):
-        if off:
-            (data_dir / MUTE_FILE).unlink(missing_ok=True)
-        else:
-            (data_dir / MUTE_FILE).touch()
-            os.sync()  # It has to outlast a power cut.
+    # A mistyped folder must not look like success, but a damaged store must not stand in the way.
+    require_store(data_dir / STORE_FILE)
+    if off:
+        (data_dir / MUTE_FILE).unlink(missing_ok=True)
+    else:
+        (data_dir / MUTE_FILE).touch()
+        os.sync()  # It has to outlast a power cut.
     print("Shots are allowed again." if off else "Muted. To allow shots again, repeat this command with --off.")
 
 

@@ -36,7 +36,9 @@ def simulate(
     data_dir: DataOption,
     config_path: Annotated[Path | None, typer.Argument(metavar="[CONFIG]", help="By default the demo site.")] = None,
     hours: Annotated[float, typer.Option(help="How much time to simulate.")] = 24,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same weather and noise.")] = 0,
+    seed: Annotated[
+        int | None, typer.Option(min=0, max=2**63 - 1, help="By default 0, or the one that DIR has.")
+    ] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2026-06-01T05:45Z.")] = None,
     fault: Annotated[list[str] | None, typer.Option(metavar="KIND[:NAME][@FROM[-TO]]", help=_FAULT_HELP)] = None,
     all_audio: Annotated[bool, typer.Option("--all-audio", help="Also make the audio between shots.")] = False,

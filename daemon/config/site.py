@@ -105,7 +105,7 @@ class MicrophoneConfig(Section):
 
 class LevelsConfig(Section):
     interval_s: float = Field(1, ge=0.1, le=60)
-    """Of the `levels` records. It divides a minute."""
+    """Of the `levels` records. It divides a minute. A calibrator is noticed only after a whole interval."""
     day_from_hour: int = Field(7, ge=0, le=22)
     """The local hour at which the day of Lden begins."""
     evening_from_hour: int = Field(19, ge=1, le=23)

@@ -35,8 +35,6 @@ class Scheduler:
         return self._shot.slot_s if self._shot else None
 
     def step(self, blocks: Sequence[AudioBlock]) -> None:
-        if not (self._rig.config.source or self._rig.config.charge_injection):
-            return
         now_s = self._clock.now_s()
         if self.next_slot_s > now_s + self._interval_s + self._timeline.ARMING_S:
             self.next_slot_s = self._slot_after(now_s)  # The clock was stepped back.
@@ -63,6 +61,8 @@ class Scheduler:
     def _begin(self, now_s: float, reason: str | None) -> None:
         slot_s = self.next_slot_s
         self.next_slot_s = self._slot_after(max(now_s, slot_s))
+        if not (self._rig.config.source or self._rig.config.charge_injection):
+            return
         if self._rig.store.at(Transmission, slot_s):
             return  # This slot came before the clock was stepped back.
         self._interlock.note_slot(slot_s)

@@ -53,7 +53,7 @@ class Shot:
         self._capture = Capture(rig.config, slot_s)
         self._sequence = self._run()
         self._waiting_for_s: float | None = None
-        self._history = HistoryRecorder(rig.config, slot_s) if rig.config.source else None
+        self._history = HistoryRecorder(rig.config, slot_s)
         self._transmission = Transmission(time_s=slot_s, status="aborted")
         self._weakest_db: dict[ToneKey, float] = {}
 
@@ -63,8 +63,7 @@ class Shot:
             if block.break_before and block.end_s > self.slot_s - self._timeline.ARMING_S:
                 raise ShotAbortedError(f"the audio broke off ({block.break_before})")
             self._capture.add(block)
-            if self._history:
-                self._history.add(block)
+            self._history.add(block)
         while self._waiting_for_s is None or self._capture.reaches(self._waiting_for_s):
             self._waiting_for_s = next(self._sequence, None)
             if self._waiting_for_s is None:
@@ -76,7 +75,7 @@ class Shot:
 
     def _run(self) -> Iterator[float]:
         yield from self._check_microphones()
-        if self._history is None:
+        if self._config.source is None:
             return
         source_check = yield from self._check_source()
         step_db = self._transmit(source_check)
@@ -178,10 +177,8 @@ class Shot:
 
     def _results(self, emissions: Sequence[Emission], air: Air | None) -> Iterator[Excess]:
         for microphone in self._config.receivers:
-            distance_m, faulty = (
-                self._config.distance_m(microphone),
-                self._rig.checks.microphone_failed(microphone.name),
-            )
+            distance_m = self._config.distance_m(microphone)
+            faulty = self._rig.checks.microphone_failed(microphone.name)
             for sent, tone in zip(emissions, self._capture.shot_tones(microphone), strict=True):
                 yield excess_record(self.slot_s, sent, Reception(microphone.name, distance_m, tone, faulty), air)
 

@@ -1,5 +1,6 @@
 """Drives the real station through simulated time."""
 
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -58,15 +59,19 @@ class Simulation:
 
 @contextmanager
 def simulating(
-    config: Config, data_dir: Path, *, seed: int, start_s: float | None = None, paced: bool = False
+    config: Config, data_dir: Path, *, seed: int | None, start_s: float | None = None, paced: bool = False
 ) -> Iterator[Simulation]:
-    """Without `start_s`, a folder that holds a simulation is continued where it ended."""
+    """Without `start_s`, a folder that holds a simulation is continued where it ended, by default with its seed."""
     with ExitStack() as stack:
         store = stack.enter_context(own_store(data_dir, config.station.name, simulated=True))
         truth = stack.enter_context(
             Store(data_dir / TRUTH_FILE, config.station.name, record_types=[Truth], durable=False)
         )
         end_s = _end_of(store)
+        seed = store.settings().get("seed", 0) if seed is None else seed
+        store.save_settings({"seed": seed})
+        if paced and start_s is not None and end_s is not None and start_s < end_s <= time.time():
+            start_s = end_s
         if start_s is not None and end_s is not None and start_s < end_s:
             raise StationError(
                 f"{data_dir} is already simulated up to {iso_time(end_s)}; start later, or use a new folder"

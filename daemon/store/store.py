@@ -35,6 +35,11 @@ class Entry(Generic[R]):
     record: R
 
 
+def require_store(path: Path) -> None:
+    if not path.is_file():
+        raise StationError(f"{path.parent} holds no {path.name}; is it a station's data folder?")
+
+
 class Store:
     """Without `station` it only reads, and the file must exist."""
 
@@ -49,8 +54,8 @@ class Store:
         self.path = path
         self.staged: list[Record] = []
         self._station = station
-        if station is None and not path.is_file():
-            raise StationError(f"{path.parent} holds no {path.name}; is it a station's data folder?")
+        if station is None:
+            require_store(path)
         try:
             mode = "ro" if station is None else "rwc"
             self._connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=10)

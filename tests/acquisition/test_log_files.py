@@ -99,6 +99,11 @@ def test_a_table_that_cannot_be_read_says_why(tmp_path, data, setup, words):
         read(saved(tmp_path, data), **setup)
 
 
+def test_a_table_that_follows_on_brings_its_own_columns(tmp_path):
+    samples, rejected = read(saved(tmp_path, "u,v\n3,4\n# 9,9\nv,u\n4,3\n"))
+    assert ([sample[:3] for sample in samples], rejected) == ([(5, 3, 4)] * 2, 0)
+
+
 def test_a_row_cut_short_is_counted_not_misread(tmp_path):
     samples, rejected = read(saved(tmp_path, "speed,direction,battery\n5,270,12.1\n5,27"))
     assert (len(samples), rejected) == (1, 1)

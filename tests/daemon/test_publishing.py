@@ -86,6 +86,16 @@ def test_a_broker_that_returns_gets_what_it_missed_and_retains_the_newest(store,
     assert json.loads(retained["farfield/small/excess/far/31.5"])["excess_db"] == 1
 
 
+def test_a_publisher_waits_for_a_store_that_it_cannot_open_yet(tmp_path, mosquitto):
+    path = tmp_path / "later" / "store"
+    with publishing(small_station(mqtt=mqtt(mosquitto)), path, 5) as (mqtt_publisher,):
+        wait_for(lambda: mqtt_publisher.problem, "the failure")
+        path.parent.mkdir()
+        with Store(path, "small") as store:
+            add_results(store, [0])
+            wait_for(lambda: store.cursors("mqtt"), "the delivery")
+
+
 def test_a_restart_sends_nothing_twice_and_only_the_chosen_kinds(store, mosquitto):
     config = small_station(mqtt=mqtt(mosquitto, kinds=["excess"], protocol="3.1.1"))
     store.add(Gap(time_s=START_S, source="audio", duration_s=1, cause="overflow"))

@@ -186,6 +186,19 @@ def test_a_card_that_is_absent_at_the_start_raises_an_alert_and_is_picked_up_lat
     assert time.time() - records(tmp_path, Level)[-1].time_s < 10
 
 
+def test_a_card_that_dies_under_portaudio_never_leaves_the_station_silent_for_good(tmp_path, jack):
+    """PortAudio 19.6 hangs when its JACK server goes. One that does not would find the card again."""
+    config, log = tmp_path / "station.toml", tmp_path / "log"
+    config.write_text(MONITOR_ONLY.format(device="system"))
+    with started("run", config, log=log, environment=jack.environment) as daemon:
+        wait_for(lambda: "is running" in log.read_text() and records(tmp_path, Level), "levels")
+        jack.stop()
+        wait_for(lambda: records(tmp_path, Alert, alert="audio"), "the alert")
+        jack.start()
+        wait_for(lambda: daemon.poll() or "In order again" in log.read_text(), "an exit or a recovery", timeout_s=60)
+    assert "PortAudio hangs" in log.read_text() or "In order again" in log.read_text()
+
+
 def test_devices_and_check_see_the_card_by_name(tmp_path, jack):
     (card,) = [row for row in json_lines("devices", environment=jack.environment) if row["name"] == "system"]
     assert (card["inputs"], card["outputs"], card["sample_rate_hz"]) == (8, 8, 48000)
