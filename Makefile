@@ -21,6 +21,7 @@ lint: .venv/installed-dev
 bench: .venv/installed
 	$(BIN)/python -m benchmarks.meter
 	$(BIN)/python -m benchmarks.weather
+	$(BIN)/python -m benchmarks.wave
 
 docs: .venv/installed
 	$(BIN)/python -m docs.generate

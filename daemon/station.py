@@ -12,6 +12,7 @@ from acquisition.audio.card import SoundCard
 from acquisition.clock import Clock
 from acquisition.ports.port import Port, Switch
 from daemon.config.schema import Config
+from daemon.learning.service import LearningService
 from daemon.records import Transmission
 from daemon.services.activity import ActivityLog
 from daemon.services.alerts import Alerts
@@ -59,6 +60,7 @@ class Station:
         self._levels = LevelService(config, store, activity, calibrators, checks.microphone_failed)
         self._weather = WeatherService(config, devices.ports, devices.ascents, store, alerts, clock)
         self._predictions = PredictionService(config, devices.worker, store, alerts)
+        self._learning = LearningService(config, devices.worker, store, alerts, clock)
         self._committer = Committer(store, alerts, clock)
         rig = Rig(
             config, signals, devices.card, devices.switch, store, checks, activity, self._weather, self._predictions
@@ -80,6 +82,7 @@ class Station:
         self._weather.step()
         self.scheduler.step(blocks)
         self._predictions.step()
+        self._learning.step()
         self._committer.step()
 
     def close(self) -> None:

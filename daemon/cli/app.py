@@ -7,7 +7,22 @@ import sys
 import typer
 
 from acquisition.errors import AcquisitionError
-from daemon.cli import check, demo, devices, export, init, levels, met, operate, run, simulate, tones
+from daemon.cli import (
+    check,
+    demo,
+    devices,
+    export,
+    fit,
+    init,
+    levels,
+    met,
+    operate,
+    predict,
+    report,
+    run,
+    simulate,
+    tones,
+)
 from daemon.errors import StationError
 
 app = typer.Typer(
@@ -30,6 +45,9 @@ for command in (
     levels.levels,
     tones.tones,
     met.met,
+    predict.predict,
+    fit.fit,
+    report.report,
 ):
     app.command()(command)
 

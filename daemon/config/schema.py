@@ -9,15 +9,11 @@ from pydantic import Field, field_validator, model_validator
 
 from daemon.config.base import Section
 from daemon.config.destinations import InfluxConfig, MqttConfig
+from daemon.config.learning import SiteModelConfig
+from daemon.config.path import PathConfig
+from daemon.config.prediction import PredictionConfig
 from daemon.config.shots import ChargeInjectionConfig, PowerConfig, ShotConfig, SourceConfig
-from daemon.config.site import (
-    AudioConfig,
-    LevelsConfig,
-    MicrophoneConfig,
-    PathConfig,
-    PredictionConfig,
-    StationConfig,
-)
+from daemon.config.site import AudioConfig, LevelsConfig, MicrophoneConfig, StationConfig
 from daemon.config.weather import WeatherConfig
 from daemon.shot.timeline import Timeline
 from dsp.direction import Position, spans_a_plane
@@ -40,6 +36,7 @@ class Config(Section):
     charge_injection: ChargeInjectionConfig | None = None
     weather: WeatherConfig = WeatherConfig()
     prediction: PredictionConfig = PredictionConfig()
+    site_model: SiteModelConfig = SiteModelConfig()
     influxdb: list[InfluxConfig] = []
     mqtt: list[MqttConfig] = []
 

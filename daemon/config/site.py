@@ -1,9 +1,6 @@
 """The sections that describe the site and its sensors."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -14,8 +11,6 @@ from pydantic import Field, field_validator, model_validator
 from daemon.config.base import ConfigPath, Name, Section
 from daemon.config.suggestions import one_of
 from dsp.correction import Correction
-from propagation.models.registry import MODELS
-from propagation.path import SoundPath, Stretch
 
 
 class StationConfig(Section):
@@ -120,60 +115,3 @@ class LevelsConfig(Section):
         if not self.day_from_hour < self.evening_from_hour < self.night_from_hour < self.day_from_hour + 24:
             raise ValueError("expected the day, the evening and the night to begin in that order")
         return self
-
-
-class GroundConfig(Section):
-    from_m: float = Field(ge=0)
-    """Where the stretch begins. The first begins at 0, and each lasts until the next."""
-    elevation_m: float = Field(0, ge=-500, le=9000)
-    """Of the ground where the stretch begins."""
-    flow_resistivity_kpa_s_m2: float = Field(ge=1, le=1e9)
-    """About 30 for snow, 200 for pasture and 20000 for asphalt."""
-    ground_factor: float | None = Field(None, ge=0, le=1)
-    """G of ISO 9613-2. By default it follows from the flow resistivity."""
-
-
-class PathConfig(Section):
-    distance_m: float = Field(ge=1, le=30_000)
-    """Horizontally from the source to the receiver."""
-    bearing_deg: float | None = Field(None, ge=0, le=360)
-    """Where the sound travels to, clockwise from true north. A station needs it."""
-    source_height_m: float = Field(gt=0, le=500)
-    """Above the ground."""
-    receiver_height_m: float = Field(gt=0, le=500)
-    """Above the ground."""
-    ground: list[GroundConfig] = Field(min_length=1, max_length=1000)
-
-    @model_validator(mode="after")
-    def _stretches_in_order(self) -> Self:
-        starts_m = [stretch.from_m for stretch in self.ground]
-        if starts_m[0] != 0 or any(a >= b for a, b in pairwise(starts_m)):
-            raise ValueError("expected the from_m of the ground stretches to begin at 0 and rise")
-        return self
-
-    @property
-    def sound_path(self) -> SoundPath:
-        ground = tuple(Stretch(**stretch.model_dump()) for stretch in self.ground)
-        return SoundPath(self.distance_m, self.source_height_m, self.receiver_height_m, ground)
-
-    def to(self, microphone: MicrophoneConfig) -> SoundPath:
-        usual_height_m = self.source_height_m if microphone.role == "monitor" else self.receiver_height_m
-        bearing = math.radians(self.bearing_deg or 0)
-        east_m = self.distance_m * math.sin(bearing) + (microphone.east_m or 0)
-        north_m = self.distance_m * math.cos(bearing) + (microphone.north_m or 0)
-        distance_m = microphone.distance_m or round(math.hypot(east_m, north_m), 6)
-        return replace(self.sound_path, distance_m=distance_m, receiver_height_m=microphone.height_m or usual_height_m)
-
-
-class PredictionConfig(Section):
-    models: list[str] = ["iso9613"]
-    """Run for every shot. There is `iso9613`."""
-    assumed_temperature_c: float | None = Field(None, ge=-60, le=60)
-    """Used only while no instrument gives a temperature."""
-    assumed_relative_humidity_pct: float | None = Field(None, ge=0, le=100)
-    """Used only while no instrument gives a humidity."""
-
-    @field_validator("models")
-    @classmethod
-    def _known_models(cls, names: list[str]) -> list[str]:
-        return [one_of(name, MODELS) for name in dict.fromkeys(names)]

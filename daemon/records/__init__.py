@@ -4,11 +4,13 @@ The store's tables, InfluxDB's points, MQTT's messages, the exports and docs/rec
 classes. A field added later needs a default, which rows from before it then get.
 """
 
+from daemon.records import learning, predictions
 from daemon.records.base import Record
 from daemon.records.health import Alert, Baseline, Check, CheckName, CheckStatus, Gap, GapCause
 from daemon.records.noise import LEVEL_QUANTITIES, Activity, Day, Level, Period, Rollup
-from daemon.records.shots import Delay, DelayStatus, Direction, Excess, ExcessStatus, History, Prediction, Transmission
-from daemon.records.weather import Mast, Profile, Turbulence, UpperAir, Weather, WeatherSource
+from daemon.records.predictions import Prediction
+from daemon.records.shots import Delay, DelayStatus, Direction, Excess, ExcessStatus, History, Transmission
+from daemon.records.weather import Mast, Profile, ShotWeather, Turbulence, UpperAir, Weather, WeatherSource
 
 __all__ = [
     "LEVEL_QUANTITIES",
@@ -35,6 +37,7 @@ __all__ = [
     "Profile",
     "Record",
     "Rollup",
+    "ShotWeather",
     "Transmission",
     "Turbulence",
     "UpperAir",
@@ -43,26 +46,26 @@ __all__ = [
 ]
 
 # In the order of delivery: after an outage, alerts and results go out before the bulk of the levels.
-RECORD_TYPES: dict[str, type[Record]] = {
-    record_type.kind: record_type
-    for record_type in (
-        Alert,
-        Transmission,
-        Excess,
-        Prediction,
-        Delay,
-        Direction,
-        Check,
-        Baseline,
-        Gap,
-        Weather,
-        Turbulence,
-        Mast,
-        Profile,
-        UpperAir,
-        Day,
-        Rollup,
-        Level,
-        History,
-    )
-}
+_KINDS: tuple[type[Record], ...] = (
+    Alert,
+    Transmission,
+    Excess,
+    *predictions.KINDS,
+    Delay,
+    Direction,
+    Check,
+    Baseline,
+    Gap,
+    ShotWeather,
+    *learning.KINDS,
+    Weather,
+    Turbulence,
+    Mast,
+    Profile,
+    UpperAir,
+    Day,
+    Rollup,
+    Level,
+    History,
+)
+RECORD_TYPES = {record_type.kind: record_type for record_type in _KINDS}

@@ -3,7 +3,6 @@
 from typing import Literal
 
 from daemon.records.base import Bands, Record
-from daemon.records.weather import WeatherSource
 
 DelayStatus = Literal["measured", "below_noise", "clipped", "implausible", "microphone_fault"]
 ExcessStatus = Literal["measured", "below_noise", "disturbed", "clipped", "microphone_fault", "source_fault"]
@@ -58,34 +57,6 @@ class Excess(Record):
     power_step_db: float
     air_db: float | None = None
     """The part of the loss that ISO 9613-1 puts down to the air. Missing without weather."""
-
-
-class Prediction(Record):
-    """What a model expects, beside the measurement. The time is the shot's slot."""
-
-    kind = "predictions"
-    key = ("model", "channel", "frequency_hz")
-
-    model: str
-    channel: str
-    frequency_hz: float
-    excess_db: float | None = None
-    """Predicted, air absorption included. Missing without weather."""
-    air_db: float | None = None
-    measurement_status: ExcessStatus
-    measured_db: float | None = None
-    """Only if the tone was `measured`."""
-    residual_db: float | None = None
-    """Measured less predicted."""
-    in_range: bool | None = None
-    """Whether the case lies within the model's stated range."""
-    caveats: str | None = None
-    """How it does not."""
-    weather_source: WeatherSource
-    temperature_c: float | None = None
-    relative_humidity_pct: float | None = None
-    pressure_hpa: float | None = None
-    wind_along_path_m_s: float | None = None
 
 
 class Delay(Record):

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from daemon.records.base import Record, Series
+from propagation.air import Air
 
 WeatherSource = Literal["measured", "partly_assumed", "missing"]
 ProfileSource = Literal["measured", "similarity", "classes", "missing"]
@@ -153,3 +154,43 @@ class Profile(Record):
     shadow_from_m: float | None = None
     heights_m: Series = ()
     sound_speeds_m_s: Series = ()
+
+
+class ShotWeather(Record):
+    """The running means at the end of one shot, which the models are given. The time is the slot."""
+
+    kind = "shot_weather"
+
+    source: WeatherSource
+    """Of the temperature, the humidity and the pressure."""
+    temperature_c: float | None = None
+    relative_humidity_pct: float | None = None
+    pressure_hpa: float | None = None
+    rain_mm_h: float | None = None
+    wind_speed_m_s: float | None = None
+    wind_along_path_m_s: float | None = None
+    wind_gradient_per_s: float | None = None
+    """This and the next five are as in `masts`."""
+    wind_shear_per_s: float | None = None
+    temperature_gradient_k_m: float | None = None
+    richardson_number: float | None = None
+    sun_elevation_deg: float | None = None
+    pasquill_class: str | None = None
+    friction_velocity_m_s: float | None = None
+    """This and the next five are as in `turbulence`, from the first 3-D sonic."""
+    kinematic_heat_flux_k_m_s: float | None = None
+    z_over_l: float | None = None
+    sigma_w_m_s: float | None = None
+    ct2_k2_m23: float | None = None
+    cv2_m43_s2: float | None = None
+    strongest_gradient_k_m: float | None = None
+    """This and the next are as in `upper_air`."""
+    strongest_gradient_height_m: float | None = None
+    winter: bool = False
+    """Whether the path's winter ground holds."""
+
+    @property
+    def air(self) -> Air | None:
+        if self.temperature_c is None or self.relative_humidity_pct is None or self.pressure_hpa is None:
+            return None
+        return Air(self.temperature_c, self.relative_humidity_pct, self.pressure_hpa)

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from daemon.config.schema import Config
-from daemon.records import Excess, Prediction
+from daemon.records import Excess, Prediction, Profile, ShotWeather
 from daemon.services.alerts import Alerts
 from daemon.services.workers import Worker
 from daemon.store.formats import iso_time
 from daemon.store.store import Store
-from daemon.weather.service import LiveWeather
 from propagation.models.model import Conditions, Predicted
 from propagation.models.registry import predict_paths
 
@@ -20,7 +19,7 @@ from propagation.models.registry import predict_paths
 class _Job:
     model: str
     measurements: Sequence[Excess]
-    weather: LiveWeather
+    weather: ShotWeather
     future: Future[dict[str, list[Predicted]]]
 
 
@@ -30,7 +29,7 @@ class PredictionService:
         self._jobs: list[_Job] = []
         alerts.keep_only(["model"], config.prediction.models)
 
-    def submit(self, measurements: Sequence[Excess], weather: LiveWeather) -> None:
+    def submit(self, measurements: Sequence[Excess], weather: ShotWeather, profile: Profile | None) -> None:
         path, source = self._config.path, self._config.source
         assert path and source
         paths = {microphone.name: path.to(microphone) for microphone in self._config.receivers}
@@ -63,7 +62,7 @@ class PredictionService:
             self._alerts.clear("model", job.model)
 
 
-def _record(model: str, measured: Excess, weather: LiveWeather, predicted: Predicted | None) -> Prediction:
+def _record(model: str, measured: Excess, weather: ShotWeather, predicted: Predicted | None) -> Prediction:
     measured_db = measured.excess_db if measured.status == "measured" else None
     return Prediction(
         time_s=measured.time_s,

@@ -81,11 +81,11 @@ class Shot:
         step_db = self._transmit(source_check)
         yield self._timeline.end_s
 
-        weather = self._rig.weather.for_shot(self.slot_s)
+        weather, profile = self._rig.weather.for_shot(self.slot_s)
         results = list(self._results(self._emissions(step_db, source_check), weather.air))
         arrivals = list(arrival_records(self._config, self.slot_s, self._capture, self._rig.checks.microphone_failed))
         self._rig.store.add(self._transmission, *results, *arrivals, *self._history.records)
-        self._rig.predictions.submit(results, weather)
+        self._rig.predictions.submit(results, weather, profile)
 
     def _check_microphones(self) -> Iterator[float]:
         injection, span = self._config.charge_injection, self._timeline.injection

@@ -2,33 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Literal
 
 from acquisition.clock import Clock
 from acquisition.ports.port import Port
 from daemon.config.schema import Config
-from daemon.records import Profile, WeatherSource
+from daemon.records import Profile, ShotWeather, WeatherSource
 from daemon.services.alerts import Alerts
 from daemon.store.store import Store
 from daemon.weather.feed import WeatherFeed
 from daemon.weather.mast import MastView, first
 from daemon.weather.period import along_path_m_s
 from daemon.weather.upper_air import AscentSource, UpperAirService, aloft
-from propagation.air import STANDARD_PRESSURE_HPA, Air
+from propagation.air import STANDARD_PRESSURE_HPA
 from propagation.weather.harmonoise import profile_class
 from propagation.weather.profile import sound_speed_profile
 from propagation.weather.surface_layer import HEIGHTS_M
-
-
-@dataclass(frozen=True)
-class LiveWeather:
-    """`source` says where the air's temperature, humidity and pressure came from."""
-
-    air: Air | None
-    source: WeatherSource
-    wind_speed_m_s: float | None
-    wind_along_path_m_s: float | None
 
 
 class WeatherService:
@@ -68,60 +57,79 @@ class WeatherService:
         for feed in self._feeds:
             feed.flush(self._clock.now_s())
 
-    def now(self) -> LiveWeather:
-        return self._live(self._view())
+    def now(self) -> ShotWeather:
+        return self._shot_weather(self._view(), self._clock.now_s())
 
-    def for_shot(self, slot_s: float) -> LiveWeather:
-        """It also stores the shot's profile."""
+    def for_shot(self, slot_s: float) -> tuple[ShotWeather, Profile | None]:
+        """It also stores them."""
         view = self._view()
-        self._keep_profile(view, slot_s, "shot")
-        return self._live(view)
+        weather = self._shot_weather(view, slot_s)
+        self._store.add(weather)
+        return weather, self._keep_profile(view, slot_s, "shot")
 
     def _view(self) -> MastView:
         now_s = self._clock.now_s()
         return MastView(self._config, [each for feed in self._feeds if (each := feed.window.reading(now_s))], now_s)
 
-    def _live(self, view: MastView) -> LiveWeather:
+    def _shot_weather(self, view: MastView, time_s: float) -> ShotWeather:
         means, assumed, path = view.means, self._config.prediction, self._config.path
         temperature_c = first(means.temperature_c, means.sonic_temperature_c, assumed.assumed_temperature_c)
         humidity_pct = first(means.relative_humidity_pct, assumed.assumed_relative_humidity_pct)
-        air: Air | None = None
         source: WeatherSource = "missing"
         if temperature_c is not None and humidity_pct is not None:
-            air = Air(temperature_c, min(humidity_pct, 100), means.pressure_hpa or STANDARD_PRESSURE_HPA)
             measured = (means.temperature_c, means.relative_humidity_pct, means.pressure_hpa)
             source = "partly_assumed" if None in measured else "measured"
-        return LiveWeather(air, source, means.wind_speed_m_s, along_path_m_s(means, path.bearing_deg if path else None))
+        ascents = self._upper_air.fresh(self._clock.now_s()) if self._upper_air else []
+        layered = next((each for each in ascents if each.strongest_gradient_k_m is not None), None)
+        taken_over = {
+            name: value
+            for origin in filter(None, [layered, view.turbulence, view.record(time_s)])
+            for name, value in vars(origin).items()
+            if name in ShotWeather.model_fields
+        }
+        return ShotWeather.model_validate(
+            taken_over
+            | {
+                "source": source,
+                "temperature_c": temperature_c,
+                "relative_humidity_pct": humidity_pct and min(humidity_pct, 100),
+                "pressure_hpa": means.pressure_hpa or STANDARD_PRESSURE_HPA,
+                "wind_speed_m_s": means.wind_speed_m_s,
+                "wind_along_path_m_s": along_path_m_s(means, path.bearing_deg if path else None),
+                "winter": path is not None and path.is_winter(time_s),
+            }
+        )
 
-    def _keep_profile(self, view: MastView, time_s: float, occasion: Literal["period", "shot"]) -> None:
+    def _keep_profile(self, view: MastView, time_s: float, occasion: Literal["period", "shot"]) -> Profile | None:
+        profile = self._profile(view, time_s, occasion)
+        if profile:
+            self._store.add(profile)
+        return profile
+
+    def _profile(self, view: MastView, time_s: float, occasion: Literal["period", "shot"]) -> Profile | None:
         path, seen, now_s = self._config.path, view.observations(), self._clock.now_s()
         if path is None or path.bearing_deg is None:
-            return
+            return None
         if seen is None:
-            self._store.add(
-                Profile(time_s=time_s, occasion=occasion, wind_source="missing", temperature_source="missing")
-            )
-            return
+            return Profile(time_s=time_s, occasion=occasion, wind_source="missing", temperature_source="missing")
         ascents = self._upper_air.fresh(now_s) if self._upper_air else []
         profile = sound_speed_profile(seen, path.sound_path, [aloft(each, path.bearing_deg) for each in ascents])
-        self._store.add(
-            Profile(
-                time_s=time_s,
-                occasion=occasion,
-                wind_source=profile.wind_method,
-                temperature_source=profile.temperature_method,
-                age_s=view.age_s,
-                upper_air="+".join(each.source for each in ascents) or None,
-                upper_air_age_s=max((now_s - each.time_s for each in ascents), default=None),
-                c0_m_s=profile.c0_m_s,
-                log_m_s=profile.log_m_s,
-                linear_per_s=profile.linear_per_s,
-                roughness_m=seen.roughness_m,
-                profile_class=profile_class(profile.log_m_s, profile.linear_per_s),
-                curvature_per_m=profile.curvature_per_m,
-                shadow_zone=profile.shadow_from_m is not None and profile.shadow_from_m < path.distance_m,
-                shadow_from_m=profile.shadow_from_m,
-                heights_m=tuple(HEIGHTS_M.tolist()),
-                sound_speeds_m_s=tuple(profile.speeds_m_s.round(3).tolist()),
-            )
+        return Profile(
+            time_s=time_s,
+            occasion=occasion,
+            wind_source=profile.wind_method,
+            temperature_source=profile.temperature_method,
+            age_s=view.age_s,
+            upper_air="+".join(each.source for each in ascents) or None,
+            upper_air_age_s=max((now_s - each.time_s for each in ascents), default=None),
+            c0_m_s=profile.c0_m_s,
+            log_m_s=profile.log_m_s,
+            linear_per_s=profile.linear_per_s,
+            roughness_m=seen.roughness_m,
+            profile_class=profile_class(profile.log_m_s, profile.linear_per_s),
+            curvature_per_m=profile.curvature_per_m,
+            shadow_zone=profile.shadow_from_m is not None and profile.shadow_from_m < path.distance_m,
+            shadow_from_m=profile.shadow_from_m,
+            heights_m=tuple(HEIGHTS_M.tolist()),
+            sound_speeds_m_s=tuple(profile.speeds_m_s.round(3).tolist()),
         )

@@ -1,0 +1,5 @@
+"""`farfield fit`"""
+
+
+def fit() -> None:
+    raise NotImplementedError

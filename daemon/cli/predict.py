@@ -1,0 +1,5 @@
+"""`farfield predict`"""
+
+
+def predict() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`farfield report`"""
+
+
+def report() -> None:
+    raise NotImplementedError

@@ -1,0 +1,1 @@
+"""What the station learns from its own record."""
