@@ -62,6 +62,9 @@ tones_s = 8
 output = 2
 switch_port = "relay"
 
+[prediction]
+models = ["iso9613"]
+
 [weather]
 period_s = 120
 stale_after_s = 30
