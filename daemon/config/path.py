@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from daemon.config.base import Section
 from daemon.config.site import MicrophoneConfig
+from propagation.ground.impedance import Surface
 from propagation.path import SoundPath, Stretch
 
 
@@ -43,7 +44,12 @@ class PathConfig(Section):
 
     @property
     def sound_path(self) -> SoundPath:
-        ground = tuple(Stretch(**stretch.model_dump()) for stretch in self.ground)
+        ground = tuple(
+            Stretch(
+                each.from_m, each.elevation_m, Surface(each.flow_resistivity_kpa_s_m2, ground_factor=each.ground_factor)
+            )
+            for each in self.ground
+        )
         return SoundPath(self.distance_m, self.source_height_m, self.receiver_height_m, ground)
 
     def is_winter(self, time_s: float) -> bool:

@@ -5,10 +5,10 @@ it and the air absorption at its own frequency.
 """
 
 import math
-from collections.abc import Sequence
 
 from propagation.models.model import Conditions, Predicted
 from propagation.path import SoundPath
+from propagation.spectrum import Spectrum
 
 _OCTAVES_HZ = (63, 125, 250, 500, 1000, 2000, 4000, 8000)
 _LOWEST_HZ, _HIGHEST_HZ = 44.7, 11220
@@ -16,9 +16,9 @@ _LONGEST_PATH_M = 1000
 _REGION_PER_HEIGHT = 30
 
 
-def predict(path: SoundPath, conditions: Conditions, frequencies_hz: Sequence[float]) -> list[Predicted]:
+def predict(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> list[Predicted]:
     result = []
-    for frequency_hz in frequencies_hz:
+    for frequency_hz in spectrum.frequencies_hz:
         octave_hz = min(_OCTAVES_HZ, key=lambda centre_hz: abs(math.log(centre_hz / frequency_hz)))
         air_db = conditions.air.absorption_db_per_m(frequency_hz) * path.straight_distance_m
         excess_db = air_db + _ground_db(path, octave_hz)

@@ -1,26 +1,81 @@
-"""What every model takes and gives."""
+"""What every model takes and gives. A model is a module with the two functions of `Model`.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+A model knows only a point source that radiates evenly; `propagation.sources` builds the others from it.
+"""
 
-from propagation.air import Air
+import math
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from propagation.air import ZERO_CELSIUS_K, Air
+from propagation.atmosphere import LogLinearProfile, SpeedProfile, Turbulence
 from propagation.path import SoundPath
+from propagation.spectrum import Spectrum
+from propagation.weather.constants import GAS_CONSTANT_J_KG_K, HEAT_CAPACITY_RATIO
+
+
+class RefusedError(Exception):
+    """The model cannot do this case. The message tells the user why."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Choices that the methods leave to their user."""
+
+    realisations: int | None = None  # of a turbulent ensemble; None leaves it to the model
+    seed: int = 0
+    iso_ground: Literal["general", "alternative"] = "general"
+    iso_c0_db: float = 0.0
+    favourable_share: float | None = None  # of CNOSSOS-EU; None takes 0 or 1 from the profile
 
 
 @dataclass(frozen=True)
 class Conditions:
+    """None is unknown. Without a profile a model takes still air, and says so in a caveat."""
+
     air: Air
     wind_along_path_m_s: float | None = None
+    profile: SpeedProfile | None = None
+    turbulence: Turbulence | None = None
+    profile_class: int | None = None  # Harmonoise's 1 to 25, if it is known already
+    settings: Settings = field(default_factory=Settings)
+
+    @property
+    def profile_or_still_air(self) -> SpeedProfile:
+        kelvin = self.air.temperature_c + ZERO_CELSIUS_K
+        return self.profile or LogLinearProfile(math.sqrt(HEAT_CAPACITY_RATIO * GAS_CONSTANT_J_KG_K * kelvin))
 
 
 @dataclass(frozen=True)
 class Predicted:
-    """`excess_db` includes `air_db`. `caveats` says how the case lies outside the model's range, if it does."""
+    """`excess_db` includes `air_db`. `caveats` says how the case lies outside the model's range, if it does.
+
+    In turbulence `excess_db` is that of the mean energy. `spread_db` is the standard deviation of the momentary
+    loss, and `lower_db` to `upper_db` its 90 % interval.
+    """
 
     frequency_hz: float
     excess_db: float
     air_db: float
     caveats: tuple[str, ...] = ()
+    spread_db: float | None = None
+    lower_db: float | None = None
+    upper_db: float | None = None
 
 
-Model = Callable[[SoundPath, Conditions, Sequence[float]], list[Predicted]]
+@dataclass(frozen=True)
+class Cost:
+    """A rough estimate, for one core of a small computer."""
+
+    cpu_s: float = 0.0
+    memory_mb: float = 0.0
+
+
+class Model(Protocol):
+    def predict(self, path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> list[Predicted]:
+        """One result for each of the spectrum's frequencies, in order."""
+        ...
+
+    def cost(self, path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> Cost:
+        """Of `predict`. It returns at once, so that a case that is too large can be refused."""
+        ...

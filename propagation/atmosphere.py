@@ -1,0 +1,54 @@
+"""The air as the models see it: the effective speed of sound against height, and its turbulence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True)
+class LogLinearProfile:
+    """c(z) = c0 + log ln(1 + z/roughness) + linear z, with z above the local ground."""
+
+    c0_m_s: float
+    log_m_s: float = 0.0
+    linear_per_s: float = 0.0
+    roughness_m: float = 0.1
+
+    def at(self, heights_m: ArrayLike) -> NDArray[np.float64]:
+        z = np.asarray(heights_m, dtype=np.float64)
+        return np.asarray(self.c0_m_s + self.log_m_s * np.log1p(z / self.roughness_m) + self.linear_per_s * z)
+
+
+@dataclass(frozen=True)
+class TabulatedProfile:
+    """Straight between rising heights above the local ground, and constant beyond the first and the last."""
+
+    heights_m: tuple[float, ...]
+    speeds_m_s: tuple[float, ...]
+
+    def at(self, heights_m: ArrayLike) -> NDArray[np.float64]:
+        return np.asarray(np.interp(np.asarray(heights_m, dtype=np.float64), self.heights_m, self.speeds_m_s))
+
+
+SpeedProfile = LogLinearProfile | TabulatedProfile
+
+
+@dataclass(frozen=True)
+class VonKarmanTurbulence:
+    """The structure parameters C_T² and C_v², as a sonic gives them. The outer scale is 1/K₀."""
+
+    ct2_k2_m23: float
+    cv2_m43_s2: float
+    outer_scale_m: float = 10.0
+
+
+@dataclass(frozen=True)
+class GaussianTurbulence:
+    """The refractive index has the correlation variance × exp(−r²/length²)."""
+
+    index_variance: float
+    correlation_length_m: float = 1.1
+
+
+Turbulence = VonKarmanTurbulence | GaussianTurbulence

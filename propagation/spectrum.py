@@ -1,0 +1,47 @@
+"""What a model is asked for: pure tones, or bands of noise."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from propagation.air import Air
+
+Width = Literal["tone", "third-octave", "octave"]
+
+_THIRDS = {"tone": 0, "third-octave": 1, "octave": 3}
+_LONGEST_FITTED_DB = 100
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A band is named by its nominal centre, and holds pink noise."""
+
+    frequencies_hz: tuple[float, ...]
+    width: Width = "tone"
+
+    def centre_hz(self, frequency_hz: float) -> float:
+        """The tone itself, or the band's exact base-ten centre."""
+        return frequency_hz if self.width == "tone" else 10 ** (round(10 * math.log10(frequency_hz)) / 10)
+
+    def samples_hz(self, frequency_hz: float, per_third: int = 4) -> tuple[float, ...]:
+        """The tones whose mean energy stands for the band."""
+        count = max(1, per_third * _THIRDS[self.width])
+        steps = (index - (count - 1) / 2 for index in range(count))
+        return tuple(self.centre_hz(frequency_hz) * 10 ** (step / (10 * per_third)) for step in steps)
+
+    def air_db(self, air: Air, frequency_hz: float, distance_m: float) -> float:
+        """A band loses less than its centre does, because its lower end survives (Defrance et al., 2007, Eq. 21)."""
+        if self.width == "tone":
+            return air.absorption_db_per_m(frequency_hz) * distance_m
+        centres_db = [air.absorption_db_per_m(each) * distance_m for each in self.samples_hz(frequency_hz, 1)]
+        # Far beyond its range the fit turns back, so its last ratio is held.
+        return mean_loss_db([db * (1.0053255 - 0.00122622 * min(db, _LONGEST_FITTED_DB)) ** 1.6 for db in centres_db])
+
+
+def mean_loss_db(losses_db: list[float], weights: list[float] | None = None) -> float:
+    """The loss of the mean energy."""
+    weights = weights or [1.0] * len(losses_db)
+    weighted = [(loss_db, weight) for loss_db, weight in zip(losses_db, weights, strict=True) if weight]
+    least_db = min(loss_db for loss_db, _ in weighted)
+    energy = sum(weight * 10 ** ((least_db - loss_db) / 10) for loss_db, weight in weighted)
+    return least_db - 10 * math.log10(energy / sum(weights))
