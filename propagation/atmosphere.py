@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from propagation.path import SoundPath
+
 
 @dataclass(frozen=True)
 class LogLinearProfile:
@@ -52,3 +54,11 @@ class GaussianTurbulence:
 
 
 Turbulence = VonKarmanTurbulence | GaussianTurbulence
+
+
+def curvature_per_m(profile: SpeedProfile, path: SoundPath) -> float:
+    """Of the rays in the layer that carries most of the sound. Positive bends them down."""
+    low_m, high_m = sorted((path.source_height_m, path.receiver_height_m))
+    high_m += min(100, max(8, path.distance_m / 20))
+    low_m_s, high_m_s = profile.at([low_m, high_m]).tolist()
+    return float((high_m_s - low_m_s) / (high_m - low_m) / low_m_s)

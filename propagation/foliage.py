@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from propagation.path import SoundPath
+from propagation.spectrum import OCTAVES_HZ
 
-_OCTAVES_HZ = (63, 125, 250, 500, 1000, 2000, 4000, 8000)
 _THIN_BELT_DB = (0, 0, 1, 1, 1, 1, 2, 3)  # Table A.1, from 10 to 20 m
 _DB_PER_M = (0.02, 0.03, 0.04, 0.05, 0.06, 0.08, 0.09, 0.12)  # from 20 to 200 m
 _RAY_RADIUS_M = 5000
@@ -18,7 +18,7 @@ def foliage_db(path: SoundPath, frequency_hz: float) -> float:
     if depth_m < 10:
         return 0.0
     table = _THIN_BELT_DB if depth_m < 20 else [each * min(depth_m, 200) for each in _DB_PER_M]
-    return float(np.interp(math.log(frequency_hz), np.log(_OCTAVES_HZ), table))
+    return float(np.interp(math.log(frequency_hz), np.log(OCTAVES_HZ), table))
 
 
 def _depth_m(path: SoundPath) -> float:

@@ -8,6 +8,12 @@ from propagation.air import Air
 
 Width = Literal["tone", "third-octave", "octave"]
 
+OCTAVES_HZ = (63, 125, 250, 500, 1000, 2000, 4000, 8000)  # those of the standard methods
+THIRD_OCTAVES_HZ = (
+    25, 31.5, 40, 50, 63, 80, 100, 125, 160, 200, 250, 315, 400, 500, 630, 800,
+    1000, 1250, 1600, 2000, 2500, 3150, 4000, 5000, 6300, 8000, 10000,
+)  # fmt: skip
+
 _THIRDS = {"tone": 0, "third-octave": 1, "octave": 3}
 _LONGEST_FITTED_DB = 100
 
@@ -36,6 +42,10 @@ class Spectrum:
         centres_db = [air.absorption_db_per_m(each) * distance_m for each in self.samples_hz(frequency_hz, 1)]
         # Far beyond its range the fit turns back, so its last ratio is held.
         return mean_loss_db([db * (1.0053255 - 0.00122622 * min(db, _LONGEST_FITTED_DB)) ** 1.6 for db in centres_db])
+
+
+def octave_caveats(frequency_hz: float) -> tuple[str, ...]:
+    return () if 44.7 <= frequency_hz <= 11_220 else ("outside the 63 Hz to 8 kHz octaves",)
 
 
 def mean_loss_db(losses_db: list[float], weights: list[float] | None = None) -> float:

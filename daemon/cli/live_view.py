@@ -9,7 +9,7 @@ from rich.text import Text
 
 from daemon.cli.common import make_table
 from daemon.config.schema import Config
-from daemon.records import Alert, Excess, Level, Prediction, Transmission
+from daemon.records import Alert, Excess, Level, Prediction, ShotWeather, Transmission
 from daemon.shot.scheduler import Scheduler
 from daemon.store.formats import iso_time
 from daemon.store.store import Store
@@ -27,7 +27,7 @@ class LiveView:
         self._channel = config.receivers[0].name
         self._console = Console()
         self._live = Live(console=self._console, auto_refresh=False)
-        self._printed_shot: Transmission | None = None
+        self._printed: tuple[Transmission | None, int] = (None, 0)
         self._printed_line_s = -math.inf
 
     def __enter__(self) -> Self:
@@ -40,37 +40,38 @@ class LiveView:
 
     def show(self, now_s: float, scheduler: Scheduler) -> None:
         shot = self._store.last(Transmission, status="sent")
+        predictions = self._store.at(Prediction, shot.time_s) if shot else []
         if self._console.is_interactive:
-            self._live.update(Group(*self._shot(shot), *self._now(now_s, scheduler)), refresh=True)
+            self._live.update(Group(*self._shot(shot, predictions), *self._now(now_s, scheduler)), refresh=True)
             return
-        if shot != self._printed_shot:
-            self._console.print(Group(*self._shot(shot)))
-            self._printed_shot = shot
+        if (shot, len(predictions)) != self._printed:
+            self._console.print(Group(*self._shot(shot, predictions)))
+            self._printed = (shot, len(predictions))
         if now_s - self._printed_line_s >= _PLAIN_LINE_EVERY_S:
             self._console.print(Group(*self._now(now_s, scheduler)))
             self._printed_line_s = now_s
 
-    def _shot(self, shot: Transmission | None) -> list[RenderableType]:
+    def _shot(self, shot: Transmission | None, predictions: list[Prediction]) -> list[RenderableType]:
+        """The models run beside the station, so each column fills when its model is done."""
         distance_m = self._config.distance_m(self._config.receivers[0])
         title = Text(f"SIMULATED: excess attenuation in dB over {distance_m:.0f} m, microphone {self._channel}", "bold")
         if shot is None:
             return [title]
         tones = [tone for tone in self._store.at(Excess, shot.time_s) if tone.channel == self._channel]
-        predictions = [each for each in self._store.at(Prediction, shot.time_s) if each.channel == self._channel]
+        models = self._config.prediction.models
+        predicted = {(each.model, each.frequency_hz): each for each in predictions if each.channel == self._channel}
         rows = [
             [
                 f"{tone.frequency_hz:g}",
-                f"> {tone.excess_db:.1f}" if tone.status == "below_noise" else tone.excess_db,
+                _measured(tone),
                 tone.uncertainty_db,
-                predicted.excess_db,
-                predicted.residual_db,
-                tone.air_db,
-                tone.status.replace("_", " "),
+                *(_cell(predicted.get((model, tone.frequency_hz))) for model in models),
             ]
-            for tone, predicted in zip(tones, predictions, strict=True)
+            for tone in tones
         ]
-        headers = ["Hz", "measured", "±", f"predicted ({predictions[0].model})", "residual", "air", "status"]
-        return [title, Text(_describe(shot, predictions[0])), make_table(headers, rows)]
+        weather = next(iter(self._store.at(ShotWeather, shot.time_s)), None)
+        legend = Text("Beside the measured loss: what each model predicted. > is a lower bound, … is pending.", "dim")
+        return [title, Text(_describe(shot, weather)), legend, make_table(["Hz", "measured", "±", *models], rows)]
 
     def _now(self, now_s: float, scheduler: Scheduler) -> list[RenderableType]:
         state = "shot under way" if scheduler.busy else f"next shot in {scheduler.next_slot_s - now_s:.0f} s"
@@ -84,13 +85,23 @@ class LiveView:
         return [Text(line), *(Text(message, "red") for message in alerts), *hint]
 
 
-def _describe(shot: Transmission, weather: Prediction) -> str:
+def _measured(tone: Excess) -> str | float | None:
+    if tone.status == "below_noise":
+        return f"> {tone.excess_db:.1f}"
+    return tone.excess_db if tone.status == "measured" else f"({tone.status.replace('_', ' ')})"
+
+
+def _cell(prediction: Prediction | None) -> str | float | None:
+    return prediction.excess_db if prediction else "…"
+
+
+def _describe(shot: Transmission, weather: ShotWeather | None) -> str:
     text = f"Shot {_clock(shot.time_s)}, step {shot.power_step_db:g} dB"
-    if weather.wind_along_path_m_s is not None:
+    if weather and weather.wind_along_path_m_s is not None:
         text += (
             f", {'tail' if weather.wind_along_path_m_s >= 0 else 'head'}wind {abs(weather.wind_along_path_m_s):.1f} m/s"
         )
-    if weather.temperature_c is not None:
+    if weather and weather.air:
         text += f", {weather.temperature_c:.1f} °C, {weather.relative_humidity_pct:.0f} % humidity"
     return text
 

@@ -41,6 +41,9 @@ def simulate(
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2026-06-01T05:45Z.")] = None,
     fault: Annotated[list[str] | None, typer.Option(metavar="KIND[:NAME][@FROM[-TO]]", help=_FAULT_HELP)] = None,
+    models: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Run only these models. Long runs are quick without pe.")
+    ] = None,
     all_audio: Annotated[bool, typer.Option("--all-audio", help="Also make the audio between shots.")] = False,
     publish: Annotated[bool, typer.Option("--publish", help="Send the records to the config's servers.")] = False,
     as_json: JsonOption = False,
@@ -49,11 +52,15 @@ def simulate(
     if not 0 < hours <= _MOST_HOURS:
         raise StationError(f"--hours: expected more than 0 and at most {_MOST_HOURS}, not {hours:g}")
     from daemon.config.loading import load_config
+    from daemon.config.prediction import parse_models
     from daemon.publish.registry import publishing
     from daemon.simulation.simulation import DEMO_SITE, simulating
     from daemon.store.store import STORE_FILE, Store
 
     config = load_config(config_path or DEMO_SITE)
+    if models is not None:
+        prediction = config.prediction.model_copy(update={"models": parse_models(models, "--models")})
+        config = config.model_copy(update={"prediction": prediction})
     faults = [_parse_fault(text, config) for text in fault or []]
     start_s = _parse_start(start) if start else None
     if publish and not config.destinations:

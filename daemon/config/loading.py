@@ -1,10 +1,10 @@
-"""Reading a config file, with messages that name the key and what was expected."""
+"""Reading a config or a scenario, with messages that name the key and what was expected."""
 
 import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -14,6 +14,8 @@ from daemon.config.base import Secret, Section
 from daemon.config.schema import Config
 from daemon.config.suggestions import did_you_mean
 from daemon.errors import StationError
+
+S = TypeVar("S", bound=Section)
 
 MAX_CONFIG_BYTES = 1_000_000
 _SECRET_KEYS = {"password", "token"}
@@ -28,6 +30,10 @@ _EXPECTED_BY_ERROR = {
 
 
 def load_config(path: Path) -> Config:
+    return load_toml(path, Config)
+
+
+def load_toml(path: Path, root: type[S]) -> S:
     try:
         tables = tomllib.loads(_read_text(path))
     except tomllib.TOMLDecodeError as error:
@@ -35,9 +41,9 @@ def load_config(path: Path) -> Config:
     except RecursionError:
         raise StationError(f"{path} is nested too deeply to be a config file") from None
     try:
-        return Config.model_validate(tables, context={"folder": path.absolute().parent})
+        return root.model_validate(tables, context={"folder": path.absolute().parent})
     except ValidationError as error:
-        lines = [f"  {_explain(problem)}" for problem in error.errors()]
+        lines = [f"  {_explain(problem, root)}" for problem in error.errors()]
         raise StationError("\n".join([f"{path} has mistakes:", *lines])) from None
 
 
@@ -74,15 +80,15 @@ def _read_text(path: Path) -> str:
     return re.sub(r"\r+\n?", "\n", text)
 
 
-def _explain(problem: ErrorDetails) -> str:
+def _explain(problem: ErrorDetails, root: type[Section]) -> str:
     location, kind = problem["loc"], problem["type"]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
     names = [part for part in location if isinstance(part, str)]
     if kind == "value_error":
         return f"{key}: {problem['ctx']['error']}".removeprefix(": ")
-    section = dict(walk_sections())[".".join(names[:-1])]
+    section = dict(walk_sections(root))[".".join(names[:-1])]
     if kind == "extra_forbidden":
-        return f"{key}: unknown key{_suggest(names[-1], section)}"
+        return f"{key}: unknown key{_suggest(names[-1], section, root)}"
     description = section.model_fields[names[-1]].description
     if kind == "missing":
         return f"{key}: missing. {description or 'This section is required.'}"
@@ -95,8 +101,8 @@ def _explain(problem: ErrorDetails) -> str:
     return f"{key}: {message}, not {problem['input']!r}" if may_show else f"{key}: {message}"
 
 
-def _suggest(key: str, section: type[Section]) -> str:
-    homes = [name for name, other in walk_sections() if key in other.model_fields and name]
+def _suggest(key: str, section: type[Section], root: type[Section]) -> str:
+    homes = [name for name, other in walk_sections(root) if key in other.model_fields and name]
     return (
         did_you_mean(key, section.model_fields)
         or (f"; it belongs in [{'] or ['.join(homes)}]" if homes else "")

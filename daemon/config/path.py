@@ -2,26 +2,41 @@
 
 import math
 from dataclasses import replace
+from datetime import UTC, date, datetime
 from itertools import pairwise
-from typing import Self
+from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from daemon.config.base import Section
+from daemon.config.ground import GroundConfig
 from daemon.config.site import MicrophoneConfig
-from propagation.ground.impedance import Surface
-from propagation.path import SoundPath, Stretch
+from propagation.path import Barrier, Foliage, SoundPath
+from propagation.sources import Line
+
+_LEAST_GAP_M = 0.01
 
 
-class GroundConfig(Section):
-    from_m: float = Field(ge=0)
-    """Where the stretch begins. The first begins at 0, and each lasts until the next."""
-    elevation_m: float = Field(0, ge=-500, le=9000)
-    """Of the ground where the stretch begins."""
-    flow_resistivity_kpa_s_m2: float = Field(ge=1, le=1e9)
-    """About 30 for snow, 200 for pasture and 20000 for asphalt."""
-    ground_factor: float | None = Field(None, ge=0, le=1)
-    """G of ISO 9613-2. By default it follows from the flow resistivity."""
+class BarrierConfig(Section):
+    at_m: float = Field(ge=0.1, le=30_000)
+    """Horizontally from the source. The barrier is thin, solid and too long to go around."""
+    height_m: float = Field(gt=0, le=100)
+    """Above the ground where it stands."""
+
+
+class FoliageConfig(Section):
+    from_m: float = Field(ge=0, le=30_000)
+    """Where a belt of trees or shrubs begins that is too dense to see through."""
+    to_m: float = Field(gt=0, le=30_000)
+    """Where it ends."""
+    height_m: float = Field(gt=0, le=100)
+    """Of its tops, above the ground."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.to_m <= self.from_m:
+            raise ValueError("expected to_m beyond from_m")
+        return self
 
 
 class PathConfig(Section):
@@ -33,33 +48,91 @@ class PathConfig(Section):
     """Above the ground."""
     receiver_height_m: float = Field(gt=0, le=500)
     """Above the ground."""
+    source_shape: Literal["point", "line"] = "point"
+    """A `line`, such as a road, crosses the start of the path at right angles."""
+    line_from_m: float | None = Field(None, ge=-100_000, le=100_000)
+    """One end of the line, measured along it from the start of the path. By default it has none."""
+    line_to_m: float | None = Field(None, ge=-100_000, le=100_000)
+    """The other end."""
+    winter_from: str | None = None
+    """The first day on which the stretches have their `winter` ground, such as `"11-01"`, in UTC."""
+    winter_until: str | None = None
+    """The last such day, such as `"04-30"`."""
     ground: list[GroundConfig] = Field(min_length=1, max_length=1000)
+    barriers: list[BarrierConfig] = Field([], max_length=20)
+    foliage: list[FoliageConfig] = Field([], max_length=100)
+
+    @field_validator("winter_from", "winter_until")
+    @classmethod
+    def _day_of_the_year(cls, text: str) -> str:
+        try:
+            month, day = map(int, text.split("-"))
+            return f"{date(2000, month, day):%m-%d}"
+        except (ValueError, OverflowError):
+            raise ValueError(f'expected month and day, such as "11-01", not {text!r}') from None
 
     @model_validator(mode="after")
-    def _stretches_in_order(self) -> Self:
+    def _in_order(self) -> Self:
         starts_m = [stretch.from_m for stretch in self.ground]
-        if starts_m[0] != 0 or any(a >= b for a, b in pairwise(starts_m)):
+        if starts_m[0] != 0 or any(b - a < _LEAST_GAP_M for a, b in pairwise(starts_m)):
             raise ValueError("expected the from_m of the ground stretches to begin at 0 and rise")
+        if any(b - a < _LEAST_GAP_M for a, b in pairwise(sorted(each.at_m for each in self.barriers))):
+            raise ValueError("expected the barriers at different places")
+        if any(each.at_m > self.distance_m - _LEAST_GAP_M for each in self.barriers):
+            raise ValueError(f"expected the barriers before the receiver, which is at {self.distance_m:g} m")
+        return self
+
+    @model_validator(mode="after")
+    def _whole_winter_and_line(self) -> Self:
+        days = [self.winter_from, self.winter_until]
+        if None in days and (any(days) or any(stretch.winter for stretch in self.ground)):
+            raise ValueError("expected both winter_from and winter_until, which say when the winter ground holds")
+        if self.line is None and (self.line_from_m, self.line_to_m) != (None, None):
+            raise ValueError('line_from_m and line_to_m need source_shape = "line"')
+        if self.line and self.line.to_m - self.line.from_m < _LEAST_GAP_M:
+            raise ValueError("expected line_to_m beyond line_from_m")
         return self
 
     @property
-    def sound_path(self) -> SoundPath:
-        ground = tuple(
-            Stretch(
-                each.from_m, each.elevation_m, Surface(each.flow_resistivity_kpa_s_m2, ground_factor=each.ground_factor)
-            )
-            for each in self.ground
+    def line(self) -> Line | None:
+        if self.source_shape == "point":
+            return None
+        return Line(
+            -math.inf if self.line_from_m is None else self.line_from_m,
+            math.inf if self.line_to_m is None else self.line_to_m,
         )
-        return SoundPath(self.distance_m, self.source_height_m, self.receiver_height_m, ground)
+
+    @property
+    def sound_path(self) -> SoundPath:
+        return self.in_season(winter=False)
+
+    def in_season(self, *, winter: bool) -> SoundPath:
+        return SoundPath(
+            self.distance_m,
+            self.source_height_m,
+            self.receiver_height_m,
+            tuple(each.stretch(winter=winter) for each in self.ground),
+            tuple(Barrier(each.at_m, each.height_m) for each in sorted(self.barriers, key=lambda each: each.at_m)),
+            tuple(Foliage(each.from_m, each.to_m, each.height_m) for each in self.foliage),
+        )
 
     def is_winter(self, time_s: float) -> bool:
         """Whether the winter ground holds."""
-        return False
+        first, last, day = self.winter_from, self.winter_until, f"{datetime.fromtimestamp(time_s, UTC):%m-%d}"
+        if first is None or last is None:
+            return False
+        return first <= day <= last if first <= last else not last < day < first
 
-    def to(self, microphone: MicrophoneConfig) -> SoundPath:
+    def to(self, microphone: MicrophoneConfig, *, winter: bool = False) -> SoundPath:
         usual_height_m = self.source_height_m if microphone.role == "monitor" else self.receiver_height_m
         bearing = math.radians(self.bearing_deg or 0)
         east_m = self.distance_m * math.sin(bearing) + (microphone.east_m or 0)
         north_m = self.distance_m * math.cos(bearing) + (microphone.north_m or 0)
         distance_m = microphone.distance_m or round(math.hypot(east_m, north_m), 6)
-        return replace(self.sound_path, distance_m=distance_m, receiver_height_m=microphone.height_m or usual_height_m)
+        path = self.in_season(winter=winter)
+        return replace(
+            path,
+            distance_m=distance_m,
+            receiver_height_m=microphone.height_m or usual_height_m,
+            barriers=tuple(each for each in path.barriers if each.at_m <= distance_m - _LEAST_GAP_M),
+        )

@@ -1,15 +1,58 @@
 """The section that chooses the models."""
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from daemon.config.base import Section
 from daemon.config.suggestions import one_of
+from daemon.errors import StationError
+from propagation.models.model import Cost, Settings
 from propagation.models.registry import MODELS
 
+SITE_MODEL = "site"  # It is learned from the record, not computed from the path.
+MODEL_NAMES = (*MODELS, SITE_MODEL)
 
-class PredictionConfig(Section):
-    models: list[str] = ["iso9613"]
-    """Run for every shot. There is `iso9613`."""
+
+def parse_models(text: str, option: str) -> list[str]:
+    """From the command line, with commas between them."""
+    try:
+        return [one_of(name, MODEL_NAMES) for name in dict.fromkeys(part.strip() for part in text.split(","))]
+    except ValueError as error:
+        raise StationError(f"{option}: {error}") from None
+
+
+class MethodsConfig(Section):
+    """What a station's config and a scenario share."""
+
+    pe_realisations: int | None = Field(None, ge=0, le=1000)
+    """The size of the turbulent ensemble of `pe`, which chooses one by default. With 0 it leaves turbulence out."""
+    seed: int = Field(0, ge=0, le=2**63 - 1)
+    """Of that ensemble."""
+    iso9613_ground: Literal["general", "alternative"] = "general"
+    """The method of clause 7.3.1, or that of 7.3.2 for A-weighted levels over porous ground."""
+    iso9613_c0_db: float = Field(0, ge=0, le=10)
+    """C₀ of the long-term correction C_met. With 0 the result is that downwind."""
+    cnossos_favourable_pct: float | None = Field(None, ge=0, le=100)
+    """The share of favourable conditions: 0 is homogeneous. By default the profile chooses 0 or 100."""
+    most_cpu_s: float = Field(600, ge=1, le=1_000_000)
+    """A case that would take longer is refused. A station stops a model that has run three times as long."""
+    most_memory_mb: float = Field(1000, ge=100, le=1_000_000)
+    """A case that would take more is refused."""
+
+    @property
+    def limit(self) -> Cost:
+        return Cost(self.most_cpu_s, self.most_memory_mb)
+
+    @property
+    def settings(self) -> Settings:
+        share = None if self.cnossos_favourable_pct is None else self.cnossos_favourable_pct / 100
+        return Settings(self.pe_realisations, self.seed, self.iso9613_ground, self.iso9613_c0_db, share)
+
+
+class PredictionConfig(MethodsConfig):
+    models: list[str] = list(MODEL_NAMES)
+    """Run for every shot."""
     assumed_temperature_c: float | None = Field(None, ge=-60, le=60)
     """Used only while no instrument gives a temperature."""
     assumed_relative_humidity_pct: float | None = Field(None, ge=0, le=100)
@@ -18,4 +61,8 @@ class PredictionConfig(Section):
     @field_validator("models")
     @classmethod
     def _known_models(cls, names: list[str]) -> list[str]:
-        return [one_of(name, MODELS) for name in dict.fromkeys(names)]
+        return [one_of(name, MODEL_NAMES) for name in dict.fromkeys(names)]
+
+    @property
+    def physical_models(self) -> list[str]:
+        return [name for name in self.models if name != SITE_MODEL]

@@ -15,8 +15,10 @@ class Prediction(Record):
     channel: str
     frequency_hz: float
     excess_db: float | None = None
-    """Predicted, air absorption included. Missing without weather."""
+    """Predicted, air absorption included. Missing without weather, or for the reason in `caveats`."""
     air_db: float | None = None
+    spread_db: float | None = None
+    """The standard deviation of the momentary loss over a turbulent ensemble."""
     lower_db: float | None = None
     """With `upper_db`, the 90 % interval of a model that gives one."""
     upper_db: float | None = None

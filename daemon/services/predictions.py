@@ -1,65 +1,136 @@
-"""Runs each configured model for each shot, and stores the result beside the measurement."""
+"""Runs each physical model for each shot, and stores the result beside the measurement."""
 
+import math
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from daemon.config.schema import Config
+from daemon.prediction.field import keep_field
+from daemon.prediction.jobs import run_case, shot_conditions
 from daemon.records import Excess, Prediction, Profile, ShotWeather
 from daemon.services.alerts import Alerts
-from daemon.services.workers import Worker
+from daemon.services.workers import StoppedError, Worker
 from daemon.store.formats import iso_time
 from daemon.store.store import Store
-from propagation.models.model import Conditions, Predicted
-from propagation.models.registry import predict_paths
+from propagation.case import Case
+from propagation.models.model import Predicted
+from propagation.models.registry import MODELS
+from propagation.sources import Source
+from propagation.spectrum import Spectrum, Width
+
+# A link that was down for weeks brings all its shots at once, and a quick model takes a second for each.
+MOST_WAITING, MOST_WAITING_WAVE = 2000, 24
+_TIMEOUT_PER_CPU_S = 3
+_FIELD, _FIELD_NEAR_HZ = "field", 160
 
 
 @dataclass(frozen=True)
 class _Job:
-    model: str
+    case: Case
+    channels: list[str]
     measurements: Sequence[Excess]
     weather: ShotWeather
-    future: Future[dict[str, list[Predicted]]]
+    future: Future[list[list[Predicted]]]
 
 
 class PredictionService:
+    """Each model has its own lane of the worker, so none waits for another."""
+
     def __init__(self, config: Config, worker: Worker, store: Store, alerts: Alerts) -> None:
         self._config, self._worker, self._store, self._alerts = config, worker, store, alerts
-        self._jobs: list[_Job] = []
-        alerts.keep_only(["model"], config.prediction.models)
+        self._queues: dict[str, deque[_Job]] = {model: deque() for model in config.prediction.physical_models}
+        self._timeout_s = _TIMEOUT_PER_CPU_S * config.prediction.most_cpu_s
+        self._fields: list[Future[None]] = []
+        self._field_time_s = -math.inf
+        alerts.keep_only(["model"], [*config.prediction.models, *([_FIELD] if "pe" in self._queues else [])])
+        alerts.keep_only(["model_backlog"], self._queues)
 
-    def submit(self, measurements: Sequence[Excess], weather: ShotWeather, profile: Profile | None) -> None:
-        path, source = self._config.path, self._config.source
-        assert path and source
-        paths = {microphone.name: path.to(microphone) for microphone in self._config.receivers}
-        for model in self._config.prediction.models:
-            if weather.air is None:
-                self._store.add(*(_record(model, measured, weather, None) for measured in measurements))
-            else:
-                conditions = Conditions(weather.air, weather.wind_along_path_m_s)
-                future = self._worker.submit(partial(predict_paths, model, paths, conditions, source.frequencies_hz))
-                self._jobs.append(_Job(model, measurements, weather, future))
+    def submit(
+        self, measurements: Sequence[Excess], weather: ShotWeather, profile: Profile | None, width: Width = "tone"
+    ) -> None:
+        """The measurements are of one moment. With another `width`, their frequencies name bands."""
+        path, settings = self._config.path, self._config.prediction
+        assert path
+        conditions = shot_conditions(weather, profile, settings.settings)
+        if conditions is None or not measurements:
+            self._store.add(*(_record(model, each, weather, None) for model in self._queues for each in measurements))
+            return
+        microphones = {each.name: each for each in self._config.microphones}
+        channels = list(dict.fromkeys(each.channel for each in measurements))
+        paths = tuple(path.to(microphones[channel], winter=weather.winter) for channel in channels)
+        spectrum = Spectrum(tuple(sorted({each.frequency_hz for each in measurements})), width)
+        for model, queue in self._queues.items():
+            case = Case(model, paths, conditions, spectrum, Source(path.line))
+            job = partial(run_case, case, settings.limit, self._store.path.parent)
+            queue.append(_Job(case, channels, measurements, weather, self._worker.submit(job, model, self._timeout_s)))
+            self._shorten(model)
+            if model == "pe":
+                self._submit_field(case, measurements[0].time_s)
 
     def step(self) -> None:
-        while self._jobs and self._jobs[0].future.done():
-            self._collect(self._jobs.pop(0))
+        for model, queue in self._queues.items():
+            while queue and queue[0].future.done():
+                self._collect(queue.popleft())
+            if not queue:
+                self._alerts.clear("model_backlog", model)
+        while self._fields and self._fields[0].done():
+            error = self._fields.pop(0).exception()
+            if not isinstance(error, StoppedError):
+                self._alerts.update("model", _FIELD, error and f"The wave field could not be drawn: {error}")
+
+    def _shorten(self, model: str) -> None:
+        """The oldest shot that is still waiting gives way."""
+        queue = self._queues[model]
+        if len(queue) <= (MOST_WAITING_WAVE if MODELS[model].is_wave_model else MOST_WAITING):
+            return
+        if skipped := next((job for job in queue if job.future.cancel()), None):
+            queue.remove(skipped)
+            self._store_reason(skipped, "skipped, because the model was behind")
+            self._alerts.set(
+                "model_backlog",
+                model,
+                f"{model} cannot keep up, and skips shots from {iso_time(skipped.measurements[0].time_s)} on. "
+                "Lower prediction.pe_realisations, or take it out of prediction.models.",
+            )
+
+    def _submit_field(self, case: Case, time_s: float) -> None:
+        if time_s < self._field_time_s:
+            return
+        self._field_time_s = time_s
+        self._fields = [future for future in self._fields if not future.cancel()]
+        frequency_hz = min(case.spectrum.frequencies_hz, key=lambda each: abs(math.log(each / _FIELD_NEAR_HZ)))
+        farthest = max(case.paths, key=lambda path: (round(path.distance_m, -1), path.receiver_height_m))
+        conditions = replace(case.conditions, turbulence=None)
+        job = partial(keep_field, self._store.path.parent, time_s, farthest, conditions, min(frequency_hz, 2 * _FIELD_NEAR_HZ))
+        self._fields.append(self._worker.submit(job, _FIELD, self._timeout_s))
 
     def _collect(self, job: _Job) -> None:
+        model = job.case.model
         try:
             predicted = {
-                (channel, tone.frequency_hz): tone for channel, tones in job.future.result().items() for tone in tones
+                (channel, tone.frequency_hz): tone
+                for channel, tones in zip(job.channels, job.future.result(), strict=True)
+                for tone in tones
             }
             records = [
-                _record(job.model, measured, job.weather, predicted[measured.channel, measured.frequency_hz])
+                _record(model, measured, job.weather, predicted[measured.channel, measured.frequency_hz])
                 for measured in job.measurements
             ]
+        except StoppedError as error:
+            self._store_reason(job, str(error))
         except Exception as error:
             slot = iso_time(job.measurements[0].time_s)
-            self._alerts.set("model", job.model, f"{job.model} gave no prediction for the shot of {slot}: {error}")
+            self._alerts.set("model", model, f"{model} gave no prediction for the shot of {slot}: {error}")
         else:
             self._store.add(*records)
-            self._alerts.clear("model", job.model)
+            self._alerts.clear("model", model)
+
+    def _store_reason(self, job: _Job, reason: str) -> None:
+        records = (_record(job.case.model, measured, job.weather, None) for measured in job.measurements)
+        self._store.add(*(record.model_copy(update={"caveats": reason}) for record in records))
 
 
 def _record(model: str, measured: Excess, weather: ShotWeather, predicted: Predicted | None) -> Prediction:
@@ -71,6 +142,9 @@ def _record(model: str, measured: Excess, weather: ShotWeather, predicted: Predi
         frequency_hz=measured.frequency_hz,
         excess_db=predicted.excess_db if predicted else None,
         air_db=predicted.air_db if predicted else None,
+        spread_db=predicted.spread_db if predicted else None,
+        lower_db=predicted.lower_db if predicted else None,
+        upper_db=predicted.upper_db if predicted else None,
         measurement_status=measured.status,
         measured_db=measured_db,
         residual_db=measured_db - predicted.excess_db if predicted and measured_db is not None else None,

@@ -5,10 +5,15 @@ import os
 import signal
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Protocol, TypeVar
+
+from propagation.models.model import RefusedError
 
 T = TypeVar("T")
 
@@ -19,8 +24,14 @@ class WorkerError(Exception):
     """A job gave no result."""
 
 
+class StoppedError(WorkerError):
+    """The worker was closed before the job was done."""
+
+
 class Worker(Protocol):
-    def submit(self, job: Callable[[], T]) -> Future[T]: ...
+    def submit(self, job: Callable[[], T], lane: str = "", timeout_s: float | None = None) -> Future[T]:
+        """Jobs of one lane run in turn, and never wait for another lane."""
+        ...
 
     def close(self) -> None:
         """Every future is done when this returns."""
@@ -30,7 +41,7 @@ class Worker(Protocol):
 class InlineWorker:
     """Runs a job at once. For a simulated clock, which would not wait for it."""
 
-    def submit(self, job: Callable[[], T]) -> Future[T]:
+    def submit(self, job: Callable[[], T], lane: str = "", timeout_s: float | None = None) -> Future[T]:
         future: Future[T] = Future()
         try:
             future.set_result(job())
@@ -43,38 +54,42 @@ class InlineWorker:
 
 
 class ProcessWorker:
-    """Runs one job at a time, each in a new process at the lowest priority."""
+    """Runs each job in a new process at the lowest priority. `timeout_s` holds for jobs that name none."""
 
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
-        self._supervisor = ThreadPoolExecutor(1, "model worker")
+        self._lanes: dict[str, ThreadPoolExecutor] = defaultdict(lambda: ThreadPoolExecutor(1, "model worker"))
         self._giving_up = threading.Event()
 
-    def submit(self, job: Callable[[], T]) -> Future[T]:
-        return self._supervisor.submit(self._supervise, job)
+    def submit(self, job: Callable[[], T], lane: str = "", timeout_s: float | None = None) -> Future[T]:
+        return self._lanes[lane].submit(self._supervise, job, timeout_s or self._timeout_s)
 
     def close(self) -> None:
         timer = threading.Timer(_GRACE_AT_CLOSE_S, self._giving_up.set)
         timer.start()
-        self._supervisor.shutdown()
+        for lane in self._lanes.values():
+            lane.shutdown()
         timer.cancel()
 
-    def _supervise(self, job: Callable[[], T]) -> T:
+    def _supervise(self, job: Callable[[], T], timeout_s: float) -> T:
+        if self._giving_up.is_set():
+            raise StoppedError("the station was stopped")
         # A forked child would inherit the sound card and the locks of other threads.
         context = multiprocessing.get_context("spawn")
         receiver, sender = context.Pipe(duplex=False)
         process = context.Process(target=_run_in_child, args=(job, sender), daemon=True)
         with sender:
             process.start()
-        deadline_s = time.monotonic() + self._timeout_s
+        _demote(process.pid)
+        deadline_s = time.monotonic() + timeout_s
         try:
             while not receiver.poll(0.2):
                 if self._giving_up.is_set():
-                    raise WorkerError("the station was stopped")
+                    raise StoppedError("the station was stopped")
                 if time.monotonic() > deadline_s:
-                    raise WorkerError(f"it took more than {self._timeout_s:g} s")
+                    raise WorkerError(f"it took more than {timeout_s:g} s")
             outcome: T | WorkerError = receiver.recv()
-        except EOFError:
+        except (EOFError, OSError):
             raise WorkerError("its process died") from None
         finally:
             receiver.close()
@@ -85,10 +100,28 @@ class ProcessWorker:
         return outcome
 
 
+def _demote(pid: int | None) -> None:
+    """From outside, so that it holds while the child imports. When memory runs out, the kernel takes it first."""
+    assert pid
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, 19)
+        Path(f"/proc/{pid}/oom_score_adj").write_text("1000")
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    os._exit(1)
+
+
 def _run_in_child(job: Callable[[], object], sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group; the parent decides.
     os.nice(19)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     try:
         sender.send(job())
+    except RefusedError as error:
+        sender.send(WorkerError(str(error)))
     except Exception as error:
         sender.send(WorkerError(repr(error)))

@@ -1,41 +1,100 @@
-"""ISO 9613-2:1996 with the general method for ground (7.3.1), without barriers.
+"""ISO 9613-2:1996, read as ISO/TR 17534-3 reads it.
 
-The method describes downwind propagation in octave bands. A tone gets the ground term of the octave that holds
-it and the air absorption at its own frequency.
+The method describes downwind propagation in octave bands. A tone or a third octave gets the ground term of the
+octave that holds it, and the other terms at its own frequency.
 """
 
 import math
+from itertools import pairwise
 
-from propagation.models.model import Conditions, Predicted
+from propagation import section
+from propagation.atmosphere import curvature_per_m
+from propagation.foliage import foliage_db
+from propagation.models.model import Conditions, Cost, Predicted
 from propagation.path import SoundPath
-from propagation.spectrum import Spectrum
+from propagation.spectrum import OCTAVES_HZ, Spectrum, octave_caveats
 
-_OCTAVES_HZ = (63, 125, 250, 500, 1000, 2000, 4000, 8000)
-_LOWEST_HZ, _HIGHEST_HZ = 44.7, 11220
 _LONGEST_PATH_M = 1000
+_HIGHEST_MEAN_HEIGHT_M = 30
 _REGION_PER_HEIGHT = 30
+_SOUND_SPEED_M_S = 340
 
 
 def predict(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> list[Predicted]:
+    settings, caveats, over = conditions.settings, _caveats(path, conditions), _screening_edges(path)
+    heights_m = path.source_height_m + path.receiver_height_m
+    long_term_db = settings.iso_c0_db * max(0.0, 1 - 10 * heights_m / path.distance_m)  # C_met, Eqs. 21 and 22
     result = []
     for frequency_hz in spectrum.frequencies_hz:
-        octave_hz = min(_OCTAVES_HZ, key=lambda centre_hz: abs(math.log(centre_hz / frequency_hz)))
-        air_db = conditions.air.absorption_db_per_m(frequency_hz) * path.straight_distance_m
-        excess_db = air_db + _ground_db(path, octave_hz)
-        result.append(Predicted(frequency_hz, excess_db, air_db, _caveats(path, conditions, frequency_hz)))
+        air_db = conditions.air.absorption_db_per_m(spectrum.centre_hz(frequency_hz)) * path.straight_distance_m
+        if settings.iso_ground == "general":
+            octave_hz = min(OCTAVES_HZ, key=lambda centre_hz: abs(math.log(centre_hz / frequency_hz)))
+            ground_db, gain_db = _ground_db(path, octave_hz), 0.0
+        else:
+            ground_db, gain_db = _alternative_ground_db(path), _solid_angle_db(path)
+        # A screen takes the place of the ground's loss, but leaves its gain.
+        barrier_db = max(0.0, _screening_db(path, over, frequency_hz) - max(0.0, ground_db))
+        excess_db = air_db + ground_db - gain_db + barrier_db + foliage_db(path, frequency_hz) + long_term_db
+        result.append(Predicted(frequency_hz, excess_db, air_db, (*caveats, *octave_caveats(frequency_hz))))
     return result
 
 
-def _caveats(path: SoundPath, conditions: Conditions, frequency_hz: float) -> tuple[str, ...]:
+def cost(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> Cost:
+    return Cost(cpu_s=1e-5 * len(path.ground) * len(spectrum.frequencies_hz))
+
+
+def _caveats(path: SoundPath, conditions: Conditions) -> list[str]:
     caveats = []
     if path.distance_m > _LONGEST_PATH_M:
-        caveats.append("path longer than 1000 m")
-    if not _LOWEST_HZ <= frequency_hz <= _HIGHEST_HZ:
-        caveats.append("outside the 63 Hz to 8 kHz octaves")
+        caveats.append(f"path longer than {_LONGEST_PATH_M} m")
+    if path.source_height_m + path.receiver_height_m > 2 * _HIGHEST_MEAN_HEIGHT_M:
+        caveats.append(f"mean height above {_HIGHEST_MEAN_HEIGHT_M} m")
+    # With C_met the result is a long-term mean, whatever the weather of the moment.
+    if not conditions.settings.iso_c0_db and not _is_favourable(path, conditions):
+        caveats.append("no tailwind of 1 to 5 m/s and no inversion")
+    return caveats
+
+
+def _is_favourable(path: SoundPath, conditions: Conditions) -> bool:
     wind_m_s = conditions.wind_along_path_m_s
-    if wind_m_s is not None and not 1 <= wind_m_s <= 5:
-        caveats.append("no tailwind of 1 to 5 m/s")
-    return tuple(caveats)
+    if wind_m_s is not None and abs(wind_m_s) >= 1:
+        return 1 <= wind_m_s <= 5
+    return conditions.profile is not None and curvature_per_m(conditions.profile, path) > 0
+
+
+def _screening_edges(path: SoundPath) -> list[section.Point]:
+    """Terrain counts only where it hides the source; a barrier also just below the line of sight."""
+    if hiding := section.blocking(path.source, section.edges(path), path.receiver):
+        return hiding
+    tops = section.barrier_tops(path)
+    return sorted(tops, key=lambda top: section.path_difference_m(path.source, [top], path.receiver))[-1:]
+
+
+def _screening_db(path: SoundPath, over: list[section.Point], frequency_hz: float) -> float:
+    """D_z, Eqs. 14 to 18."""
+    if not over:
+        return 0.0
+    detour_m, wavelength_m = section.path_difference_m(path.source, over, path.receiver), _SOUND_SPEED_M_S / frequency_hz
+    if detour_m > 0:
+        lengths_m3 = math.dist(path.source, over[0]) * math.dist(over[-1], path.receiver) * path.straight_distance_m
+        detour_m *= math.exp(-math.sqrt(lengths_m3 / (2 * detour_m)) / 2000)
+    ratio = 3 + 20 / wavelength_m * section.double_edge_factor(over, wavelength_m) * detour_m
+    return min(10 * math.log10(max(1.0, ratio)), 20 if len(over) == 1 else 25)
+
+
+def _alternative_ground_db(path: SoundPath) -> float:
+    """Eq. 10."""
+    clearances = [(point[0], -section.rise_m(path.source, point, path.receiver)) for point in path.terrain()]
+    area_m2 = sum((x1 - x0) * (h0 + h1) / 2 for (x0, h0), (x1, h1) in pairwise(clearances))
+    distance_m = path.straight_distance_m
+    return max(0.0, 4.8 - 2 * max(0.0, area_m2) / distance_m**2 * (17 + 300 / distance_m))
+
+
+def _solid_angle_db(path: SoundPath) -> float:
+    """D_Ω, Eq. 11: the reflection near the source, which Eq. 10 leaves out."""
+    direct_m = math.hypot(path.distance_m, path.source_height_m - path.receiver_height_m)
+    reflected_m = math.hypot(path.distance_m, path.source_height_m + path.receiver_height_m)
+    return 10 * math.log10(1 + (direct_m / reflected_m) ** 2)
 
 
 def _ground_db(path: SoundPath, octave_hz: int) -> float:

@@ -1,23 +1,31 @@
 """The physical models, by the names that users give."""
 
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from typing import cast
 
-from propagation.models.model import Conditions, Model, Predicted
-from propagation.path import SoundPath
-from propagation.spectrum import Spectrum
+from propagation.models.model import Model
+from propagation.spectrum import OCTAVES_HZ, THIRD_OCTAVES_HZ, Spectrum
 
-MODELS = ("iso9613",)
+
+@dataclass(frozen=True)
+class Entry:
+    """`bands` are what it gives unless others are asked for. A wave model is spared all work that changes little."""
+
+    bands: Spectrum
+    is_wave_model: bool = False
+
+
+_OCTAVES = Spectrum(OCTAVES_HZ, "octave")
+_WAVE_BANDS = Spectrum(tuple(each for each in THIRD_OCTAVES_HZ if each <= 2500), "third-octave")
+
+MODELS = {
+    "iso9613": Entry(_OCTAVES),
+    "cnossos": Entry(_OCTAVES),
+    "ray": Entry(Spectrum(THIRD_OCTAVES_HZ, "third-octave")),
+}
 
 
 def load_model(name: str) -> Model:
     """Only now is it imported, because the wave models bring numba with them."""
     return cast(Model, import_module(f"propagation.models.{name}"))
-
-
-def predict_paths(
-    model: str, paths: Mapping[str, SoundPath], conditions: Conditions, frequencies_hz: Sequence[float]
-) -> dict[str, list[Predicted]]:
-    spectrum = Spectrum(tuple(frequencies_hz))
-    return {name: load_model(model).predict(path, conditions, spectrum) for name, path in paths.items()}

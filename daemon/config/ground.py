@@ -1,0 +1,81 @@
+"""The stretches of ground along a path."""
+
+from dataclasses import replace
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from daemon.config.base import Section
+from daemon.config.suggestions import one_of
+from propagation.ground.impedance import ImpedanceModel, Surface
+from propagation.ground.presets import PRESETS, RIGID
+from propagation.path import Stretch
+
+_RESISTIVITY = "flow_resistivity_kpa_s_m2"
+_NEEDED: dict[ImpedanceModel, set[str]] = {
+    "delany-bazley": {_RESISTIVITY},
+    "miki": {_RESISTIVITY},
+    "hamet": {_RESISTIVITY, "porosity", "tortuosity"},
+    "hybrid": {_RESISTIVITY, "porosity", "tortuosity"},
+    "exponential-porosity": {_RESISTIVITY, "porosity_decay_per_m"},
+    "attenborough": {_RESISTIVITY},
+    "rigid": set(),
+}
+_LAYERED = ("delany-bazley", "miki", "hamet", "hybrid")
+
+
+class SurfaceConfig(Section):
+    preset: str | None = None
+    """A surface by name, such as `grass`, `old-snow` or `asphalt`. The other keys override its values."""
+    model: ImpedanceModel | None = None
+    """Of the impedance. By default that of the preset, or else `delany-bazley`."""
+    flow_resistivity_kpa_s_m2: float | None = Field(None, ge=1, le=1e9)
+    """About 30 for snow, 200 for pasture and 20000 for asphalt."""
+    porosity: float | None = Field(None, ge=0.01, le=1)
+    """For `hamet` and `hybrid`."""
+    tortuosity: float | None = Field(None, ge=1, le=20)
+    """The structure constant q², for `hamet` and `hybrid`."""
+    porosity_decay_per_m: float | None = Field(None, ge=0, le=1000)
+    """With depth, for `exponential-porosity`."""
+    thickness_m: float | None = Field(None, ge=0.001, le=10)
+    """Makes it a layer on a hard backing, such as snow on frozen soil."""
+    ground_factor: float | None = Field(None, ge=0, le=1)
+    """G of ISO 9613-2 and CNOSSOS-EU. By default it follows from the flow resistivity."""
+
+    @field_validator("preset")
+    @classmethod
+    def _known_preset(cls, name: str) -> str:
+        return one_of(name, PRESETS)
+
+    @model_validator(mode="after")
+    def _parameters_fit_the_model(self) -> Self:
+        preset = PRESETS[self.preset] if self.preset else None
+        if preset and self.model not in (None, preset.model):
+            raise ValueError(f"expected a preset or a model, not both; {self.preset} is a {preset.model} surface")
+        model = preset.model if preset else self.model or "delany-bazley"
+        if not preset and (missing := _NEEDED[model] - set(self._parameters)):
+            raise ValueError(f"expected a preset, or {' and '.join(sorted(missing))} for the {model} model")
+        allowed = _NEEDED[model] | {"ground_factor"} | ({"thickness_m"} if model in _LAYERED else set())
+        if unused := set(self._parameters) - allowed:
+            raise ValueError(f"the {model} model has no use for {' or '.join(sorted(unused))}")
+        return self
+
+    @property
+    def _parameters(self) -> dict[str, float]:
+        return self.model_dump(include=set(SurfaceConfig.model_fields) - {"preset", "model"}, exclude_none=True)
+
+    @property
+    def surface(self) -> Surface:
+        base = PRESETS[self.preset] if self.preset else replace(RIGID, model=self.model or "delany-bazley")
+        return Surface(**vars(base) | self._parameters)
+
+
+class GroundConfig(SurfaceConfig):
+    from_m: float = Field(ge=0, le=100_000)
+    """Where the stretch begins. The first begins at 0, and each lasts until the next."""
+    elevation_m: float = Field(0, ge=-500, le=9000)
+    """Of the ground where the stretch begins. It runs straight to the next."""
+    winter: SurfaceConfig | None = None
+
+    def stretch(self, *, winter: bool) -> Stretch:
+        return Stretch(self.from_m, self.elevation_m, (self.winter if winter and self.winter else self).surface)

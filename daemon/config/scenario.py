@@ -1,0 +1,141 @@
+"""The file of `farfield predict`: a path, its weather and, if levels are wanted, a source."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from daemon.config.base import Section
+from daemon.config.path import PathConfig
+from daemon.config.prediction import MethodsConfig
+from propagation.air import STANDARD_PRESSURE_HPA, Air
+from propagation.atmosphere import (
+    GaussianTurbulence,
+    LogLinearProfile,
+    SpeedProfile,
+    TabulatedProfile,
+    Turbulence,
+    VonKarmanTurbulence,
+)
+from propagation.models.model import Conditions
+from propagation.sources import Directivity, Source, with_wind
+
+_Pairs = list[Annotated[list[float], Field(min_length=2, max_length=2)]]
+
+
+class ProfileConfig(Section):
+    c0_m_s: float | None = Field(None, ge=250, le=400)
+    """At the ground. By default it follows from the temperature."""
+    log_m_s: float = Field(0, ge=-10, le=10)
+    linear_per_s: float = Field(0, ge=-2, le=2)
+    roughness_m: float = Field(0.1, ge=1e-5, le=5)
+    heights_m: list[Annotated[float, Field(ge=0, le=20_000)]] = Field([], max_length=10_000)
+    speeds_m_s: list[Annotated[float, Field(ge=200, le=450)]] = Field([], max_length=10_000)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        table_keys = self.model_fields_set & {"heights_m", "speeds_m_s"}
+        if table_keys and table_keys != self.model_fields_set:
+            raise ValueError("expected either heights_m and speeds_m_s, or the coefficients")
+        if table_keys and not 2 <= len(self.heights_m) == len(self.speeds_m_s):
+            raise ValueError("expected two or more heights_m, and as many speeds_m_s")
+        if any(low >= high for low, high in pairwise(self.heights_m)):
+            raise ValueError("expected heights_m that rise")
+        return self
+
+    def profile(self, still_m_s: float) -> SpeedProfile:
+        if self.heights_m:
+            return TabulatedProfile(tuple(self.heights_m), tuple(self.speeds_m_s))
+        return LogLinearProfile(self.c0_m_s or still_m_s, self.log_m_s, self.linear_per_s, self.roughness_m)
+
+
+class TurbulenceConfig(Section):
+    ct2_k2_m23: float = Field(0, ge=0, le=10)
+    cv2_m43_s2: float = Field(0, ge=0, le=10)
+    outer_scale_m: float = Field(VonKarmanTurbulence.outer_scale_m, ge=0.1, le=1000)
+    index_variance: float | None = Field(None, ge=0, le=1e-3)
+    correlation_length_m: float = Field(GaussianTurbulence.correlation_length_m, ge=0.1, le=100)
+
+    @model_validator(mode="after")
+    def _one_spectrum(self) -> Self:
+        given, strengths = self.model_fields_set, {"ct2_k2_m23", "cv2_m43_s2"}
+        is_von_karman = given & strengths and given <= {*strengths, "outer_scale_m"}
+        if not is_von_karman and given - {"correlation_length_m"} != {"index_variance"}:
+            raise ValueError(
+                "expected either ct2_k2_m23, cv2_m43_s2 and outer_scale_m (von Kármán), "
+                "or index_variance and correlation_length_m (Gaussian)"
+            )
+        return self
+
+    @property
+    def turbulence(self) -> Turbulence:
+        if self.index_variance is not None:
+            return GaussianTurbulence(self.index_variance, self.correlation_length_m)
+        return VonKarmanTurbulence(self.ct2_k2_m23, self.cv2_m43_s2, self.outer_scale_m)
+
+
+class ScenarioWeather(Section):
+    temperature_c: float = Field(ge=-60, le=60)
+    """Of the air, which the absorption depends on."""
+    relative_humidity_pct: float = Field(ge=0, le=100)
+    """Of the air, which the absorption depends on."""
+    pressure_hpa: float = Field(STANDARD_PRESSURE_HPA, ge=400, le=1100)
+    wind_along_path_m_s: float | None = Field(None, ge=-40, le=40)
+    winter: bool = False
+    profile: ProfileConfig | None = None
+    turbulence: TurbulenceConfig | None = None
+
+
+class ScenarioSource(Section):
+    sound_power_db: _Pairs = Field([], max_length=500)
+    directivity_db: _Pairs = Field([[0, 0]], min_length=1, max_length=361)
+    axis_deg: float = Field(0, ge=-180, le=180)
+    day_db: float = Field(0, ge=-100, le=100)
+    evening_db: float = Field(0, ge=-100, le=100)
+    night_db: float = Field(0, ge=-100, le=100)
+
+    @field_validator("sound_power_db")
+    @classmethod
+    def _usable_powers(cls, pairs: list[list[float]]) -> list[list[float]]:
+        if any(low[0] >= high[0] for low, high in pairwise(pairs)) or not all(
+            10 <= frequency_hz <= 20_000 and -50 <= level_db <= 220 for frequency_hz, level_db in pairs
+        ):
+            raise ValueError("expected [[Hz, dB], ...] with rising frequencies from 10 to 20000, and -50 to 220 dB")
+        return pairs
+
+    @field_validator("directivity_db")
+    @classmethod
+    def _usable_directivity(cls, pairs: list[list[float]]) -> list[list[float]]:
+        if any(low[0] >= high[0] for low, high in pairwise(pairs)) or not all(
+            0 <= angle_deg <= 180 and abs(index_db) <= 60 for angle_deg, index_db in pairs
+        ):
+            raise ValueError("expected [[degrees, dB], ...] with rising angles from 0 to 180, and -60 to 60 dB")
+        return pairs
+
+    @property
+    def powers_db(self) -> dict[float, float]:
+        return {pair[0]: pair[1] for pair in self.sound_power_db}
+
+
+class Scenario(Section):
+    path: PathConfig
+    weather: ScenarioWeather
+    source: ScenarioSource = ScenarioSource()
+    prediction: MethodsConfig = MethodsConfig()
+
+    @property
+    def conditions(self) -> Conditions:
+        weather = self.weather
+        air = Air(weather.temperature_c, weather.relative_humidity_pct, weather.pressure_hpa)
+        still = Conditions(air).profile_or_still_air
+        if weather.profile:
+            profile = weather.profile.profile(float(still.at(0.0)))
+        else:
+            profile = with_wind(still, weather.wind_along_path_m_s or 0)
+        turbulence = weather.turbulence.turbulence if weather.turbulence else None
+        return Conditions(air, weather.wind_along_path_m_s, profile, turbulence, settings=self.prediction.settings)
+
+    @property
+    def emitter(self) -> Source:
+        angles_deg, indices_db = zip(*self.source.directivity_db, strict=True)
+        return Source(self.path.line, Directivity(angles_deg, indices_db, self.source.axis_deg))

@@ -1,0 +1,27 @@
+"""How much turbulence takes from the coherence of a direct ray and its reflection (Ostashev, Clifford, Lataitis)."""
+
+import math
+
+import numpy as np
+from scipy.special import kv
+
+from propagation.atmosphere import GaussianTurbulence, Turbulence
+
+_SHARES = (np.arange(64) + 0.5) / 64  # The rays part and meet again, so their distance takes all values evenly.
+_VON_KARMAN_INTEGRAL = 12 * math.pi**2 * 0.033 / 5
+_BESSEL_SCALE = 2 ** (1 / 6) / math.gamma(5 / 6)
+
+
+def decorrelation_m(turbulence: Turbulence, separation_m: float, kelvin: float, speed_m_s: float) -> float:
+    """The coherence over a length L is exp(−k² L × this), for rays that are at most `separation_m` apart."""
+    if separation_m <= 0:
+        return 0.0
+    if isinstance(turbulence, GaussianTurbulence):
+        length_m = turbulence.correlation_length_m
+        lost = 1 - np.exp(-((_SHARES * separation_m / length_m) ** 2))
+        return math.sqrt(math.pi) * turbulence.index_variance * length_m * float(np.mean(lost))
+    x = _SHARES * separation_m / turbulence.outer_scale_m
+    by_temperature = 1 - _BESSEL_SCALE * x ** (5 / 6) * kv(5 / 6, x)
+    by_wind = by_temperature + _BESSEL_SCALE * x ** (11 / 6) * kv(1 / 6, x) / 2
+    lost = turbulence.ct2_k2_m23 / (4 * kelvin**2) * by_temperature + turbulence.cv2_m43_s2 / speed_m_s**2 * by_wind
+    return max(0.0, float(_VON_KARMAN_INTEGRAL * turbulence.outer_scale_m ** (5 / 3) * np.mean(lost)))
