@@ -23,14 +23,14 @@ def foliage_db(path: SoundPath, frequency_hz: float) -> float:
 
 def _depth_m(path: SoundPath) -> float:
     """How far the ray, bent down with a radius of 5 km, runs below the tops."""
-    depth_m, counted_to_m = 0.0, 0.0
+    depth_m, counted_to_m, terrain = 0.0, 0.0, np.array(path.terrain())
     for belt in sorted(path.foliage, key=lambda each: each.from_m):
         from_m, to_m = max(belt.from_m, counted_to_m), min(belt.to_m, path.distance_m)
         if from_m < to_m:
             at_m = from_m + (np.arange(_STEPS) + 0.5) / _STEPS * (to_m - from_m)
-            ray_m = np.interp(at_m, *zip(path.source, path.receiver, strict=True))
+            ray_m = np.interp(at_m, [0, path.distance_m], [path.source[1], path.receiver[1]])
             ray_m += at_m * (path.distance_m - at_m) / (2 * _RAY_RADIUS_M)
-            tops_m = np.interp(at_m, *zip(*path.terrain(), strict=True)) + belt.height_m
+            tops_m = np.interp(at_m, terrain[:, 0], terrain[:, 1]) + belt.height_m
             depth_m += (to_m - from_m) * float(np.mean(ray_m < tops_m))
             counted_to_m = to_m
     return depth_m

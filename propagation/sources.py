@@ -1,7 +1,7 @@
 """Sources that are made of points: one with a directivity, and a straight line of incoherent ones.
 
 Excess attenuation is the level that the same source would give in free field, less the level that arrives. For a line
-at the straight distance r with L_W′ in each metre, the free field is L_W′ + D + 10 lg(φ / 4πr), where φ is the angle
+at the straight distance r with L_W in each metre, the free field is L_W + D + 10 lg(φ / 4πr), where φ is the angle
 in radians that it fills as seen from the receiver. So two receivers of an endless line differ by 10 lg(r₂/r₁) plus
 the difference of their excess attenuations.
 """
@@ -84,7 +84,10 @@ class Source:
             step = (last - first) / count
             points = [(distance_m * math.tan(first + (index + 0.5) * step), step) for index in range(count)]
         return [
-            (offset_m, angle * 10 ** (self.directivity.index_db(-math.degrees(math.atan(offset_m / path.distance_m))) / 10))
+            (
+                offset_m,
+                angle * 10 ** (self.directivity.index_db(-math.degrees(math.atan(offset_m / path.distance_m))) / 10),
+            )
             for offset_m, angle in points
         ]
 

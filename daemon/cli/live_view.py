@@ -8,6 +8,7 @@ from rich.live import Live
 from rich.text import Text
 
 from daemon.cli.common import make_table
+from daemon.config.prediction import SITE_MODEL
 from daemon.config.schema import Config
 from daemon.records import Alert, Excess, Level, Prediction, ShotWeather, Transmission
 from daemon.shot.scheduler import Scheduler
@@ -58,7 +59,10 @@ class LiveView:
         if shot is None:
             return [title]
         tones = [tone for tone in self._store.at(Excess, shot.time_s) if tone.channel == self._channel]
-        models = self._config.prediction.models
+        models = self._config.prediction.physical_models
+        if any(each.model == SITE_MODEL for each in predictions):
+            models.append(SITE_MODEL)
+        main_model = "pe" if "pe" in models else models[0]
         predicted = {(each.model, each.frequency_hz): each for each in predictions if each.channel == self._channel}
         rows = [
             [
@@ -66,12 +70,13 @@ class LiveView:
                 _measured(tone),
                 tone.uncertainty_db,
                 *(_cell(predicted.get((model, tone.frequency_hz))) for model in models),
+                compared.residual_db if (compared := predicted.get((main_model, tone.frequency_hz))) else None,
             ]
             for tone in tones
         ]
         weather = next(iter(self._store.at(ShotWeather, shot.time_s)), None)
         legend = Text("Beside the measured loss: what each model predicted. > is a lower bound, … is pending.", "dim")
-        return [title, Text(_describe(shot, weather)), legend, make_table(["Hz", "measured", "±", *models], rows)]
+        return [title, Text(_describe(shot, weather)), legend, make_table(["Hz", "measured", "±", *models, f"residual ({main_model})"], rows)]
 
     def _now(self, now_s: float, scheduler: Scheduler) -> list[RenderableType]:
         state = "shot under way" if scheduler.busy else f"next shot in {scheduler.next_slot_s - now_s:.0f} s"

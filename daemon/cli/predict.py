@@ -25,13 +25,23 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 def predict(
     scenario_path: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML file with [path] and [weather].")],
-    model: Annotated[str, _option("--model", "NAME", "iso9613, cnossos, ray, pe, harmonoise or site; or several, as a,b.")],
+    model: Annotated[
+        str, _option("--model", "NAME", "iso9613, cnossos, ray, pe, harmonoise or site; or several, as a,b.")
+    ],
     frequencies: Annotated[str | None, _option("--frequencies", "HZ,HZ", "Pure tones. By default bands.")] = None,
-    bands: Annotated[str | None, _option("--bands", "WIDTH", "octave or third-octave. Frequencies then name bands.")] = None,
+    bands: Annotated[
+        str | None, _option("--bands", "WIDTH", "octave or third-octave. Frequencies then name bands.")
+    ] = None,
     draw: Annotated[Path | None, _option("--draw", "FILE.html", "Draw the wave field of the first frequency.")] = None,
-    long_term: Annotated[Path | None, _option("--long-term", "CONFIG", "Weight by this station's weather record.")] = None,
-    data_dir: Annotated[Path | None, _option("--data", "DIR", "The data folder, which keeps the Harmonoise table.")] = None,
-    site_model: Annotated[Path | None, _option("--site-model", "PATH", "For site: a file of fit, or a data folder.")] = None,
+    long_term: Annotated[
+        Path | None, _option("--long-term", "CONFIG", "Weight by this station's weather record.")
+    ] = None,
+    data_dir: Annotated[
+        Path | None, _option("--data", "DIR", "The data folder, which keeps the Harmonoise table.")
+    ] = None,
+    site_model: Annotated[
+        Path | None, _option("--site-model", "PATH", "For site: a file of fit, or a data folder.")
+    ] = None,
     channel: Annotated[str | None, _option("--channel", "NAME", "For site: the microphone.")] = None,
     time: Annotated[str | None, _option("--time", "TIME", "For site: such as 2026-06-01T12:00Z.")] = None,
     as_json: JsonOption = False,
@@ -51,7 +61,9 @@ def predict(
     if data_dir and not data_dir.is_dir():
         raise StationError(f"--data: {data_dir} is not a folder")
     scenario = load_toml(scenario_path, Scenario)
-    cases = {name: _case(scenario, name, _spectrum(name, tones_hz, bands, scenario)) for name in names if name != SITE_MODEL}
+    cases = {
+        name: _case(scenario, name, _spectrum(name, tones_hz, bands, scenario)) for name in names if name != SITE_MODEL
+    }
     if long_term:
         if len(names) > 1 or not cases.keys() & {"harmonoise", "cnossos"} or draw:
             raise StationError("--long-term goes with --model harmonoise or --model cnossos, and without --draw")
@@ -59,7 +71,7 @@ def predict(
         return
 
     picture = _picture(scenario, draw, tones_hz) if draw else None
-    for case in filter(None, [*cases.values(), picture]):
+    for case in cases.values():
         with refusing(case.model):
             require_within(case.cost(), scenario.prediction.limit)
     rows = []
@@ -82,7 +94,9 @@ def _parse_frequencies(text: str | None) -> tuple[float, ...]:
     try:
         frequencies_hz = tuple(dict.fromkeys(float(part) for part in text.strip(", ").split(",")))
     except ValueError:
-        raise StationError(f"--frequencies: expected numbers with commas between them, such as 40,80, not {text!r}") from None
+        raise StationError(
+            f"--frequencies: expected numbers with commas between them, such as 40,80, not {text!r}"
+        ) from None
     for frequency_hz in frequencies_hz:
         if not _LOWEST_HZ <= frequency_hz <= _HIGHEST_HZ:
             raise StationError(f"--frequencies: expected {_LOWEST_HZ} to {_HIGHEST_HZ} Hz, not {frequency_hz:g}")
@@ -128,16 +142,20 @@ def _case(scenario: "Scenario", model: str, spectrum: "Spectrum") -> "Case":
 
 
 def _picture(scenario: "Scenario", file: Path, tones_hz: tuple[float, ...]) -> "Case":
-    from dataclasses import replace
-
-    from propagation.sources import Source
+    from daemon.prediction.offline import refusing
+    from propagation.case import require_within
+    from propagation.models import pe
     from propagation.spectrum import Spectrum
 
     if file.suffix.lower() not in (".html", ".htm"):
         raise StationError(f"--draw: expected a name that ends in .html, not {file.name!r}; the page can save a PNG")
     if not file.parent.is_dir():
         raise StationError(f"--draw: {file.parent} is not a folder")
-    return replace(_case(scenario, "pe", Spectrum(tones_hz[:1] or (_PICTURE_HZ,))), source=Source())
+    frequency_hz = tones_hz[0] if tones_hz else _PICTURE_HZ
+    case = _case(scenario, "pe", Spectrum((frequency_hz,)))
+    with refusing("pe"):
+        require_within(pe.field_cost(case.paths[0], case.model_conditions, frequency_hz), scenario.prediction.limit)
+    return case
 
 
 def _draw(case: "Case", file: Path) -> None:
@@ -159,4 +177,6 @@ def _site_results(
 
     path = scenario.path.in_season(winter=scenario.weather.winter)
     time_s = parse_time(time, "--time") if time else None
-    return predict_scenario(model_file, path, scenario.conditions, list(tones_hz) or None, channel=channel, time_s=time_s)
+    return predict_scenario(
+        model_file, path, scenario.conditions, list(tones_hz) or None, channel=channel, time_s=time_s
+    )

@@ -1,7 +1,7 @@
 """The stretches of ground along a path."""
 
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -61,13 +61,13 @@ class SurfaceConfig(Section):
         return self
 
     @property
-    def _parameters(self) -> dict[str, float]:
+    def _parameters(self) -> dict[str, Any]:
         return self.model_dump(include=set(SurfaceConfig.model_fields) - {"preset", "model"}, exclude_none=True)
 
     @property
     def surface(self) -> Surface:
         base = PRESETS[self.preset] if self.preset else replace(RIGID, model=self.model or "delany-bazley")
-        return Surface(**vars(base) | self._parameters)
+        return replace(base, **self._parameters)
 
 
 class GroundConfig(SurfaceConfig):

@@ -37,7 +37,11 @@ class Climate:
     recorded_days: float
 
     def favourable_pct(self, period: str) -> float:
-        return 100 * sum(count for state, count in self.counts[period].items() if state.favourable) / self.counts[period].total()
+        return (
+            100
+            * sum(count for state, count in self.counts[period].items() if state.favourable)
+            / self.counts[period].total()
+        )
 
 
 def read_climate(store: Store, station: Config, path: PathConfig, usual_air: Air) -> Climate:
@@ -68,7 +72,10 @@ def read_climate(store: Store, station: Config, path: PathConfig, usual_air: Air
         period: Air(**{name: fmean(readings[period, name] or [usual]) for name, usual in vars(usual_air).items()})
         for period in PERIODS
     }
-    day_h, evening_h = levels.evening_from_hour - levels.day_from_hour, levels.night_from_hour - levels.evening_from_hour
+    day_h, evening_h = (
+        levels.evening_from_hour - levels.day_from_hour,
+        levels.night_from_hour - levels.evening_from_hour,
+    )
     recorded_days = sum(each.total() for each in counts.values()) * station.weather.period_s / 86400
     return Climate(counts, air, (day_h, evening_h, 24 - day_h - evening_h), recorded_days)
 
@@ -89,7 +96,9 @@ def weighted_cases(case: Case, path: PathConfig, climate: Climate, period: str) 
 
 def table_cost(cases: Iterator[Case], air: Air) -> Cost:
     """Cases that differ only in their air share one run of the wave model."""
-    return total([each.cost() for each in {replace(case, conditions=replace(case.conditions, air=air)) for case in cases}])
+    return total(
+        [each.cost() for each in {replace(case, conditions=replace(case.conditions, air=air)) for case in cases}]
+    )
 
 
 def _require_same_bearing(station: Config, path: PathConfig) -> None:

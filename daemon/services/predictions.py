@@ -79,7 +79,7 @@ class PredictionService:
         while self._fields and self._fields[0].done():
             error = self._fields.pop(0).exception()
             if not isinstance(error, StoppedError):
-                self._alerts.update("model", _FIELD, error and f"The wave field could not be drawn: {error}")
+                self._alerts.update("model", _FIELD, f"The wave field could not be drawn: {error}" if error else None)
 
     def _shorten(self, model: str) -> None:
         """The oldest shot that is still waiting gives way."""
@@ -104,7 +104,9 @@ class PredictionService:
         frequency_hz = min(case.spectrum.frequencies_hz, key=lambda each: abs(math.log(each / _FIELD_NEAR_HZ)))
         farthest = max(case.paths, key=lambda path: (round(path.distance_m, -1), path.receiver_height_m))
         conditions = replace(case.conditions, turbulence=None)
-        job = partial(keep_field, self._store.path.parent, time_s, farthest, conditions, min(frequency_hz, 2 * _FIELD_NEAR_HZ))
+        job = partial(
+            keep_field, self._store.path.parent, time_s, farthest, conditions, min(frequency_hz, 2 * _FIELD_NEAR_HZ)
+        )
         self._fields.append(self._worker.submit(job, _FIELD, self._timeout_s))
 
     def _collect(self, job: _Job) -> None:

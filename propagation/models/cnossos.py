@@ -60,7 +60,7 @@ class _Ground:
     end_height_m: float
     distance_m: float
     path_factor: float  # G_path
-    corrected_factor: float  # G′_path, which leans toward the ground under the source on a short path
+    corrected_factor: float  # G'_path, which leans toward the ground under the source on a short path
     start_image: Point
     end_image: Point
 

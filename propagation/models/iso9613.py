@@ -74,7 +74,10 @@ def _screening_db(path: SoundPath, over: list[section.Point], frequency_hz: floa
     """D_z, Eqs. 14 to 18."""
     if not over:
         return 0.0
-    detour_m, wavelength_m = section.path_difference_m(path.source, over, path.receiver), _SOUND_SPEED_M_S / frequency_hz
+    detour_m, wavelength_m = (
+        section.path_difference_m(path.source, over, path.receiver),
+        _SOUND_SPEED_M_S / frequency_hz,
+    )
     if detour_m > 0:
         lengths_m3 = math.dist(path.source, over[0]) * math.dist(over[-1], path.receiver) * path.straight_distance_m
         detour_m *= math.exp(-math.sqrt(lengths_m3 / (2 * detour_m)) / 2000)

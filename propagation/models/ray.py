@@ -120,7 +120,9 @@ class _Rays:
         )
         shares, pairings = [], []
         for mirror in self._sides:
-            share, factors = mirror.reflections(frequency_hz, wavenumber, ONWARD * max(0, path.distance_m - mirror.distance_m))
+            share, factors = mirror.reflections(
+                frequency_hz, wavenumber, ONWARD * max(0, path.distance_m - mirror.distance_m)
+            )
             rays, coherence = np.column_stack([np.ones_like(factors), factors]), self._coherence(mirror, wavenumber)
             shares.append(share)
             pairings.append(rays[:, :, None] * rays[:, None, :].conj() * [[1, coherence], [coherence, 1]])
@@ -156,4 +158,6 @@ def _main_edges(path: SoundPath) -> list[Point]:
     main = max(edges, key=lambda edge: _detour_m(path, edge))
     pairs = [sorted([main, edge]) for edge in section.blocking(path.source, edges, path.receiver) if edge != main]
     return max(pairs, key=lambda pair: section.length_m([path.source, *pair, path.receiver]), default=[main])
-ONWARD=1
+
+
+ONWARD = 1
