@@ -1,0 +1,114 @@
+"""The full wave model: a wide-angle parabolic equation. The solver is in `propagation.wave`."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from propagation.air import ZERO_CELSIUS_K
+from propagation.foliage import foliage_db
+from propagation.models.model import Conditions, Cost, Predicted
+from propagation.path import SoundPath
+from propagation.spectrum import Spectrum
+from propagation.wave.march import DEEPEST_DB, relative_energy
+from propagation.wave.medium import Medium
+from propagation.wave.picture import Field, picture, plan_picture
+from propagation.wave.plan import Plan, plan_march
+from propagation.wave.section import Section, section_of, sharing_a_march
+from propagation.wave.validity import caveats_of
+from propagation.wave.work import cpu_s, memory_mb
+
+REALISATIONS = 48
+_PICTURE_REALISATIONS = 8
+_DEEPEST_WITHOUT_TURBULENCE_DB = 30
+
+
+def predict(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> list[Predicted]:
+    return predict_many([path], conditions, spectrum)[0]
+
+
+def cost(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> Cost:
+    return cost_many([path], conditions, spectrum)
+
+
+def predict_many(paths: Sequence[SoundPath], conditions: Conditions, spectrum: Spectrum) -> list[list[Predicted]]:
+    """A list for each path. Receivers that stand near each other share one march."""
+    sections = [section_of(path) for path in paths]
+    results: list[list[Predicted]] = [[] for _ in paths]
+    for group in sharing_a_march(sections):
+        for frequency_hz in spectrum.frequencies_hz:
+            plans = _plans([sections[index] for index in group], conditions, spectrum, frequency_hz)
+            tones = [relative_energy(plan, _realisations(conditions), conditions.settings.seed) for plan in plans]
+            for index, energies in zip(group, np.mean(tones, axis=0).T, strict=True):
+                results[index].append(
+                    _predicted(paths[index], sections[index], conditions, spectrum, frequency_hz, energies)
+                )
+    return results
+
+
+def cost_many(paths: Sequence[SoundPath], conditions: Conditions, spectrum: Spectrum) -> Cost:
+    sections, realisations = [section_of(path) for path in paths], _realisations(conditions)
+    total_s = most_mb = 0.0
+    for group in sharing_a_march(sections):
+        for frequency_hz in spectrum.frequencies_hz:
+            tones_hz = spectrum.samples_hz(frequency_hz)
+            plan = plan_march([sections[index] for index in group], _medium(conditions), tones_hz[len(tones_hz) // 2])
+            total_s += len(tones_hz) * cpu_s(plan, realisations)
+            most_mb = max(most_mb, memory_mb(plan, realisations))
+    return Cost(total_s, most_mb)
+
+
+def field(path: SoundPath, conditions: Conditions, frequency_hz: float, columns: int = 400, rows: int = 200) -> Field:
+    """In turbulence it is the mean of a small ensemble, unless the settings give its size."""
+    plan = plan_picture(path, _medium(conditions), frequency_hz)
+    realisations = _realisations(conditions, _PICTURE_REALISATIONS)
+    return picture(path, plan, columns, rows, realisations, conditions.settings.seed)
+
+
+def field_cost(path: SoundPath, conditions: Conditions, frequency_hz: float) -> Cost:
+    plan = plan_picture(path, _medium(conditions), frequency_hz)
+    realisations = _realisations(conditions, _PICTURE_REALISATIONS)
+    return Cost(cpu_s(plan, realisations), memory_mb(plan, realisations))
+
+
+def _medium(conditions: Conditions) -> Medium:
+    return Medium(conditions.profile_or_still_air, conditions.turbulence, conditions.air.temperature_c + ZERO_CELSIUS_K)
+
+
+def _realisations(conditions: Conditions, default: int = REALISATIONS) -> int:
+    return (conditions.settings.realisations or default) if conditions.turbulence else 1
+
+
+def _plans(sections: list[Section], conditions: Conditions, spectrum: Spectrum, frequency_hz: float) -> list[Plan]:
+    return [plan_march(sections, _medium(conditions), tone_hz) for tone_hz in spectrum.samples_hz(frequency_hz)]
+
+
+def _predicted(
+    path: SoundPath,
+    section: Section,
+    conditions: Conditions,
+    spectrum: Spectrum,
+    frequency_hz: float,
+    energies: NDArray[np.float64],
+) -> Predicted:
+    caveats = caveats_of(section, _medium(conditions), frequency_hz)
+    if conditions.profile is None:
+        caveats.append("the sound-speed profile is unknown, so still air is assumed")
+    least = 10 ** (-DEEPEST_DB / 10)
+    loss_db = -10 * math.log10(max(float(energies.mean()), least))
+    if energies.mean() <= least:
+        caveats.append(f"only a lower bound: the loss is more than {DEEPEST_DB} dB, which the model cannot resolve")
+    elif loss_db > _DEEPEST_WITHOUT_TURBULENCE_DB and not conditions.turbulence:
+        caveats.append(
+            f"real turbulence, which is left out, fills in a loss beyond {_DEEPEST_WITHOUT_TURBULENCE_DB} dB"
+        )
+    air_db = spectrum.air_db(conditions.air, frequency_hz, path.straight_distance_m)
+    added_db = air_db + foliage_db(path, frequency_hz)
+    if len(energies) == 1 or energies.mean() <= least:
+        return Predicted(frequency_hz, loss_db + added_db, air_db, tuple(caveats))
+    losses_db = added_db - 10 * np.log10(np.maximum(energies, least))
+    # These plotting positions leave 5 % of further realisations outside each end, however small the ensemble.
+    lower_db, upper_db = np.percentile(losses_db, [5, 95], method="weibull").tolist()
+    spread_db = float(losses_db.std(ddof=1))
+    return Predicted(frequency_hz, loss_db + added_db, air_db, tuple(caveats), spread_db, lower_db, upper_db)

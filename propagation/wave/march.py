@@ -1,0 +1,144 @@
+"""The march from the source, leg by leg.
+
+In height the field is made of linear elements with Numerov's weights, which are of fourth order. All matrices are
+symmetric, so the solution is reciprocal.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from propagation.wave import kernels
+from propagation.wave.plan import Plan
+from propagation.wave.rational import TERMS, Complexes, step_of
+from propagation.wave.section import Leg
+from propagation.wave.turbulence import SCREENS
+
+DEEPEST_DB = 60  # Numerical reflections lie well below this loss.
+
+
+class Probes(NamedTuple):
+    """Points at which the field is wanted: the leg of each, how far along it, and how far from its plane."""
+
+    legs: NDArray[np.intp]
+    along_m: NDArray[np.float64]
+    normal_m: NDArray[np.float64]
+
+
+def relative_energy(plan: Plan, realisations: int = 1, seed: int = 0) -> NDArray[np.float64]:
+    """The squared pressure relative to free field: a row for each realisation, and a column for each section."""
+    sections = plan.sections
+    probes = Probes(
+        np.array([len(each.legs) - 1 for each in sections]),
+        np.array([each.legs[-1].length_m for each in sections]),
+        np.array([each.receiver_m for each in sections]),
+    )
+    spreading = [each.straight_m**2 / math.dist(each.corners[0], each.corners[-1]) for each in sections]
+    return np.asarray(march(plan, probes, realisations, seed) * spreading)
+
+
+def march(plan: Plan, probes: Probes, realisations: int = 1, seed: int = 0) -> NDArray[np.float64]:
+    """The squared pressure times the range, for a source of unit pressure at 1 m. A row for each realisation."""
+    section, grid, reference = plan.sections[0], plan.grid, plan.reference_per_m
+    wavenumbers = 2 * math.pi * plan.frequency_hz / plan.medium.speeds_m_s(grid.levelled_heights_m)
+    fields = np.zeros((realisations, grid.nodes), complex)
+    pressures = np.zeros((realisations, len(probes.legs)), complex)
+    ratios, inverses, terms = np.empty((3, grid.nodes, TERMS), complex)
+    load = np.zeros(grid.nodes, complex)
+    eddies = _Eddies(plan, wavenumbers, seed)
+
+    for index, (leg, steps) in enumerate(zip(section.legs, plan.steps, strict=True)):
+        stretch = _stretch(leg, section.direction_rad)
+        if index:
+            fields *= _joint(plan, section.legs[index - 1], leg, wavenumbers)
+        step_m = leg.length_m / steps
+        step = step_of(reference * step_m)
+        admittance = leg.surface.admittance(plan.frequency_hz)
+        operator, mass = _matrices(stretch * grid.cells_m, wavenumbers, reference, admittance)
+        kernels.factorise(operator, mass, step.poles, ratios, inverses)
+
+        here = np.flatnonzero(probes.legs == index)
+        in_step = np.clip(np.ceil(probes.along_m[here] / step_m - 1e-6) - 1, 0, steps - 1)
+        for count in range(steps):
+            is_first, read = index == count == 0, here[in_step == count] if len(here) else here
+            residues = step.end_residues(step.length_rad)[0] if is_first else step.residues
+            if len(read):
+                nodes, weights = grid.stencils(probes.normal_m[read] / stretch)
+                ends = step.end_residues(reference * (probes.along_m[read] - count * step_m), both=is_first)
+            for realisation, field in enumerate(fields):
+                if is_first:
+                    source_nodes, source_weights = grid.stencils(np.array([section.source_m / stretch]))
+                    load[source_nodes] = source_weights
+                else:
+                    kernels.weigh(mass, field, load)
+                kernels.solve(ratios, inverses, load, residues, terms, field)
+                if len(read):
+                    pressures[realisation, read] = np.einsum("pn,pnt,pt->p", weights, terms[nodes], ends)
+            eddies.advance(fields, step_m)
+    return np.asarray(2 * math.pi / reference * np.abs(pressures) ** 2)
+
+
+def _matrices(
+    cells_m: Complexes, wavenumbers: NDArray[np.float64], reference: float, admittance: complex
+) -> tuple[Complexes, Complexes]:
+    """The operator, whose eigenvalues are x of `rational`, and the mass matrix."""
+    around_m = cells_m + np.append(0, cells_m[:-1])
+    mass = np.array([5 / 12 * around_m, cells_m / 12])
+    index = (wavenumbers / reference) ** 2 - 1
+    stiffness = reference**-2 / cells_m
+    operator = np.array(
+        [
+            mass[0] * index - stiffness - np.append(0, stiffness[:-1]),
+            mass[1] * (index + np.append(index[1:], index[-1])) / 2 + stiffness,
+        ]
+    )
+    operator[0, 0] += 1j * admittance * wavenumbers[0] / reference**2
+    return operator, mass
+
+
+def _stretch(leg: Leg, direction_rad: float) -> float:
+    """A beam toward the receiver is wider across a leg that is tilted against it."""
+    return 1 / math.cos(min(abs(leg.slope_rad - direction_rad), 1.2))
+
+
+def _joint(plan: Plan, before: Leg, leg: Leg, wavenumbers: NDArray[np.float64]) -> Complexes:
+    """What the field is multiplied by from one leg to the next."""
+    grid, direction_rad = plan.grid, plan.sections[0].direction_rad
+    factors = np.ones(grid.nodes, complex)
+    if leg.slope_rad != before.slope_rad:
+        # Turning the axes is exact for a wave that runs toward the receiver.
+        old, new = (_stretch(each, direction_rad) * math.sin(direction_rad - each.slope_rad) for each in (before, leg))
+        factors = grid.window * np.exp(1j * wavenumbers * grid.heights_m * (new - old))
+    if leg.barrier_m:
+        top_m = leg.barrier_m * math.cos(direction_rad)
+        cells_m = grid.cells_m.real
+        widths_m = (cells_m + np.append(0, cells_m[:-1])) / 2
+        open_share = np.clip((np.cumsum(widths_m) - top_m) / widths_m, 0, 1).astype(complex)
+        # Kirchhoff's black screen becomes a rigid one by a line source at its edge (Sommerfeld's second term).
+        nodes, weights = grid.stencils(np.array([top_m]))
+        open_share[nodes] += 0.5j * weights / (wavenumbers * widths_m)[nodes]
+        factors *= open_share
+    return factors
+
+
+class _Eddies:
+    """Puts each screen at the first end of a step that reaches the middle of its slab."""
+
+    def __init__(self, plan: Plan, wavenumbers: NDArray[np.float64], seed: int) -> None:
+        self._screens, self._seed = plan.screens, seed
+        self._passed, self._range_m = 0, 0.0
+        if plan.screens:
+            self._places = plan.grid.heights_m / plan.screens.period_m % 1 * plan.screens.samples
+            self._strengths = wavenumbers * plan.grid.window
+
+    def advance(self, fields: Complexes, step_m: float) -> None:
+        if not self._screens:
+            return
+        self._range_m += step_m
+        while self._passed + 0.5 <= SCREENS * (self._range_m + step_m / 2) / self._screens.length_m:
+            for realisation, field in enumerate(fields):
+                extra_path_m = self._screens.extra_path_m(self._seed, self._passed, realisation)
+                kernels.delay(field, extra_path_m, self._places, self._strengths)
+            self._passed += 1

@@ -1,0 +1,46 @@
+"""The air of one march, and how high in it the sound that matters goes."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from propagation.atmosphere import SpeedProfile, Turbulence
+
+_LEVELS = np.append(0, np.geomspace(1e-4, 0.6, 160))  # heights at which rays may turn, per metre of range
+_RANGE_MARGIN = 1.25  # Sound also reaches a little beyond a caustic.
+
+
+@dataclass(frozen=True)
+class Medium:
+    profile: SpeedProfile
+    turbulence: Turbulence | None = None
+    kelvin: float = 288.15
+
+    def speeds_m_s(self, heights_m: ArrayLike) -> NDArray[np.float64]:
+        """A linear fall, followed for kilometres upward, would reach zero."""
+        return np.maximum(self.profile.at(heights_m), self.profile.at(0) / 2)
+
+
+@lru_cache(maxsize=64)
+def turning_height_m(medium: Medium, from_m: float, range_m: float) -> float:
+    """The top of the highest ray that leaves a height and is back there within the range."""
+    heights_m = from_m + range_m * _LEVELS
+    speeds_m_s = medium.speeds_m_s(heights_m)
+    turning = 1 + np.flatnonzero(speeds_m_s[1:] > np.maximum.accumulate(speeds_m_s)[:-1])
+    slopes = np.sqrt(np.maximum((speeds_m_s[turning, None] / speeds_m_s) ** 2 - 1, 1e-30))  # by Snell's law
+    runs_m = 2 * np.diff(heights_m) / (slopes[:, :-1] + slopes[:, 1:])
+    cycles_m = 2 * np.sum(runs_m, axis=1, where=np.arange(len(heights_m) - 1) < turning[:, None])
+    returning = turning[cycles_m <= _RANGE_MARGIN * range_m]
+    return float(heights_m[min(returning[-1] + 1, len(heights_m) - 1)]) if len(returning) else from_m
+
+
+@lru_cache(maxsize=64)
+def shadow_height_m(medium: Medium, range_m: float) -> float:
+    """How high the lowest ray from the ground has risen at mid-range. Eddies there light the shadow."""
+    heights_m = range_m * _LEVELS
+    speeds_m_s = medium.speeds_m_s(heights_m)
+    slopes = np.sqrt(np.maximum((np.maximum.accumulate(speeds_m_s) / speeds_m_s) ** 2 - 1, 1e-30))
+    reached_m = np.cumsum(np.append(0, 2 * np.diff(heights_m) / (slopes[:-1] + slopes[1:])))
+    return float(np.interp(range_m / 2, reached_m, heights_m))
