@@ -6,7 +6,6 @@ from daemon.cli.common import print_json_lines, print_table
 from daemon.config.scenario import Scenario
 from daemon.prediction.long_term import PERIODS
 from daemon.prediction.offline import LongTerm, a_weighted_db, level_db
-from dsp.levels.summary import lden_db
 from propagation.case import Case, combined
 from propagation.models.model import Predicted
 
@@ -70,6 +69,8 @@ def print_long_term(result: LongTerm, as_json: bool) -> None:
 
 
 def _summary(result: LongTerm) -> Row:
+    from dsp.levels.summary import lden_db  # It brings numba with it.
+
     climate, source, spectrum = result.climate, result.scenario.source, result.case.spectrum
     totals_db: list[float | None] = []
     for period, offset_db in zip(PERIODS, (source.day_db, source.evening_db, source.night_db), strict=True):

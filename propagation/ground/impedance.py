@@ -15,7 +15,6 @@ ImpedanceModel = Literal["delany-bazley", "miki", "hamet", "hybrid", "exponentia
 _AIR_DENSITY_KG_M3 = 1.2
 _SOUND_SPEED_M_S = 340.0
 _PRANDTL = 0.71
-_LEAST_RESISTANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -42,13 +41,20 @@ class Surface:
             return 0.218 * (1 + 1j) * root
         if self.model == "exponential-porosity":  # Eq. A5
             return 0.484 * (1 + 1j) * root + 30j * self.porosity_decay_per_m / frequency_hz
-        impedance, wavenumber = _MATERIALS[self.model](self, frequency_hz)
+        material = _MATERIALS[self.model](self, frequency_hz)
         if self.thickness_m is None:
-            return impedance
-        phase = wavenumber * 2 * math.pi * frequency_hz / _SOUND_SPEED_M_S * self.thickness_m
-        layer = impedance / cmath.tanh(-1j * phase)  # Eq. 22
-        # The empirical fits give a thin layer a negative resistance at low frequencies, which would create energy.
-        return complex(max(layer.real, _LEAST_RESISTANCE), layer.imag)
+            return material[0]
+        # At low frequencies the empirical fits give a thin layer too little resistance, or even a negative one.
+        # A surface wave would then run for ever, so half the resistance of the physical model is the floor.
+        layer = _layer(material, self.thickness_m, frequency_hz)
+        physical = _layer(_hamet(self, frequency_hz), self.thickness_m, frequency_hz)
+        return complex(max(layer.real, physical.real / 2), layer.imag)
+
+
+def _layer(material: tuple[complex, complex], thickness_m: float, frequency_hz: float) -> complex:
+    """Eq. 22."""
+    impedance, wavenumber = material
+    return impedance / cmath.tanh(-2j * math.pi * wavenumber * frequency_hz / _SOUND_SPEED_M_S * thickness_m)
 
 
 def _delany_bazley(surface: Surface, frequency_hz: float) -> tuple[complex, complex]:

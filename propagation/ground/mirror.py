@@ -29,18 +29,16 @@ class Mirror:
         self._surfaces = [path.stretch_at(x).surface for x, _ in terrain[:-1]]
 
     def reflections(
-        self, frequency_hz: float, wavenumber_per_m: float, onward_m: float = 0.0
+        self, frequency_hz: float, wavenumber_per_m: float
     ) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
-        """Each surface's share of the Fresnel zone, and its Q for a ray that runs `onward_m` beyond these points."""
+        """Each surface's share of the Fresnel zone, and its Q."""
         shares: dict[Surface, float] = defaultdict(float)
         within_m = np.diff(np.clip(self._borders_m, *self._zone_m(2 * math.pi / wavenumber_per_m)))
         for index in np.flatnonzero(within_m):
             shares[self._surfaces[index]] += within_m[index] / within_m.sum()
         sin_grazing = sum(self._heights_m) / self.reflected_m
         factors = [
-            spherical_reflection(
-                surface.admittance(frequency_hz), wavenumber_per_m, self.reflected_m + onward_m, sin_grazing
-            )
+            spherical_reflection(surface.admittance(frequency_hz), wavenumber_per_m, self.reflected_m, sin_grazing)
             for surface in shares
         ]
         return np.array(list(shares.values())), np.array(factors)

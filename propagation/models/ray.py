@@ -4,6 +4,7 @@ import cmath
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from propagation import section
 from propagation.air import ZERO_CELSIUS_K
@@ -20,6 +21,8 @@ _TONES_PER_THIRD = 8
 _LEAST_WAVELENGTHS = 2
 _LEAST_ENERGY = 1e-20
 _DEEPEST_SHADOW_DB = 25
+_CONTRAST_DB = 4
+_GROUND_DIP_DB = 5
 
 
 def predict(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> list[Predicted]:
@@ -51,18 +54,25 @@ class _Rays:
         wavenumber = 2 * math.pi * frequency_hz / self._speed_m_s
         share = self._screened_share(frequency_hz)
         screened_db = self._screened_db(frequency_hz, wavenumber) if share > 0 else 0.0
-        return share * screened_db + (1 - share) * (self._open_db(frequency_hz, wavenumber) if share < 1 else 0.0)
+        open_db = float(np.dot(*self._open_db(frequency_hz, wavenumber))) if share < 1 else 0.0
+        return share * screened_db + (1 - share) * open_db
 
     def caveats(self, frequency_hz: float, loss_db: float) -> tuple[str, ...]:
         path, wavelength_m = self._path, self._speed_m_s / frequency_hz
-        is_screened = self._screened_share(frequency_hz) > 0.5
+        share = self._screened_share(frequency_hz)
+        is_screened = share > 0.5
         unevenness_m = max(each.unevenness_m for each in (self._sides if is_screened else [self._open]))
         lowest_m = min(path.source_height_m, path.receiver_height_m)
+        shares, losses_db = self._open_db(frequency_hz, 2 * math.pi / wavelength_m)
+        contrast_db = shares @ np.abs(losses_db - shares @ losses_db)
+        has_low_edge = any(z - path.elevation_m(x) < 1.2 * wavelength_m for x, z in self._over)
         found = {
             "no profile, so taken as still air": self._conditions.profile is None,
             "refraction is left out": self._refraction_m() > wavelength_m / 30,
             "receiver within two wavelengths": path.straight_distance_m < _LEAST_WAVELENGTHS * wavelength_m,
             "uneven ground is taken as flat": unevenness_m > max(wavelength_m / 8, lowest_m / 4),
+            "the change of ground is approximated": not is_screened and contrast_db > _CONTRAST_DB,
+            "the ground wave over a low edge is approximated": has_low_edge and share > 0 and loss_db > _GROUND_DIP_DB,
             "several edges are approximated": is_screened and len(self._over) > 1,
             "scattering into the shadow is left out": (
                 is_screened and self._conditions.turbulence is not None and loss_db > _DEEPEST_SHADOW_DB
@@ -86,16 +96,17 @@ class _Rays:
     def _coherence(self, mirror: Mirror, wavenumber: float) -> float:
         return math.exp(-(wavenumber**2) * self._decorrelations_m2[mirror])
 
-    def _open_db(self, frequency_hz: float, wavenumber: float) -> float:
+    def _open_db(self, frequency_hz: float, wavenumber: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Each surface's share, and the loss if it were the only one."""
         mirror = self._open
         shares, factors = mirror.reflections(frequency_hz, wavenumber)
         delay = cmath.exp(1j * wavenumber * (mirror.reflected_m - mirror.direct_m))
         reflected = factors * delay * mirror.direct_m / mirror.reflected_m
         energy = 1 + np.abs(reflected) ** 2 + 2 * self._coherence(mirror, wavenumber) * reflected.real
-        return float(shares @ (-10 * np.log10(np.maximum(energy, _LEAST_ENERGY))))
+        return shares, -10 * np.log10(np.maximum(energy, _LEAST_ENERGY))
 
     def _screened_share(self, frequency_hz: float) -> float:
-        """An edge fades out when it is low for the wavelength, or well below the reflected ray."""
+        """An edge fades out when it is low for the wavelength or for its Fresnel zone, or well below the reflected ray."""
         if not self._over:
             return 0.0
         path, wavelength_m = self._path, self._speed_m_s / frequency_hz
@@ -107,7 +118,10 @@ class _Rays:
             section.path_difference_m(self._sides[0].start_image, self._over, path.receiver),
             section.path_difference_m(path.source, self._over, self._sides[1].end_image),
         )
-        tall = np.interp(height_m / wavelength_m, [0.1, 0.3], [0, 1])
+        zone_m = min(math.sqrt(wavelength_m * x * (1 - x / path.distance_m)) for x, _ in self._over)
+        tall = np.interp(height_m / wavelength_m, [0.1, 0.3], [0, 1]) * np.interp(
+            height_m / zone_m, [0.04, 0.15], [0, 1]
+        )
         return float(tall * np.interp(detour_m / wavelength_m, [-0.5, -0.1], [0, 1]))
 
     def _screened_db(self, frequency_hz: float, wavenumber: float) -> float:
@@ -120,9 +134,7 @@ class _Rays:
         )
         shares, pairings = [], []
         for mirror in self._sides:
-            share, factors = mirror.reflections(
-                frequency_hz, wavenumber, ONWARD * max(0, path.distance_m - mirror.distance_m)
-            )
+            share, factors = mirror.reflections(frequency_hz, wavenumber)
             rays, coherence = np.column_stack([np.ones_like(factors), factors]), self._coherence(mirror, wavenumber)
             shares.append(share)
             pairings.append(rays[:, :, None] * rays[:, None, :].conj() * [[1, coherence], [coherence, 1]])
@@ -158,6 +170,3 @@ def _main_edges(path: SoundPath) -> list[Point]:
     main = max(edges, key=lambda edge: _detour_m(path, edge))
     pairs = [sorted([main, edge]) for edge in section.blocking(path.source, edges, path.receiver) if edge != main]
     return max(pairs, key=lambda pair: section.length_m([path.source, *pair, path.receiver]), default=[main])
-
-
-ONWARD = 1

@@ -1,15 +1,30 @@
 import csv
-import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from propagation.air import Air
+from propagation.ground.impedance import Surface
 from propagation.models import iso9613
-from propagation.models.model import Conditions
-from propagation.path import SoundPath, Stretch
+from propagation.models.model import Conditions, Settings
+from propagation.path import Foliage, Stretch
+from propagation.spectrum import OCTAVES_HZ, Spectrum
 from propagation.weather import wind
+from tests.support.paths import (
+    ASPHALT,
+    HARDENING,
+    OCTAVES,
+    RAMP,
+    SOFTENING,
+    WALL,
+    levels_db,
+    losses_db,
+    path_of,
+    standard_scene,
+)
 
-OCTAVES_HZ = [1000 * 10 ** (0.3 * step) for step in range(-4, 4)]
+HARD = [(0, 0, ASPHALT)]
 MILD = Conditions(Air(20, 70), wind_along_path_m_s=3)
 
 
@@ -27,38 +42,83 @@ def test_air_absorption_matches_maijalas_figure_for_sodankyla():
     assert 1000 * Air(2.7, 78, 1010).absorption_db_per_m(1600) == pytest.approx(8.15, abs=0.02)
 
 
-# ISO/TR 17534-3: a source of 93 dB at 1 m, and a receiver at 4 m, 194.16 m away.
+# ISO/TR 17534-3
+CASES = {
+    "T01": (standard_scene([(0, 0, 0.0)]), "general", [39.9, 39.86, 39.7, 39.37, 38.95, 38.17, 35.47, 25.04]),
+    "T02": (standard_scene([(0, 0, 0.5)]), "general", [39.9, 36.17, 33.02, 33.2, 36.11, 36.33, 33.63, 23.2]),
+    "T03": (standard_scene([(0, 0, 1.0)]), "general", [39.9, 32.48, 26.33, 27.03, 33.27, 34.49, 31.79, 21.36]),
+    "T04": (standard_scene(SOFTENING), "general", [39.9, 36.24, 35.23, 36.04, 36.95, 36.57, 33.87, 23.45]),
+    "T05": (standard_scene(SOFTENING), "alternative", [34.9, 34.86, 34.71, 34.38, 33.95, 33.17, 30.48, 20.05]),
+    "T06": (standard_scene(RAMP), "general", [39.88, 35.65, 29.7, 29.24, 34.82, 35.83, 33.13, 22.68]),
+    "T07": (standard_scene(RAMP), "alternative", [35.36, 35.32, 35.16, 34.83, 34.4, 33.62, 30.92, 20.47]),
+    "T08": (standard_scene(HARDENING, WALL), "general", [34.86, 30.85, 29.72, 29.01, 27.26, 26.01, 21.04, 8.02]),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("path", "method", "published_db"), CASES.values(), ids=CASES)
+def test_it_reproduces_the_published_cases(path, method, published_db):
+    conditions = replace(MILD, settings=Settings(iso_ground=method))
+    assert levels_db(iso9613, path, conditions) == pytest.approx(published_db, abs=0.05)
+    assert not any(band.caveats for band in iso9613.predict(path, conditions, OCTAVES))
+
+
+def added_db(path, plain, frequencies_hz, conditions=MILD):
+    return np.subtract(losses_db(iso9613, path, frequencies_hz, conditions), losses_db(iso9613, plain, frequencies_hz))
+
+
+def test_one_edge_is_capped_at_20_db_and_two_at_25():
+    plain = path_of(60, 1, 1, HARD)
+    assert added_db(path_of(60, 1, 1, HARD, [(20, 10)]), plain, [8000]) == pytest.approx([20])
+    assert added_db(path_of(60, 1, 1, HARD, [(20, 10), (40, 10)]), plain, [8000]) == pytest.approx([25])
+
+
+def test_two_edges_follow_equations_14_to_18():
+    # By hand at 340 Hz: z = 2 × 20.224 + 20 − 60 = 0.4475, C₃ = 1.0625/0.3958 = 2.684 and K_met = 0.9205.
+    path = path_of(60, 1, 1, HARD, [(20, 4), (30, 2), (40, 4)])
+    assert added_db(path, path_of(60, 1, 1, HARD), [340]) == pytest.approx([14.0], abs=0.02)
+
+
+def test_a_hill_screens_as_a_barrier_of_its_height_does():
+    hill = path_of(100, 1, 1, [(0, 0, ASPHALT), (50, 5, ASPHALT), (100, 0, ASPHALT)])
+    assert added_db(hill, path_of(100, 1, 1, HARD, [(50, 5)]), OCTAVES_HZ) == pytest.approx([0] * 8)
+
+
+def test_a_barrier_fades_out_below_the_line_of_sight():
+    plain = path_of(100, 4, 4, HARD)
+    assert added_db(path_of(100, 4, 4, HARD, [(50, 4)]), plain, [1000]) == pytest.approx([4.77], abs=0.01)
+    assert added_db(path_of(100, 4, 4, HARD, [(50, 1)]), plain, [1000]) == pytest.approx([0])
+
+
 @pytest.mark.parametrize(
-    ("ground", "levels_db"),
+    ("belts", "expected_db"),
     [
-        ([(0, 0, 0.0)], [39.9, 39.86, 39.7, 39.37, 38.95, 38.17, 35.47, 25.04]),
-        ([(0, 0, 0.5)], [39.9, 36.17, 33.02, 33.2, 36.11, 36.33, 33.63, 23.2]),
-        ([(0, 0, 1.0)], [39.9, 32.48, 26.33, 27.03, 33.27, 34.49, 31.79, 21.36]),
-        ([(0, 0, 0.2), (40.88, 0, 0.5), (143.07, 0, 0.9)], [39.9, 36.24, 35.23, 36.04, 36.95, 36.57, 33.87, 23.45]),
-        (
-            [(0, 0, 0.9), (40.88, 0, 0.5), (112.41, 0, 0.5), (143.07, 4.62, 0.2), (178.84, 10, 0.2)],
-            [39.88, 35.65, 29.7, 29.24, 34.82, 35.83, 33.13, 22.68],
-        ),
+        ([(20, 28, 15)], [0, 0]),
+        ([(20, 35, 15)], [1, 2]),
+        ([(20, 120, 15)], [4, 9]),
+        ([(20, 80, 15), (60, 120, 15)], [4, 9]),
+        ([(0, 400, 15)], [8, 18]),
+        ([(150, 250, 4)], [0, 0]),  # The bent ray is 5.75 m high there.
     ],
-    ids=["T01", "T02", "T03", "T04", "T06"],
 )
-def test_the_general_method_reproduces_the_published_cases(ground, levels_db):
-    path = SoundPath(194.1649, 1, 4, tuple(Stretch(start, elevation, 200, g) for start, elevation, g in ground))
-    free_field_db = 93 - 11 - 20 * math.log10(path.straight_distance_m)
-    predicted = iso9613.predict(path, MILD, OCTAVES_HZ)
-    assert [free_field_db - tone.excess_db for tone in predicted] == pytest.approx(levels_db, abs=0.05)
-    assert not any(tone.caveats for tone in predicted)
+def test_foliage_follows_table_a1(belts, expected_db):
+    wooded = path_of(400, 2, 2, foliage=tuple(Foliage(*each) for each in belts))
+    assert added_db(wooded, path_of(400, 2, 2), [250, 4000]) == pytest.approx(expected_db)
+
+
+@pytest.mark.parametrize(("distance_m", "expected_db"), [(30, 0), (200, 1.6)])
+def test_the_long_term_correction_begins_at_ten_times_the_heights(distance_m, expected_db):
+    path = path_of(distance_m, 2, 2)
+    assert added_db(path, path, [500], replace(MILD, settings=Settings(iso_c0_db=2))) == pytest.approx([expected_db])
 
 
 def test_it_says_when_a_case_is_outside_its_range():
-    path = SoundPath(3240, 2, 2, (Stretch(0, 0, 200),))
-    (tone,) = iso9613.predict(path, Conditions(Air(10, 70), wind_along_path_m_s=-3), [40])
-    assert [caveat.split()[0] for caveat in tone.caveats] == ["path", "outside", "no"]
+    (tone,) = iso9613.predict(path_of(3240, 2, 2), Conditions(Air(10, 70), wind_along_path_m_s=-3), Spectrum((40,)))
+    assert [caveat.split()[0] for caveat in tone.caveats] == ["path", "no", "outside"]
 
 
 @pytest.mark.parametrize(("resistivity", "factor"), [(12.5, 1), (200, 1), (500, 0.7), (2000, 0.3), (200000, 0)])
 def test_the_ground_factor_follows_the_cnossos_classes(resistivity, factor):
-    assert Stretch(0, 0, resistivity).porous_share == pytest.approx(factor)
+    assert Stretch(0, 0, Surface(resistivity)).porous_share == pytest.approx(factor)
 
 
 @pytest.mark.parametrize(
