@@ -76,7 +76,12 @@ class LiveView:
         ]
         weather = next(iter(self._store.at(ShotWeather, shot.time_s)), None)
         legend = Text("Beside the measured loss: what each model predicted. > is a lower bound, … is pending.", "dim")
-        return [title, Text(_describe(shot, weather)), legend, make_table(["Hz", "measured", "±", *models, f"residual ({main_model})"], rows)]
+        return [
+            title,
+            Text(_describe(shot, weather)),
+            legend,
+            make_table(["Hz", "measured", "±", *models, f"residual ({main_model})"], rows),
+        ]
 
     def _now(self, now_s: float, scheduler: Scheduler) -> list[RenderableType]:
         state = "shot under way" if scheduler.busy else f"next shot in {scheduler.next_slot_s - now_s:.0f} s"

@@ -26,7 +26,7 @@ class Prediction(Record):
     measured_db: float | None = None
     """Only if the tone was `measured`."""
     residual_db: float | None = None
-    """Measured less predicted."""
+    """Measured less predicted. Missing if either is only a lower bound."""
     in_range: bool | None = None
     """Whether the case lies within the model's stated range."""
     caveats: str | None = None

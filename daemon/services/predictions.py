@@ -137,6 +137,9 @@ class PredictionService:
 
 def _record(model: str, measured: Excess, weather: ShotWeather, predicted: Predicted | None) -> Prediction:
     measured_db = measured.excess_db if measured.status == "measured" else None
+    residual_db = None
+    if predicted and measured_db is not None and not predicted.is_lower_bound:
+        residual_db = measured_db - predicted.excess_db
     return Prediction(
         time_s=measured.time_s,
         model=model,
@@ -149,7 +152,7 @@ def _record(model: str, measured: Excess, weather: ShotWeather, predicted: Predi
         upper_db=predicted.upper_db if predicted else None,
         measurement_status=measured.status,
         measured_db=measured_db,
-        residual_db=measured_db - predicted.excess_db if predicted and measured_db is not None else None,
+        residual_db=residual_db,
         in_range=not predicted.caveats if predicted else None,
         caveats="; ".join(predicted.caveats) or None if predicted else None,
         weather_source=weather.source,

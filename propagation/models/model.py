@@ -62,6 +62,11 @@ class Predicted:
     lower_db: float | None = None
     upper_db: float | None = None
 
+    @property
+    def is_lower_bound(self) -> bool:
+        """The loss is deeper than the model can resolve."""
+        return any(caveat.startswith("only a lower bound") for caveat in self.caveats)
+
 
 @dataclass(frozen=True)
 class Cost:

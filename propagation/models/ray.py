@@ -106,7 +106,7 @@ class _Rays:
         return shares, -10 * np.log10(np.maximum(energy, _LEAST_ENERGY))
 
     def _screened_share(self, frequency_hz: float) -> float:
-        """An edge fades out when it is low for the wavelength or for its Fresnel zone, or well below the reflected ray."""
+        """An edge fades out when it is low for the wavelength or the Fresnel zone, or far below the reflected ray."""
         if not self._over:
             return 0.0
         path, wavelength_m = self._path, self._speed_m_s / frequency_hz

@@ -23,6 +23,8 @@ MODELS = {
     "iso9613": Entry(_OCTAVES),
     "cnossos": Entry(_OCTAVES),
     "ray": Entry(Spectrum(THIRD_OCTAVES_HZ, "third-octave")),
+    "pe": Entry(_WAVE_BANDS, is_wave_model=True),
+    "harmonoise": Entry(_WAVE_BANDS, is_wave_model=True),
 }
 
 

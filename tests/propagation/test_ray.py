@@ -133,4 +133,6 @@ def test_the_quick_models_give_a_finite_loss_for_any_terrain(distance_m, heights
     path = path_of(distance_m, *heights_m, stretches, [(at * distance_m, barriers[at]) for at in sorted(barriers)])
     conditions = replace(STILL, profile=LogLinearProfile(340, log_m_s), turbulence=VonKarmanTurbulence(0.01, 0.1))
     for model in (ray, cnossos, iso9613):
-        assert all(-20 < loss_db < 250 for loss_db in losses_db(model, path, [10, 500, 20_000], conditions))
+        lowest_db, *others_db = losses_db(model, path, [10, 500, 20_000], conditions)
+        assert -45 < lowest_db < 250  # A porous layer guides infrasound, which then spreads in two dimensions only.
+        assert all(-20 < loss_db < 250 for loss_db in others_db)
