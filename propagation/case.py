@@ -28,8 +28,8 @@ class Case:
         is_smooth = MODELS[self.model].is_wave_model and self.conditions.settings.realisations == 0
         return replace(self.conditions, turbulence=None) if is_smooth else self.conditions
 
-    def cost(self) -> Cost:
-        model, costs = load_model(self.model), []
+    def cost(self, model: Model | None = None) -> Cost:
+        model, costs = model or load_model(self.model), []
         for conditions, paths in _by_conditions(self._parts()).items():
             if many := getattr(model, "cost_many", None):
                 costs.append(many(paths, conditions, self.spectrum))
@@ -71,16 +71,15 @@ def total(costs: list[Cost]) -> Cost:
 
 
 def require_within(cost: Cost, limit: Cost) -> None:
-    advice = "Lower the highest frequency, shorten the path, take fewer realisations, or raise prediction."
-    if cost.memory_mb > limit.memory_mb:
-        raise RefusedError(
-            f"it would need about {cost.memory_mb:.0f} MB of memory, and the limit is {limit.memory_mb:g} MB. "
-            f"{advice}most_memory_mb"
-        )
+    needs = []
     if cost.cpu_s > limit.cpu_s:
+        needs.append(f"about {cost.cpu_s:.0f} s of CPU time, and prediction.most_cpu_s is {limit.cpu_s:g}")
+    if cost.memory_mb > limit.memory_mb:
+        needs.append(f"about {cost.memory_mb:.0f} MB of memory, and prediction.most_memory_mb is {limit.memory_mb:g}")
+    if needs:
         raise RefusedError(
-            f"it would take too long: about {cost.cpu_s:.0f} s of CPU time, and the limit is {limit.cpu_s:g} s. "
-            f"{advice}most_cpu_s"
+            f"it is too large. It would take {'; and '.join(needs)}. "
+            "Lower the highest frequency, shorten the path, take fewer realisations, or raise the limit."
         )
 
 

@@ -47,13 +47,12 @@ def predict(
     as_json: JsonOption = False,
 ) -> None:
     """Predict the excess attenuation of a scenario."""
-    from daemon.cli.predict_output import print_long_term, print_rows, result_row
+    from daemon.cli.predict_output import print_long_term, print_rows, result_rows
     from daemon.config.loading import load_toml
     from daemon.config.prediction import SITE_MODEL, parse_models
     from daemon.config.scenario import Scenario
     from daemon.prediction.jobs import model_with_cache
-    from daemon.prediction.offline import long_term_result, refusing
-    from propagation.case import require_within
+    from daemon.prediction.offline import admit, long_term_result, refusing
 
     names, tones_hz = parse_models(model, "--model"), _parse_frequencies(frequencies)
     if SITE_MODEL not in names and (site_model or channel or time):
@@ -71,17 +70,18 @@ def predict(
         return
 
     picture = _picture(scenario, draw, tones_hz) if draw else None
-    for case in cases.values():
-        with refusing(case.model):
-            require_within(case.cost(), scenario.prediction.limit)
+    models = {name: model_with_cache(name, data_dir) for name in cases}
+    for name, case in cases.items():
+        with refusing(name):
+            admit(name, case.cost(models[name]), scenario)
     rows = []
     for name in names:
         if name == SITE_MODEL:
             results = _site_results(scenario, tones_hz, site_model or data_dir, channel, time)
         else:
             with refusing(name):
-                (results,) = cases[name].predict(model_with_cache(name, data_dir))
-        rows += [result_row(name, each, scenario, cases.get(name)) for each in results]
+                (results,) = cases[name].predict(models[name])
+        rows += result_rows(name, results, scenario, cases.get(name))
     if draw and picture:
         with refusing(picture.model):
             _draw(picture, draw)
@@ -142,8 +142,7 @@ def _case(scenario: "Scenario", model: str, spectrum: "Spectrum") -> "Case":
 
 
 def _picture(scenario: "Scenario", file: Path, tones_hz: tuple[float, ...]) -> "Case":
-    from daemon.prediction.offline import refusing
-    from propagation.case import require_within
+    from daemon.prediction.offline import admit, refusing
     from propagation.models import pe
     from propagation.spectrum import Spectrum
 
@@ -154,7 +153,7 @@ def _picture(scenario: "Scenario", file: Path, tones_hz: tuple[float, ...]) -> "
     frequency_hz = tones_hz[0] if tones_hz else _PICTURE_HZ
     case = _case(scenario, "pe", Spectrum((frequency_hz,)))
     with refusing("pe"):
-        require_within(pe.field_cost(case.paths[0], case.model_conditions, frequency_hz), scenario.prediction.limit)
+        admit("pe", pe.field_cost(case.paths[0], case.model_conditions, frequency_hz), scenario)
     return case
 
 

@@ -5,9 +5,10 @@ from typing import Any
 from daemon.cli.common import print_json_lines, print_table
 from daemon.config.scenario import Scenario
 from daemon.prediction.long_term import PERIODS
-from daemon.prediction.offline import LongTerm, a_weighted_db, level_db
+from daemon.prediction.offline import LongTerm, a_weighted_total_db, level_db
 from propagation.case import Case, combined
 from propagation.models.model import Predicted
+from propagation.spectrum import Spectrum
 
 Row = dict[str, Any]
 
@@ -24,23 +25,31 @@ _HEADERS = {
     "level_db": "level dB",
     "caveats": "outside its range",
 }
-_DAYS_IN_A_YEAR = 365
+_FIXED_KEYS = ("model", "frequency_hz", "excess_db", "air_db")
+_MOST_OF_A_YEAR_DAYS = 330
 
 
-def result_row(model: str, result: Predicted, scenario: Scenario, case: Case | None) -> Row:
-    return {
-        "model": model,
-        "frequency_hz": result.frequency_hz,
-        "width": case.spectrum.width if case else None,
-        "excess_db": result.excess_db,
-        "air_db": result.air_db,
-        "spread_db": result.spread_db if case else None,
-        "lower_db": result.lower_db,
-        "upper_db": result.upper_db,
-        "level_db": level_db(scenario, result),
-        "in_range": not result.caveats,
-        "caveats": "; ".join(result.caveats) or None,
-    }
+def result_rows(model: str, results: list[Predicted], scenario: Scenario, case: Case | None) -> list[Row]:
+    """The site's model has no `case`."""
+    spectrum = case.spectrum if case else Spectrum(tuple(each.frequency_hz for each in results))
+    total_db = a_weighted_total_db(scenario, spectrum, results)
+    return [
+        {
+            "model": model,
+            "frequency_hz": result.frequency_hz,
+            "width": spectrum.width if case else None,
+            "excess_db": result.excess_db,
+            "air_db": result.air_db,
+            "spread_db": result.spread_db if case else None,
+            "lower_db": result.lower_db,
+            "upper_db": result.upper_db,
+            "level_db": level_db(scenario, result),
+            "total_laeq_db": total_db,
+            "in_range": not result.caveats,
+            "caveats": "; ".join(result.caveats) or None,
+        }
+        for result in results
+    ]
 
 
 def print_rows(rows: list[Row], as_json: bool) -> None:
@@ -50,19 +59,23 @@ def print_rows(rows: list[Row], as_json: bool) -> None:
     keys = [key for key in _HEADERS if any(row.get(key) is not None for row in rows)]
     shown = (row | {"frequency_hz": f"{row['frequency_hz']:g}"} for row in rows)
     print_table([_HEADERS[key] for key in keys], ([row[key] for key in keys] for row in shown))
+    if totals_db := {row["model"]: row["total_laeq_db"] for row in rows if row["total_laeq_db"] is not None}:
+        print()
+        print_table(["model", "total LAeq dB"], totals_db.items())
 
 
 def print_long_term(result: LongTerm, as_json: bool) -> None:
-    """A row for each band, then one summary."""
-    rows = []
-    for band in zip(*result.periods.values(), strict=True):
-        row = result_row(result.case.model, combined(list(band), [*result.climate.hours]), result.scenario, result.case)
+    """A row for each band over the whole day, then one summary."""
+    bands = list(zip(*result.periods.values(), strict=True))
+    whole_day = [combined(list(band), [*result.climate.hours]) for band in bands]
+    rows = result_rows(result.case.model, whole_day, result.scenario, result.case)
+    for row, band in zip(rows, bands, strict=True):
         row |= {f"{period}_excess_db": each.excess_db for period, each in zip(PERIODS, band, strict=True)}
-        rows.append(row)
+        row["total_laeq_db"] = None  # The source's level differs between the periods, so totals are in the summary.
     print_rows(rows, as_json)
     summary = _summary(result)
     if as_json:
-        print_json_lines([_rounded(summary)])
+        print_json_lines([dict.fromkeys(_FIXED_KEYS) | _rounded(summary)])
     else:
         print()
         print_table(["long term", ""], ([key, value] for key, value in summary.items() if value is not None))
@@ -71,24 +84,23 @@ def print_long_term(result: LongTerm, as_json: bool) -> None:
 def _summary(result: LongTerm) -> Row:
     from dsp.levels.summary import lden_db  # It brings numba with it.
 
-    climate, source, spectrum = result.climate, result.scenario.source, result.case.spectrum
+    climate, scenario, source = result.climate, result.scenario, result.scenario.source
     totals_db: list[float | None] = []
     for period, offset_db in zip(PERIODS, (source.day_db, source.evening_db, source.night_db), strict=True):
-        levels_db = {
-            spectrum.centre_hz(each.frequency_hz): band_db
-            for each in result.periods[period]
-            if (band_db := level_db(result.scenario, each)) is not None
-        }
-        # A total of only some of the source's bands would look right and be too low.
-        is_whole = levels_db and len(levels_db) == len(source.powers_db)
-        totals_db.append(a_weighted_db(levels_db) + offset_db if is_whole else None)
+        total_db = a_weighted_total_db(scenario, result.case.spectrum, result.periods[period])
+        totals_db.append(None if total_db is None else total_db + offset_db)
+    caveats = {
+        "less than a year of weather": climate.covered_days < _MOST_OF_A_YEAR_DAYS,
+        "the whole line has the weather of the path's bearing": scenario.path.line is not None,
+        "no Lden without a result for each of source.sound_power_db": None in totals_db,
+    }
     return {
         "model": result.case.model,
         **{f"l{period}_db": total_db for period, total_db in zip(PERIODS, totals_db, strict=True)},
         "lden_db": lden_db(totals_db, climate.hours),
         **{f"{period}_favourable_pct": climate.favourable_pct(period) for period in PERIODS},
-        "recorded_days": climate.recorded_days,
-        "caveats": "less than a year of weather" if climate.recorded_days < _DAYS_IN_A_YEAR else None,
+        "covered_days": climate.covered_days,
+        "caveats": "; ".join(caveat for caveat, holds in caveats.items() if holds) or None,
     }
 
 

@@ -74,7 +74,7 @@ class GroundConfig(SurfaceConfig):
     from_m: float = Field(ge=0, le=100_000)
     """Where the stretch begins. The first begins at 0, and each lasts until the next."""
     elevation_m: float = Field(0, ge=-500, le=9000)
-    """Of the ground where the stretch begins. It runs straight to the next."""
+    """Of the ground where the stretch begins. It runs straight to the next. Give it for every stretch or none."""
     winter: SurfaceConfig | None = None
 
     def stretch(self, *, winter: bool) -> Stretch:

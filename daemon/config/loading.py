@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -18,6 +19,7 @@ from daemon.errors import StationError
 S = TypeVar("S", bound=Section)
 
 MAX_CONFIG_BYTES = 1_000_000
+_UNDECODED = "\N{REPLACEMENT CHARACTER}"
 _SECRET_KEYS = {"password", "token"}
 _EXPECTED_BY_ERROR = {
     "model_type": "a table, as [section]",
@@ -34,12 +36,7 @@ def load_config(path: Path) -> Config:
 
 
 def load_toml(path: Path, root: type[S]) -> S:
-    try:
-        tables = tomllib.loads(_read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise StationError(f"{path} is not valid TOML: {error}") from None
-    except RecursionError:
-        raise StationError(f"{path} is nested too deeply to be a config file") from None
+    tables = _read_tables(path)
     try:
         return root.model_validate(tables, context={"folder": path.absolute().parent})
     except ValidationError as error:
@@ -62,6 +59,36 @@ def walk_sections(section: type[Section] = Config, at: str = "") -> Iterator[tup
             yield from walk_sections(inner, f"{at}.{key}".lstrip("."))
 
 
+def _read_tables(path: Path) -> dict[str, Any]:
+    """A comment may be in any code page, because it cannot change the result."""
+    text = _read_text(path)
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise StationError(f"{path} is not valid TOML: {error}{_likely_cause(text, str(error))}") from None
+    except RecursionError:
+        raise StationError(f"{path} is nested too deeply to be a config file") from None
+    if _UNDECODED in text and _UNDECODED in str(tables):
+        found = re.search(f"^[^#\n]*{_UNDECODED}", text, re.MULTILINE)
+        line = text.count("\n", 0, found.start() if found else text.index(_UNDECODED)) + 1
+        raise StationError(f"{path}, line {line}: this is not UTF-8 text; save the file as UTF-8")
+    return tables
+
+
+def _likely_cause(text: str, error: str) -> str:
+    """What word processors and European habits put where the parser stopped."""
+    place = re.search(r"at line (\d+), column (\d+)", error)
+    if place is None:
+        return ""
+    line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+    character = line[column : column + 1]
+    if character == _UNDECODED:
+        return "; save the file as UTF-8"
+    if not character.isascii():
+        return f"; the character there is {unicodedata.name(character, 'not a plain one')}, so type it again"
+    return "; write decimals with a point" if re.fullmatch(r"\d,\d", line[column - 1 : column + 2]) else ""
+
+
 def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
@@ -70,11 +97,7 @@ def _read_text(path: Path) -> str:
         raise StationError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_CONFIG_BYTES:
         raise StationError(f"{path} is over 1 MB, too large for a config file")
-    try:
-        text = data.decode(detect_encoding(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise StationError(f"{path}, line {line}: this is not UTF-8 text; save the file as UTF-8") from None
+    text = data.decode(detect_encoding(data), errors="replace")
     if "\0" in text:
         raise StationError(f"{path} is not UTF-8 text; save the file as UTF-8")
     return re.sub(r"\r+\n?", "\n", text)

@@ -83,6 +83,16 @@ class PathConfig(Section):
         return self
 
     @model_validator(mode="after")
+    def _no_cliff_by_omission(self) -> Self:
+        if any(stretch.elevation_m for stretch in self.ground):
+            for number, stretch in enumerate(self.ground, 1):
+                if "elevation_m" not in stretch.model_fields_set:
+                    raise ValueError(
+                        f"expected an elevation_m in ground[{number}] too, since the path is not level at 0"
+                    )
+        return self
+
+    @model_validator(mode="after")
     def _whole_winter_and_line(self) -> Self:
         days = [self.winter_from, self.winter_until]
         if None in days and (any(days) or any(stretch.winter for stretch in self.ground)):

@@ -20,6 +20,7 @@ from propagation.atmosphere import (
 from propagation.models.model import Conditions
 from propagation.sources import Directivity, Source, with_wind
 
+_SLOWEST_M_S, _FASTEST_M_S = 200, 450
 _Pairs = list[Annotated[list[float], Field(min_length=2, max_length=2)]]
 
 
@@ -30,7 +31,7 @@ class ProfileConfig(Section):
     linear_per_s: float = Field(0, ge=-2, le=2)
     roughness_m: float = Field(0.1, ge=1e-5, le=5)
     heights_m: list[Annotated[float, Field(ge=0, le=20_000)]] = Field([], max_length=10_000)
-    speeds_m_s: list[Annotated[float, Field(ge=200, le=450)]] = Field([], max_length=10_000)
+    speeds_m_s: list[Annotated[float, Field(ge=_SLOWEST_M_S, le=_FASTEST_M_S)]] = Field([], max_length=10_000)
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -122,6 +123,17 @@ class Scenario(Section):
     weather: ScenarioWeather
     source: ScenarioSource = ScenarioSource()
     prediction: MethodsConfig = MethodsConfig()
+
+    @model_validator(mode="after")
+    def _possible_air(self) -> Self:
+        for height_m in (self.path.source_height_m, self.path.receiver_height_m):
+            speed_m_s = float(self.conditions.profile_or_still_air.at(height_m))
+            if not _SLOWEST_M_S <= speed_m_s <= _FASTEST_M_S:
+                raise ValueError(
+                    f"weather.profile: expected a speed of sound from {_SLOWEST_M_S} to {_FASTEST_M_S} m/s, "
+                    f"but it gives {speed_m_s:.0f} m/s at {height_m:g} m"
+                )
+        return self
 
     @property
     def conditions(self) -> Conditions:

@@ -1,9 +1,9 @@
-"""The Harmonoise table of a site. Each class is computed when it is first needed, and kept in the data folder."""
+"""The Harmonoise table of a site. Each entry is computed when it is first needed, and kept in the data folder."""
 
 import hashlib
 import json
 import logging
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import FiniteFloat, TypeAdapter, ValidationError
@@ -17,38 +17,58 @@ from propagation.spectrum import Spectrum
 logger = logging.getLogger(__name__)
 
 TABLE_FOLDER = "harmonoise"
-_LOSSES = TypeAdapter(tuple[FiniteFloat, ...])
+_LOSS_BY_FREQUENCY = TypeAdapter(dict[float, FiniteFloat])
 
 
 class ClassTable:
-    """The `harmonoise` model. A file's name holds all that its result depends on, so none can be stale."""
+    """The `harmonoise` model. Without a data folder it keeps its results only for as long as it lives.
 
-    def __init__(self, data_dir: Path) -> None:
-        self._folder = data_dir / TABLE_FOLDER
-        self._known: dict[Path, tuple[float, ...]] = {}
+    There is a file for each path, band width and class. Its name holds all three, so none can be stale.
+    """
+
+    def __init__(self, data_dir: Path | None) -> None:
+        self._folder = data_dir and data_dir / TABLE_FOLDER
+        self._known: dict[str, dict[float, float]] = {}
 
     def predict(self, path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> list[Predicted]:
         return harmonoise.predict(path, conditions, spectrum, self._class_loss_db)
 
     def cost(self, path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> Cost:
-        return harmonoise.cost(path, conditions, spectrum)
+        missing = self._missing(_file_name(path, spectrum, harmonoise.class_of(path, conditions)), spectrum)
+        return harmonoise.cost(path, conditions, missing) if missing.frequencies_hz else Cost()
 
     def _class_loss_db(self, path: SoundPath, spectrum: Spectrum, profile_class: int) -> tuple[float, ...]:
-        digest = hashlib.sha256(repr((harmonoise.VERSION, path, spectrum)).encode()).hexdigest()[:16]
-        file = self._folder / f"{digest}-{profile_class:02}.json"
-        if file not in self._known:
-            losses_db: tuple[float, ...] = ()
-            with suppress(OSError, ValidationError):
-                losses_db = _LOSSES.validate_json(file.read_bytes())
-            if len(losses_db) != len(spectrum.frequencies_hz):
-                losses_db = harmonoise.class_loss_db(path, spectrum, profile_class)
-                self._save(file, losses_db)
-            self._known[file] = losses_db
-        return self._known[file]
+        name = _file_name(path, spectrum, profile_class)
+        missing = self._missing(name, spectrum)
+        if missing.frequencies_hz:
+            losses_db = harmonoise.class_loss_db(path, missing, profile_class)
+            self._known[name] |= self._read(name) | dict(zip(missing.frequencies_hz, losses_db, strict=True))
+            self._save(name)
+        return tuple(self._known[name][each] for each in spectrum.frequencies_hz)
 
-    def _save(self, file: Path, losses_db: tuple[float, ...]) -> None:
+    def _missing(self, name: str, spectrum: Spectrum) -> Spectrum:
+        if name not in self._known:
+            self._known[name] = self._read(name)
+        missing_hz = tuple(each for each in spectrum.frequencies_hz if each not in self._known[name])
+        return replace(spectrum, frequencies_hz=missing_hz)
+
+    def _read(self, name: str) -> dict[float, float]:
+        """A file that is absent or damaged is computed again."""
+        try:
+            return _LOSS_BY_FREQUENCY.validate_json((self._folder / name).read_bytes()) if self._folder else {}
+        except (OSError, ValidationError):
+            return {}
+
+    def _save(self, name: str) -> None:
+        if self._folder is None:
+            return
         try:
             self._folder.mkdir(exist_ok=True)
-            replace_file(file, json.dumps(losses_db))
+            replace_file(self._folder / name, json.dumps(self._known[name]))
         except OSError as error:
             logger.warning("cannot keep the Harmonoise table in %s: %s", self._folder, error.strerror)
+
+
+def _file_name(path: SoundPath, spectrum: Spectrum, profile_class: int) -> str:
+    digest = hashlib.sha256(repr((harmonoise.VERSION, path)).encode()).hexdigest()[:16]
+    return f"{digest}-{spectrum.width}-{profile_class:02}.json"

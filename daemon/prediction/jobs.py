@@ -25,7 +25,7 @@ def shot_conditions(weather: ShotWeather, profile: Profile | None, settings: Set
 
 def model_with_cache(name: str, data_dir: Path | None) -> Model:
     """The model, with what it has already computed for this site."""
-    if name != "harmonoise" or data_dir is None:
+    if name != "harmonoise":
         return load_model(name)
     from daemon.prediction.class_table import ClassTable
 
@@ -33,5 +33,6 @@ def model_with_cache(name: str, data_dir: Path | None) -> Model:
 
 
 def run_case(case: Case, limit: Cost, data_dir: Path | None) -> list[list[Predicted]]:
-    require_within(case.cost(), limit)
-    return case.predict(model_with_cache(case.model, data_dir))
+    model = model_with_cache(case.model, data_dir)
+    require_within(case.cost(model), limit)
+    return case.predict(model)

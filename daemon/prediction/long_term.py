@@ -1,7 +1,7 @@
 """Long-term loss by day, evening and night, weighted by the weather that a station has recorded."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from statistics import fmean
@@ -15,7 +15,7 @@ from daemon.records import Mast, Profile
 from daemon.store.store import Store
 from propagation.air import Air
 from propagation.case import Case, total
-from propagation.models.model import Cost
+from propagation.models.model import Cost, Model
 
 PERIODS = ("day", "evening", "night")
 _SAME_BEARING_DEG = 10
@@ -27,78 +27,102 @@ class State(NamedTuple):
     favourable: bool
 
 
+class _HourOfYear(NamedTuple):
+    """In local time. Each counts once, so that a season that was recorded twice does not weigh double."""
+
+    month: int
+    day: int
+    hour: int
+
+
 @dataclass(frozen=True)
 class Climate:
-    """For each of PERIODS: how often each state was seen, and the mean air."""
+    """For each of PERIODS: each state's share of the time, the mean air, and the hours that it has in a day."""
 
-    counts: dict[str, Counter[State]]
+    shares: dict[str, dict[State, float]]
     air: dict[str, Air]
     hours: tuple[int, int, int]
-    recorded_days: float
+    covered_days: float
 
     def favourable_pct(self, period: str) -> float:
-        return (
-            100
-            * sum(count for state, count in self.counts[period].items() if state.favourable)
-            / self.counts[period].total()
-        )
+        return 100.0 * sum(share for state, share in self.shares[period].items() if state.favourable)
 
 
 def read_climate(store: Store, station: Config, path: PathConfig, usual_air: Air) -> Climate:
     """`usual_air` fills in what the station has not measured."""
     _require_same_bearing(station, path)
     levels, zone = station.levels, ZoneInfo(station.station.time_zone)
+    states, readings = _states(store, zone, path), _air_readings(store, zone)
+    day = range(levels.day_from_hour, levels.evening_from_hour)
+    evening = range(levels.evening_from_hour, levels.night_from_hour)
+    night = [hour for hour in range(24) if hour not in day and hour not in evening]
 
-    def period_at(time_s: float) -> str:
-        hour = datetime.fromtimestamp(time_s, zone).hour
-        if not levels.day_from_hour <= hour < levels.night_from_hour:
-            return "night"
-        return "day" if hour < levels.evening_from_hour else "evening"
-
-    counts: dict[str, Counter[State]] = {period: Counter() for period in PERIODS}
-    for profile in (entry.record for entry in store.all(Profile)):
-        if profile.occasion == "period" and profile.profile_class and profile.curvature_per_m is not None:
-            state = State(path.is_winter(profile.time_s), profile.profile_class, profile.curvature_per_m > 0)
-            counts[period_at(profile.time_s)][state] += 1
-    if missing := [period for period in PERIODS if not counts[period]]:
-        raise StationError(f"{store.path.parent} holds no sound-speed profile yet for the {' or the '.join(missing)}")
-
-    readings: dict[tuple[str, str], list[float]] = defaultdict(list)
-    for mast in (entry.record for entry in store.all(Mast)):
-        for name in vars(usual_air):
-            if (value := getattr(mast, name)) is not None:
-                readings[period_at(mast.time_s), name].append(value)
-    air = {
-        period: Air(**{name: fmean(readings[period, name] or [usual]) for name, usual in vars(usual_air).items()})
-        for period in PERIODS
-    }
-    day_h, evening_h = (
-        levels.evening_from_hour - levels.day_from_hour,
-        levels.night_from_hour - levels.evening_from_hour,
-    )
-    recorded_days = sum(each.total() for each in counts.values()) * station.weather.period_s / 86400
-    return Climate(counts, air, (day_h, evening_h, 24 - day_h - evening_h), recorded_days)
+    shares, air = {}, {}
+    for period, hours in zip(PERIODS, (day, evening, night), strict=True):
+        seen = [each for when, each in states.items() if when.hour in hours]
+        if not seen:
+            raise StationError(f"{store.path.parent} holds no sound-speed profile yet for the {period}")
+        shares[period] = _shares(seen)
+        means = {
+            name: [fmean(values) for when, values in by_hour.items() if when.hour in hours]
+            for name, by_hour in readings.items()
+        }
+        air[period] = replace(usual_air, **{name: fmean(values) for name, values in means.items() if values})
+    return Climate(shares, air, (len(day), len(evening), len(night)), len(states) / 24)
 
 
-def weighted_cases(case: Case, path: PathConfig, climate: Climate, period: str) -> Counter[Case]:
-    """The case in each state that this period has seen, as often as it was seen."""
-    cases: Counter[Case] = Counter()
-    for state, count in climate.counts[period].items():
-        conditions = replace(case.conditions, air=climate.air[period], wind_along_path_m_s=None, turbulence=None)
+def weighted_cases(case: Case, path: PathConfig, climate: Climate, period: str) -> dict[Case, float]:
+    """The case in each state that this period has seen, with its share of the time."""
+    cases: dict[Case, float] = defaultdict(float)
+    for state, share in climate.shares[period].items():
+        conditions = replace(
+            case.conditions, air=climate.air[period], wind_along_path_m_s=None, profile=None, turbulence=None
+        )
         if case.model == "harmonoise":
             conditions = replace(conditions, profile_class=state.profile_class)
         else:
             settings = replace(conditions.settings, favourable_share=float(state.favourable))
             conditions = replace(conditions, settings=settings)
-        cases[replace(case, paths=(path.in_season(winter=state.winter),), conditions=conditions)] += count
+        cases[replace(case, paths=(path.in_season(winter=state.winter),), conditions=conditions)] += share
     return cases
 
 
-def table_cost(cases: Iterator[Case], air: Air) -> Cost:
+def table_cost(cases: Iterable[Case], air: Air, model: Model) -> Cost:
     """Cases that differ only in their air share one run of the wave model."""
-    return total(
-        [each.cost() for each in {replace(case, conditions=replace(case.conditions, air=air)) for case in cases}]
-    )
+    distinct = {replace(case, conditions=replace(case.conditions, air=air)) for case in cases}
+    return total([case.cost(model) for case in distinct])
+
+
+def _hour_of_year(time_s: float, zone: ZoneInfo) -> _HourOfYear:
+    moment = datetime.fromtimestamp(time_s, zone)
+    return _HourOfYear(moment.month, moment.day, moment.hour)
+
+
+def _states(store: Store, zone: ZoneInfo, path: PathConfig) -> dict[_HourOfYear, list[State]]:
+    states = defaultdict(list)
+    for profile in (entry.record for entry in store.all(Profile)):
+        if profile.occasion == "period" and profile.profile_class and profile.curvature_per_m is not None:
+            state = State(path.is_winter(profile.time_s), profile.profile_class, profile.curvature_per_m > 0)
+            states[_hour_of_year(profile.time_s, zone)].append(state)
+    return states
+
+
+def _air_readings(store: Store, zone: ZoneInfo) -> dict[str, dict[_HourOfYear, list[float]]]:
+    """By the names of the fields of `Air`."""
+    readings: dict[str, dict[_HourOfYear, list[float]]] = {name: defaultdict(list) for name in Air.__annotations__}
+    for mast in (entry.record for entry in store.all(Mast)):
+        for name, by_hour in readings.items():
+            if (value := getattr(mast, name)) is not None:
+                by_hour[_hour_of_year(mast.time_s, zone)].append(value)
+    return readings
+
+
+def _shares(hours: list[list[State]]) -> dict[State, float]:
+    shares: dict[State, float] = defaultdict(float)
+    for states in hours:
+        for state in states:
+            shares[state] += 1 / len(states) / len(hours)
+    return shares
 
 
 def _require_same_bearing(station: Config, path: PathConfig) -> None:

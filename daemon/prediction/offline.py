@@ -1,7 +1,8 @@
 """Levels from a scenario's source, and its long-term result."""
 
 import math
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
@@ -14,11 +15,12 @@ from daemon.prediction.jobs import model_with_cache
 from daemon.prediction.long_term import PERIODS, Climate, read_climate, table_cost, weighted_cases
 from daemon.store.store import STORE_FILE, Store
 from propagation.case import Case, combined, require_within
-from propagation.models.model import Predicted, RefusedError
-from propagation.spectrum import mean_loss_db
+from propagation.models.model import Cost, Predicted, RefusedError
+from propagation.spectrum import Spectrum, mean_loss_db
 
 _A_POLES_HZ = (20.598997, 20.598997, 107.65265, 737.86223)  # IEC 61672-1, Annex E
 _A_LOW_PASS_HZ = 12194.217
+_WORTH_A_NOTICE_S = 30
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,14 @@ def refusing(model: str) -> Iterator[None]:
         raise StationError(f"{model} refuses this scenario: {error}") from None
 
 
+def admit(model: str, cost: Cost, scenario: Scenario) -> None:
+    """Refuse a job that is too large, and announce one that is slow."""
+    with refusing(model):
+        require_within(cost, scenario.prediction.limit)
+    if cost.cpu_s > _WORTH_A_NOTICE_S:
+        print(f"{model} may take about {cost.cpu_s:.0f} s.", file=sys.stderr)
+
+
 def level_db(scenario: Scenario, result: Predicted) -> float | None:
     """At the receiver. None unless the scenario gives the sound power at this frequency."""
     power_db = scenario.source.powers_db.get(result.frequency_hz)
@@ -47,14 +57,20 @@ def level_db(scenario: Scenario, result: Predicted) -> float | None:
     return power_db + scenario.emitter.free_field_db(scenario.path.sound_path) - result.excess_db
 
 
-def a_weighted_db(levels_db: Mapping[float, float]) -> float:
-    """The sum of levels, each under its exact frequency."""
-
-    def gain(hz: float) -> float:
-        return math.prod(hz / math.hypot(hz, pole) for pole in _A_POLES_HZ) / (1 + (hz / _A_LOW_PASS_HZ) ** 2)
-
-    losses_db = [-db - 20 * math.log10(gain(hz) / gain(1000)) for hz, db in levels_db.items()]
+def a_weighted_total_db(scenario: Scenario, spectrum: Spectrum, results: Sequence[Predicted]) -> float | None:
+    """None unless the results hold all of the source's frequencies: a part's total would look right and be too low."""
+    losses_db = [
+        -band_db - 20 * math.log10(_a_gain(spectrum.centre_hz(each.frequency_hz)) / _a_gain(1000))
+        for each in results
+        if (band_db := level_db(scenario, each)) is not None
+    ]
+    if not losses_db or len(losses_db) < len(scenario.source.powers_db):
+        return None
     return 10 * math.log10(len(losses_db)) - mean_loss_db(losses_db)
+
+
+def _a_gain(hz: float) -> float:
+    return math.prod(hz / math.hypot(hz, pole) for pole in _A_POLES_HZ) / (1 + (hz / _A_LOW_PASS_HZ) ** 2)
 
 
 def long_term_result(scenario: Scenario, case: Case, config_path: Path, data_dir: Path | None) -> LongTerm:
@@ -65,8 +81,8 @@ def long_term_result(scenario: Scenario, case: Case, config_path: Path, data_dir
     cases = {period: weighted_cases(case, scenario.path, climate, period) for period in PERIODS}
     model, periods = model_with_cache(case.model, data_dir), {}
     with refusing(case.model):
-        require_within(table_cost(chain(*cases.values()), case.conditions.air), scenario.prediction.limit)
-        for period, counts in cases.items():
-            spectra = [each.predict(model)[0] for each in counts]
-            periods[period] = [combined(list(band), [*counts.values()]) for band in zip(*spectra, strict=True)]
+        admit(case.model, table_cost(chain(*cases.values()), case.conditions.air, model), scenario)
+        for period, shares in cases.items():
+            spectra = [each.predict(model)[0] for each in shares]
+            periods[period] = [combined(list(band), [*shares.values()]) for band in zip(*spectra, strict=True)]
     return LongTerm(scenario, case, climate, periods)

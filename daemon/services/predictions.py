@@ -126,6 +126,7 @@ class PredictionService:
         except Exception as error:
             slot = iso_time(job.measurements[0].time_s)
             self._alerts.set("model", model, f"{model} gave no prediction for the shot of {slot}: {error}")
+            self._store_reason(job, f"failed: {error}")
         else:
             self._store.add(*records)
             self._alerts.clear("model", model)

@@ -35,7 +35,9 @@ class Step:
         They hold ξ^−¼: each end takes half of a point source's ξ^−½, which keeps the solution reciprocal. `both`
         is for a step that has both ends.
         """
-        wanted = self._band ** (-0.5 if both else -0.25) * np.exp(1j * np.outer(np.asarray(lengths_rad), self._band - 1))
+        wanted = self._band ** (-0.5 if both else -0.25) * np.exp(
+            1j * np.outer(np.asarray(lengths_rad), self._band - 1)
+        )
         return np.asarray(wanted @ self._fit.T)
 
 

@@ -5,6 +5,7 @@ import pytest
 from propagation import section
 from propagation.air import Air
 from propagation.atmosphere import LogLinearProfile
+from propagation.ground.impedance import Surface
 from propagation.models import cnossos
 from propagation.models.model import Conditions, Settings
 from propagation.path import Foliage
@@ -66,6 +67,17 @@ CASES = {
         [32.54, 31.32, 29.6, 27.37, 22.22, 20.76, 13.44, -5.81],
         [32.85, 31.83, 30.35, 28.36, 25.78, 22.06, 14.81, -4.41],
         [32.7, 31.58, 29.99, 27.89, 24.36, 21.46, 14.18, -5.05],
+    ),
+    # Of these two, the path in the vertical plane. The building is two barriers.
+    "TC09": (
+        standard_scene(RAMP, [(170.4864, 7.8912)]),
+        [30.28, 28.31, 25.86, 23.07, 19.93, 15.86, 8.41, -9.87],
+        [30.47, 28.57, 26.16, 23.4, 20.29, 16.23, 8.79, -9.92],
+        [30.38, 28.44, 26.01, 23.24, 20.11, 16.05, 8.6, -9.89],
+    ),
+    "TC10": (
+        path_of(20, 1, 4, [(0, 0, Surface(200, ground_factor=0.5))], [(5, 10), (15, 10)]),
+        *3 * [[40.19, 36.52, 33.38, 33.36, 33.33, 33.21, 32.74, 31.04]],
     ),
 }
 

@@ -38,6 +38,16 @@ def test_air_absorption_matches_every_transcribed_row_of_iso_9613_1(reference_da
         assert absorption == pytest.approx(float(row["alpha_db_per_km"]), rel=0.005)
 
 
+def test_air_absorption_matches_table_2_of_iso_9613_2_to_its_rounding(reference_data):
+    with (reference_data / "standards" / "iso9613_2_table2.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 48
+    for row in rows:
+        air = Air(float(row["temperature_c"]), float(row["relative_humidity_pct"]))
+        absorption = 1000 * air.absorption_db_per_m(float(row["exact_hz"]))
+        assert absorption == pytest.approx(float(row["alpha_db_per_km"]), rel=0.006, abs=0.06)
+
+
 def test_air_absorption_matches_maijalas_figure_for_sodankyla():
     assert 1000 * Air(2.7, 78, 1010).absorption_db_per_m(1600) == pytest.approx(8.15, abs=0.02)
 
