@@ -54,17 +54,13 @@ def sound_speed_profile(seen: Observations, path: SoundPath, aloft: Sequence[Alo
         temperatures_c, temperature_top_m = _join_temperature(temperatures_c, temperature_top_m, each.temperatures_c)
     speeds = np.sqrt(HEAT_CAPACITY_RATIO * GAS_CONSTANT_J_KG_K * (temperatures_c + ZERO_CELSIUS_K)) + winds
 
-    # The layer in which most of the sound travels grows with the path.
-    low_m = min(path.source_height_m, path.receiver_height_m)
-    high_m = max(path.source_height_m, path.receiver_height_m) + min(100, max(8, path.distance_m / 20))
+    _, high_m = _sound_layer_m(path)
     if wind_method == temperature_method == "classes" and not aloft:
         c0_m_s, (log_m_s, linear_per_s) = float(speeds[0]), harmonoise.coefficients(seen.class_profile)
     else:
         layer = (seen.roughness_m <= HEIGHTS_M) & (max(high_m, 20 * seen.roughness_m) >= HEIGHTS_M)
         terms = np.column_stack([np.ones(len(HEIGHTS_M)), np.log1p(HEIGHTS_M / seen.roughness_m), HEIGHTS_M])
         c0_m_s, log_m_s, linear_per_s = np.linalg.lstsq(terms[layer], speeds[layer])[0].tolist()
-    low_m_s, high_m_s = np.interp([low_m, high_m], HEIGHTS_M, speeds).tolist()
-    curvature_per_m = (high_m_s - low_m_s) / (high_m - low_m) / low_m_s
     return SoundSpeedProfile(
         wind_method,
         temperature_method,
@@ -72,9 +68,21 @@ def sound_speed_profile(seen: Observations, path: SoundPath, aloft: Sequence[Alo
         c0_m_s,
         log_m_s,
         linear_per_s,
-        curvature_per_m,
+        ray_curvature_per_m(speeds, path),
         shadow_from_m(speeds, path),
     )
+
+
+def _sound_layer_m(path: SoundPath) -> tuple[float, float]:
+    """The layer in which most of the sound travels grows with the path."""
+    low_m, high_m = sorted((path.source_height_m, path.receiver_height_m))
+    return low_m, high_m + min(100, max(8, path.distance_m / 20))
+
+
+def ray_curvature_per_m(speeds_m_s: Curve, path: SoundPath) -> float:
+    low_m, high_m = _sound_layer_m(path)
+    low_m_s, high_m_s = np.interp([low_m, high_m], HEIGHTS_M, speeds_m_s)
+    return float((high_m_s - low_m_s) / (high_m - low_m) / low_m_s)
 
 
 def shadow_from_m(speeds_m_s: Curve, path: SoundPath) -> float | None:

@@ -1,0 +1,96 @@
+"""Variability, the real spread of levels that no amount of data shrinks, after Alberola (2005)."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from propagation.site import censored
+from propagation.site.inputs import Flags, Floats
+
+_COVERAGE_FACTOR = 1.96
+_FEWEST_HOURS = 6
+_FEWEST_MINUTES_AN_HOUR = 30
+SWINGING_RATIO = 2.5
+SWINGING_DB = 3.0
+STUCK_DB = 0.05
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Standard deviations from shot to shot. `total_db` is the quadrature sum of the three before it.
+
+    `observed_db` is that of the received level itself, and differs where the parts are correlated. Neither holds
+    `uncertainty_db`, the measurement's own. `refraction_db` also holds what ground and turbulence do.
+    """
+
+    source_db: float | None = None
+    air_db: float | None = None
+    refraction_db: float | None = None
+    total_db: float | None = None
+    observed_db: float | None = None
+    uncertainty_db: float | None = None
+
+
+def budget(excess_db: Floats, below_noise: Flags, power_db: Floats, air_db: Floats, uncertainty_db: Floats) -> Budget:
+    """`power_db` is the source's, less its power step, and `uncertainty_db` half a 95 % interval. Unknown is NaN."""
+    (source_db, drift_db), (absorption_db, absorbed_db) = _spread(power_db), _spread(air_db)
+    if not censored.is_enough(below_noise):
+        return Budget(source_db, absorption_db)
+    stated_db = uncertainty_db[np.isfinite(uncertainty_db)]
+    noise_db = math.sqrt(np.mean(stated_db**2)) / _COVERAGE_FACTOR if len(stated_db) else None
+    refraction_db, observed_db = (
+        math.sqrt(max(censored.normal(loss_db, below_noise)[1] ** 2 - (noise_db or 0) ** 2, 0))
+        for loss_db in (excess_db - absorbed_db, excess_db - drift_db)
+    )
+    total_db = math.hypot(source_db or 0, absorption_db or 0, refraction_db)
+    return Budget(source_db, absorption_db, refraction_db, total_db, observed_db, noise_db)
+
+
+def _spread(values: Floats) -> tuple[float | None, Floats]:
+    """The standard deviation, and each value's distance from the mean, which is 0 where it is unknown."""
+    known = values[np.isfinite(values)]
+    if len(known) < 2:
+        return None, np.zeros(len(values))
+    return float(known.std()), np.nan_to_num(values - known.mean())
+
+
+@dataclass(frozen=True)
+class Screening:
+    """`minute_db` and `hour_db` are the standard deviations of the LAeq of minutes and of hours."""
+
+    minutes: int
+    laeq_db: float
+    minute_db: float
+    hour_db: float
+    ratio: float | None
+    verdict: Literal["normal", "swinging", "stuck"]
+
+
+def screen(time_s: Floats, minutes_db: Floats) -> Screening | None:
+    """Of one daytime. A meter that swings by the minute can look normal by the hour. None with too few hours."""
+    _, hours, counts = np.unique(time_s // 3600, return_inverse=True, return_counts=True)
+    whole = counts >= _FEWEST_MINUTES_AN_HOUR
+    if whole.sum() < _FEWEST_HOURS:
+        return None
+    hours_db = 10 * np.log10(np.bincount(hours, 10 ** (minutes_db / 10)) / counts)[whole]
+    minutes_db = minutes_db[whole[hours]]
+    minute_db, hour_db = float(minutes_db.std(ddof=1)), float(hours_db.std(ddof=1))
+    swinging = minute_db > max(SWINGING_DB, SWINGING_RATIO * hour_db)
+    return Screening(
+        len(minutes_db),
+        10 * math.log10(np.mean(10 ** (minutes_db / 10))),
+        minute_db,
+        hour_db,
+        minute_db / hour_db if hour_db > 1e-6 else None,
+        "stuck" if minute_db < STUCK_DB else "swinging" if swinging else "normal",
+    )
+
+
+def spread_against_level(levels_db: Floats, spreads_db: Floats) -> tuple[float, float] | None:
+    """The line's slope and its value at 0 dB. None unless there are five points and they span 3 dB."""
+    if len(levels_db) < 5 or np.ptp(levels_db) < 3:
+        return None
+    slope, intercept_db = np.polyfit(levels_db, spreads_db, 1)
+    return float(slope), float(intercept_db)
