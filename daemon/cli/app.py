@@ -20,8 +20,10 @@ from daemon.cli import (
     predict,
     report,
     run,
+    scoreboard,
     simulate,
     tones,
+    variability,
 )
 from daemon.errors import StationError
 
@@ -47,6 +49,8 @@ for command in (
     met.met,
     predict.predict,
     fit.fit,
+    scoreboard.scoreboard,
+    variability.variability,
     report.report,
 ):
     app.command()(command)

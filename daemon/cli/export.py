@@ -2,43 +2,57 @@
 
 import csv
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from daemon.cli.common import DataOption, JsonOption, print_json_lines
+from daemon.cli.span import FromOption, ToOption, parse_span
 from daemon.errors import StationError
 
-_KINDS = (
-    "excess, predictions, delays, directions, histories, levels, rollups, days, weather, turbulence, masts, "
-    "profiles, upper_air, checks, alerts, transmissions, baselines, gaps or truth"
-)
+_KINDS = "Such as excess, predictions, scores, levels, rollups, days, weather, checks, alerts, gaps or truth."
 
 
 def export(
-    kind: Annotated[str, typer.Argument(help=_KINDS)], data_dir: DataOption, as_json: JsonOption = False
+    kind: Annotated[str, typer.Argument(help=_KINDS)],
+    data_dir: DataOption,
+    start: FromOption = None,
+    end: ToOption = None,
+    parquet: Annotated[Path | None, typer.Option(metavar="FILE", help="Write this Parquet file instead.")] = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Print the stored records of one kind as CSV. It works while the station runs."""
-    from daemon.config.suggestions import did_you_mean
+    from daemon.config.suggestions import one_of
+    from daemon.learning.columns import ColumnStore
     from daemon.records import RECORD_TYPES, Record
     from daemon.simulation.truth import TRUTH_FILE, Truth
     from daemon.store import formats
-    from daemon.store.store import STORE_FILE, Store
+    from daemon.store.store import STORE_FILE
 
     record_types: dict[str, type[Record]] = {**RECORD_TYPES, Truth.kind: Truth}
-    if kind not in record_types:
-        raise StationError(f"expected {_KINDS}, not {kind!r}{did_you_mean(kind, record_types)}")
+    try:
+        record_type = record_types[one_of(kind, record_types, f"one of {', '.join(record_types)}")]
+    except ValueError as error:
+        raise StationError(str(error)) from None
+    if parquet and as_json:
+        raise StationError("expected either --parquet or --json")
+    span = parse_span(start, end)
     if kind == Truth.kind and (data_dir / STORE_FILE).exists() and not (data_dir / TRUTH_FILE).exists():
         raise StationError(f"only a simulation has a truth, and {data_dir} holds measurements")
-    with Store(data_dir / (TRUTH_FILE if kind == Truth.kind else STORE_FILE)) as store:
-        entries = store.all(record_types[kind])
-        if as_json:
+    with ColumnStore(data_dir / (TRUTH_FILE if kind == Truth.kind else STORE_FILE)) as store:
+        entries = store.entries(record_type, span)
+        if parquet:
+            from daemon.report.parquet import write_parquet
+
+            print(f"{write_parquet(parquet, record_type, entries)} records are in {parquet}.")
+        elif as_json:
             print_json_lines(map(formats.as_json, entries))
-            return
-        writer = csv.DictWriter(sys.stdout, formats.column_names(record_types[kind]), lineterminator="\n")
-        writer.writeheader()
-        for entry in entries:
-            writer.writerow({name: _inert(value) for name, value in formats.as_columns(entry).items()})
+        else:
+            writer = csv.DictWriter(sys.stdout, formats.column_names(record_type), lineterminator="\n")
+            writer.writeheader()
+            for entry in entries:
+                writer.writerow({name: _inert(value) for name, value in formats.as_columns(entry).items()})
 
 
 def _inert(value: Any) -> Any:

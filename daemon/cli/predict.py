@@ -173,9 +173,23 @@ def _site_results(
         raise StationError("--model site needs --site-model: a file of `farfield fit`, or a data folder that holds one")
     from daemon.cli.span import parse_time
     from daemon.learning.scenario import predict_scenario
+    from daemon.prediction.jobs import run_case
+    from daemon.prediction.offline import refusing
+    from propagation.spectrum import Spectrum
+
+    def run_base(name: str, frequencies_hz: tuple[float, ...]) -> list[Any]:
+        with refusing(name):
+            return run_case(_case(scenario, name, Spectrum(frequencies_hz)), scenario.prediction.limit, None)[0]
 
     path = scenario.path.in_season(winter=scenario.weather.winter)
     time_s = parse_time(time, "--time") if time else None
     return predict_scenario(
-        model_file, path, scenario.conditions, list(tones_hz) or None, channel=channel, time_s=time_s
+        model_file,
+        path,
+        scenario.conditions,
+        tones_hz,
+        run_base=run_base,
+        winter=scenario.weather.winter,
+        channel=channel,
+        time_s=time_s,
     )

@@ -1,5 +1,7 @@
 """The section that describes how the site's own model is learned."""
 
+from datetime import date
+
 from pydantic import Field, field_validator
 
 from daemon.config.base import Section
@@ -16,6 +18,8 @@ class SiteModelConfig(Section):
     """Between two fits."""
     history_days: float = Field(1096, ge=2, le=36_600)
     """How far back a fit looks."""
+    learn_from: date | None = None
+    """Such as `2027-05-01`, without quotes. Set it when a microphone was moved or the site has changed."""
     scoreboard_interval_h: float = Field(24, ge=0.1, le=8784)
     """Between two sets of `scores`."""
     scoreboard_days: float = Field(30, ge=0.1, le=366)

@@ -1,15 +1,98 @@
 """Follows the store: predicts each shot with the site's model, then learns from it."""
 
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future
+from functools import partial
+from typing import TypeVar
+
 from acquisition.clock import Clock
 from daemon.config.schema import Config
+from daemon.learning.facts import SiteFacts
+from daemon.learning.follower import ALERT, Follower
+from daemon.learning.observations import SITE
+from daemon.learning.scoreboard import score_records
+from daemon.learning.training import Training, fit_record
+from daemon.records import Excess, Record
+from daemon.records.learning import Fit, Score
 from daemon.services.alerts import Alerts
 from daemon.services.workers import Worker
 from daemon.store.store import Store
+from propagation.site.inputs import DAY_S
+
+T = TypeVar("T")
+
+_RETRY_S = 3600
+_LANE, _TIMEOUT_S = "learning", 3600
 
 
 class LearningService:
+    """Whatever goes wrong here raises an alert, and costs no measurement."""
+
     def __init__(self, config: Config, worker: Worker, store: Store, alerts: Alerts, clock: Clock) -> None:
-        self._store = store
+        self._worker, self._store, self._alerts, self._clock = worker, store, alerts, clock
+        self._settings, self._facts = config.site_model, SiteFacts.of(config)
+        self._channels = [microphone.name for microphone in config.receivers]
+        self._facts.save(store)
+        self._follower = Follower(config, self._facts, store, alerts, clock)
+        self._chores = [self._every("scoreboard", self._settings.scoreboard_interval_h, Score, self._score)]
+        if self._settings.refit and SITE in config.prediction.models:
+            self._chores.append(self._every("fit", self._settings.refit_interval_h, Fit, self._refit))
+        else:
+            alerts.clear(ALERT, "fit", "No longer configured")
 
     def step(self) -> None:
-        pass
+        done_id = self._follower.done_id
+        try:
+            self._follower.step()
+        except Exception as error:
+            self._alerts.set(ALERT, "prediction", f"The site's model gave no prediction: {error!r}")
+        else:
+            if self._follower.done_id != done_id:
+                self._alerts.clear(ALERT, "prediction")
+        for chore in self._chores:
+            next(chore)
+
+    def _every(
+        self, subject: str, interval_h: float, result: type[Record], chore: Callable[[], Iterator[None]]
+    ) -> Iterator[None]:
+        """The wait counts from the last stored result, or else the first shot, so restarts do not put it off."""
+        last_s: float | None = None
+        wait_s, learned_id = 3600 * interval_h, 0
+        while True:
+            yield
+            now_s, done_id = self._clock.now_s(), self._follower.done_id
+            if done_id == learned_id or (last_s is not None and abs(now_s - last_s) < wait_s):
+                continue
+            try:
+                if last_s is None:
+                    last_s = (self._store.last(result) or self._store.after(Excess, 0, 1)[0].record).time_s
+                    continue
+                yield from chore()
+            except Exception as error:
+                self._alerts.set(ALERT, subject, f"The site's {subject} failed, and will be tried again: {error}")
+                last_s, wait_s = now_s, min(_RETRY_S, 3600 * interval_h)
+            else:
+                self._alerts.clear(ALERT, subject)
+                last_s, wait_s, learned_id = now_s, 3600 * interval_h, done_id
+
+    def _in_worker(self, job: Callable[[], T]) -> Generator[None, None, T]:
+        future: Future[T] = self._worker.submit(job, _LANE, _TIMEOUT_S)
+        while not future.done():
+            yield
+        return future.result()
+
+    def _refit(self) -> Iterator[None]:
+        now_s, tones = self._clock.now_s(), []
+        # From the newest shot, so that a long pause does not empty the history.
+        history = self._facts.history(min(now_s, self._store.newest_time_s(Excess) or now_s))
+        training = Training(self._store.path, history, self._follower.done_id, self._settings.base_model)
+        for channel in self._channels:
+            tones += yield from self._in_worker(partial(training.fit_channel, channel))
+        yield from self._in_worker(partial(training.update_file, tones, self._facts))
+        self._store.add(*(fit_record(now_s, tone) for tone in tones))
+
+    def _score(self) -> Iterator[None]:
+        now_s, duration_s = self._clock.now_s(), self._settings.scoreboard_days * DAY_S
+        for channel in self._channels:
+            scores = yield from self._in_worker(partial(score_records, self._store.path, channel, now_s, duration_s))
+            self._store.add(*scores)

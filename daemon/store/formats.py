@@ -43,6 +43,11 @@ def column_names(record_type: type[Record]) -> list[str]:
     return [*names, "id"]
 
 
+def series_names(record_type: type[Record]) -> list[str]:
+    """The fields that have no columns."""
+    return [name for name in record_type.model_fields if name in tuple_fields(record_type) and not _is_bands(name)]
+
+
 def _is_bands(name: str) -> bool:
     return name.startswith("band_")
 

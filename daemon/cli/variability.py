@@ -1,0 +1,79 @@
+"""`farfield variability`"""
+
+from dataclasses import asdict, astuple
+from typing import TYPE_CHECKING
+
+from daemon.cli.common import DataOption, JsonOption, print_json_lines, print_table
+from daemon.cli.span import ChannelsOption, FromOption, ToOption, chosen_channels, parse_span
+from daemon.errors import StationError
+
+if TYPE_CHECKING:
+    from datetime import date
+
+    from propagation.site.variability import Screening
+
+
+def variability(
+    data_dir: DataOption,
+    start: FromOption = None,
+    end: ToOption = None,
+    channel: ChannelsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """How much the levels really vary and why, and whether a meter varies as no real noise does."""
+    from daemon.learning.columns import ColumnStore
+    from daemon.learning.observations import Observations
+    from daemon.learning.variability import BUDGET_DETAILS, budget_of, screenings, trend
+    from daemon.records import Excess
+    from daemon.store.formats import rounded_fields
+    from daemon.store.store import STORE_FILE
+
+    span = parse_span(start, end)
+    with ColumnStore(data_dir / STORE_FILE) as store:
+        seen = Observations(store, span)
+        days = list(screenings(store, span, seen.facts))
+        known = dict.fromkeys([*store.distinct(Excess, "channel", span), *(name for name, _, _ in days)])
+        channels = chosen_channels(channel, list(known))
+        budgets = [
+            (name, tone.frequency_hz, budget_of(tone))
+            for name in channels
+            for tone in seen.tones(name, *BUDGET_DETAILS)
+        ]
+    days = [day for day in days if day[0] in channels]
+    if not budgets and not days:
+        raise StationError("too little data: there is no shot, and no day with six hours of levels")
+    line = trend([screening for _, _, screening in days])
+    if as_json:
+        rows = [{"part": "budget", "channel": name, "frequency_hz": hz, **asdict(each)} for name, hz, each in budgets]
+        rows += [{"part": "screening", "channel": name, "date": str(day), **asdict(each)} for name, day, each in days]
+        rows += [{"part": "spread", "slope": line[0], "intercept_db": line[1]}] if line else []
+        print_json_lines(map(rounded_fields, rows))
+        return
+    if budgets:
+        print(
+            "Standard deviation from shot to shot, dB. The uncertainty is the measurement's, and no part of the rest.\n"
+        )
+        print_table(
+            ["channel", "Hz", "source", "air", "refraction", "total", "observed", "uncertainty"],
+            ([name, f"{frequency_hz:g}", *astuple(each)] for name, frequency_hz, each in budgets),
+        )
+    _print_screenings(days)
+    if line:
+        print(f"\nSpread of the minutes against level: {line[1]:.1f} dB {line[0]:+.3f} × LAeq")
+
+
+def _print_screenings(days: "list[tuple[str, date, Screening]]") -> None:
+    from statistics import median
+
+    if not days:
+        print("\nNo meter was screened: that takes six daytime hours of levels on one day.")
+        return
+    print("\nStandard deviation of the daytime LAeq, dB; the median of the days.\n")
+    rows = []
+    for channel in dict.fromkeys(name for name, _, _ in days):
+        own = [(day, each) for name, day, each in days if name == channel]
+        suspect = [f"{each.verdict} on {day}" for day, each in own if each.verdict != "normal"]
+        medians = [median(getattr(each, name) for _, each in own) for name in ("laeq_db", "minute_db", "hour_db")]
+        more = f", and {len(suspect) - 3} days before" if len(suspect) > 3 else ""
+        rows.append([channel, len(own), *medians, ", ".join(suspect[:-4:-1]) + more or "none"])
+    print_table(["channel", "days", "LAeq", "of minutes", "of hours", "suspect days"], rows)

@@ -1,0 +1,28 @@
+"""Files that are whole or not there."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from daemon.errors import StationError
+from daemon.store.store import STORE_FILE
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Write to what it gives. Only if all goes well does that take the place of `path`."""
+    if path.is_dir() or path.name.startswith(STORE_FILE) or (path.exists() and not path.is_file()):
+        raise StationError(f"cannot write {path}: expected the name of an ordinary file, and not the store's")
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        partial.touch()
+    except OSError as error:
+        raise StationError(f"cannot write {path}: {error.strerror}") from None
+    try:
+        yield partial
+        with partial.open("rb") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,101 @@
+"""The stored shots as arrays, each with its weather."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from daemon.learning.columns import Columns, ColumnStore, Span
+from daemon.learning.facts import SiteFacts
+from daemon.records import Excess, Prediction, Profile, ShotWeather
+from propagation.site.inputs import INPUTS, Floats, Shots, stability_index
+
+SITE = "site"
+_WIND_HEIGHT_M = 10
+_AS_STORED = [name for name in INPUTS if name in ShotWeather.model_fields]
+_TEXTS = ["source", "pasquill_class"]
+_NUMBERS = [*_AS_STORED, "wind_height_m"]
+_PREDICTED = ("excess_db", "lower_db", "upper_db")
+
+
+def weather_inputs(weather: Columns, facts: SiteFacts) -> dict[str, Floats]:
+    inputs = {name: weather[name] for name in _AS_STORED}
+    # When an anemometer fails, the wind comes from another height.
+    heights_m = np.nan_to_num(weather["wind_height_m"], nan=_WIND_HEIGHT_M)
+    gain = np.log1p(_WIND_HEIGHT_M / facts.roughness_m) / np.log1p(heights_m / facts.roughness_m)
+    for name in ("wind_speed_m_s", "wind_along_path_m_s"):
+        inputs[name] = gain * inputs[name]
+    for name, value in facts.assumed.items():
+        inputs[name] = np.where((weather["source"] != "measured") & (inputs[name] == value), np.nan, inputs[name])
+    classes = weather["pasquill_class"].tolist()
+    indices = {name: stability_index(name) for name in set(classes) if isinstance(name, str)}
+    return inputs | {"stability_index": np.array([indices.get(name, np.nan) for name in classes], dtype=float)}
+
+
+def inputs_of_shot(weather: ShotWeather, facts: SiteFacts) -> dict[str, float]:
+    values = vars(weather)
+    columns: Columns = {name: np.array([values.get(name)], dtype=float) for name in _NUMBERS}
+    columns |= {name: np.array([values[name]], dtype=object) for name in _TEXTS}
+    return {name: float(column[0]) for name, column in weather_inputs(columns, facts).items()}
+
+
+class ByTime:
+    """Columns to be looked up by time. Of two rows with the same time, the later counts."""
+
+    def __init__(self, time_s: Floats, columns: Mapping[str, Floats]) -> None:
+        order = np.argsort(time_s, kind="stable")
+        self._time_s = np.append(-np.inf, time_s[order])
+        self._columns = {name: np.append(np.nan, values[order]) for name, values in columns.items()}
+
+    def at(self, time_s: Floats) -> dict[str, Floats]:
+        rows = np.searchsorted(self._time_s, time_s, side="right") - 1
+        rows[self._time_s[rows] != time_s] = 0
+        return {name: values[rows] for name, values in self._columns.items()}
+
+
+@dataclass(frozen=True)
+class Tone:
+    """`shots` holds only what may be learned from, and `details` their other columns. `statuses` counts all."""
+
+    frequency_hz: float
+    shots: Shots
+    details: dict[str, Floats]
+    statuses: dict[str, int]
+
+
+class Observations:
+    def __init__(self, store: ColumnStore, span: Span) -> None:
+        self.store, self.span, self.facts = store, span, SiteFacts.load(store)
+        weather = store.columns(ShotWeather, ["time_s", *_TEXTS, *_NUMBERS], span)
+        self.weather = ByTime(weather["time_s"], weather_inputs(weather, self.facts))
+        profiles = store.columns(Profile, ["time_s", "curvature_per_m"], span, occasion="shot")
+        self._profiles = ByTime(profiles.pop("time_s"), profiles)
+
+    def tones(self, channel: str, *details: str, through_id: float = np.inf) -> Iterator[Tone]:
+        names = ["id", "time_s", "frequency_hz", "status", "excess_db", *details]
+        table = self.store.columns(Excess, names, self.span, channel=channel)
+        for frequency_hz in np.unique(table["frequency_hz"]).tolist():
+            # Backward, so that of a shot stored twice the later record counts.
+            rows = np.flatnonzero((table["frequency_hz"] == frequency_hz) & (table["id"] <= through_id))[::-1]
+            rows = rows[np.unique(table["time_s"][rows], return_index=True)[1]]
+            status = table["status"][rows]
+            statuses = {name: int((status == name).sum()) for name in set(status)}
+            rows = rows[((status == "measured") | (status == "below_noise")) & np.isfinite(table["excess_db"][rows])]
+            time_s = table["time_s"][rows]
+            inputs = self.weather.at(time_s) | self._profiles.at(time_s)
+            shots = Shots(time_s, table["excess_db"][rows], table["status"][rows] == "below_noise", inputs)
+            yield Tone(frequency_hz, shots, {name: table[name][rows] for name in details}, statuses)
+
+    def predictions(self, channel: str, **equal: str) -> dict[tuple[str, float], ByTime]:
+        """By model and frequency."""
+        names = ["time_s", "model", "frequency_hz", *_PREDICTED]
+        table = self.store.columns(Prediction, names, self.span, channel=channel, **equal)
+        found = {}
+        for model in dict.fromkeys(table["model"]):
+            of_model = table["model"] == model
+            for frequency_hz in np.unique(table["frequency_hz"][of_model]).tolist():
+                rows = np.flatnonzero(of_model & (table["frequency_hz"] == frequency_hz))
+                found[model, frequency_hz] = ByTime(
+                    table["time_s"][rows], {name: table[name][rows] for name in _PREDICTED}
+                )
+        return found

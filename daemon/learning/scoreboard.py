@@ -1,0 +1,68 @@
+"""Every model's stored predictions against the measurements."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from daemon.learning.columns import ColumnStore, Span
+from daemon.learning.observations import ByTime, Observations, Tone
+from daemon.records.learning import Score
+from propagation.site.scores import Skill, skill, weather_classes
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Without a frequency it is of all tones that could be scored."""
+
+    model: str
+    frequency_hz: float | None
+    weather_class: str
+    skill: Skill
+
+
+def standings(tones: Sequence[Tone], predictions: Mapping[tuple[str, float], ByTime]) -> Iterator[Standing]:
+    by_frequency = {tone.frequency_hz: tone.shots for tone in tones}
+    for (model, frequency_hz), table in predictions.items():
+        if shots := by_frequency.get(frequency_hz):
+            predicted = table.at(shots.time_s)
+            for name, rows in weather_classes(shots.inputs).items():
+                if (rows := rows & np.isfinite(predicted["excess_db"])).any():
+                    own = (column[rows] for column in predicted.values())
+                    found = skill(shots.excess_db[rows], shots.below_noise[rows], *own)
+                    yield Standing(model, frequency_hz, name, found)
+
+
+def overall(each_tone: Sequence[Standing]) -> Iterator[Standing]:
+    """Tones are scored apart and then averaged, since each has a bias and a noise of its own."""
+    groups = defaultdict(list)
+    for standing in each_tone:
+        if standing.skill.rms_db is not None:
+            groups[standing.model, standing.weather_class].append(standing.skill)
+    for (model, weather_class), skills in groups.items():
+        mean_square = _mean(skills, "rms_db", power=2)
+        pooled = Skill(
+            sum(each.shots for each in skills),
+            _mean(skills, "below_noise_pct") or 0.0,
+            _mean(skills, "bias_db"),
+            mean_square and mean_square**0.5,
+            _mean(skills, "coverage_pct"),
+        )
+        yield Standing(model, None, weather_class, pooled)
+
+
+def _mean(skills: Sequence[Skill], name: str, power: int = 1) -> float | None:
+    known = [each for each in skills if getattr(each, name) is not None]
+    values, weights = [getattr(each, name) ** power for each in known], [each.shots for each in known]
+    return float(np.average(values, weights=weights)) if known else None
+
+
+def score_records(store_path: Path, channel: str, time_s: float, duration_s: float) -> list[Score]:
+    with ColumnStore(store_path) as store:
+        seen = Observations(store, Span(time_s - duration_s, time_s))
+        tones, predictions = list(seen.tones(channel)), seen.predictions(channel)
+    shared = {"time_s": time_s, "channel": channel, "duration_s": duration_s}
+    rows = (asdict(standing) for standing in standings(tones, predictions))
+    return [Score.model_validate(row.pop("skill") | row | shared) for row in rows]

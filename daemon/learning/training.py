@@ -1,0 +1,73 @@
+"""The jobs of a fit. Each opens the store for itself, so that it can run in another process."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from daemon.errors import StationError
+from daemon.learning.columns import ColumnStore, Span
+from daemon.learning.facts import SiteFacts
+from daemon.learning.model_file import MODEL_FILE, read_model, write_model
+from daemon.learning.observations import Observations
+from daemon.records.learning import Fit
+from propagation.site.family import fit_tone
+from propagation.site.model import PROVISIONAL_BELOW_DAYS, SiteModel, ToneModel
+
+
+@dataclass(frozen=True)
+class Training:
+    """It learns from the `excess` records up to `through_id`."""
+
+    store_path: Path
+    span: Span
+    through_id: int
+    base_model: str | None
+
+    def fit_channel(self, channel: str) -> list[ToneModel]:
+        with ColumnStore(self.store_path) as store:
+            seen = Observations(store, self.span)
+            tones = list(seen.tones(channel, through_id=self.through_id))
+            bases = seen.predictions(channel, model=self.base_model) if self.base_model else {}
+        models = []
+        for tone in tones:
+            shots = tone.shots
+            if base := bases.get((self.base_model or "", tone.frequency_hz)):
+                shots = replace(shots, inputs={**shots.inputs, "base_db": base.at(shots.time_s)["excess_db"]})
+            models.append(fit_tone(channel, tone.frequency_hz, shots))
+        return models
+
+    def model(self, tones: Sequence[ToneModel], facts: SiteFacts) -> SiteModel:
+        return SiteModel(
+            origin=facts.station,
+            base_model=self.base_model,
+            last_excess_id=self.through_id,
+            paths=facts.paths,
+            tones=list(tones),
+        )
+
+    def update_file(self, tones: Sequence[ToneModel], facts: SiteFacts) -> None:
+        """A tone that has too little data keeps the model that it had, which may be from an earlier campaign."""
+        path, kept = self.store_path.with_name(MODEL_FILE), {}
+        with suppress(StationError):
+            previous = read_model(path)
+            kept = previous.fitted if previous.base_model in (None, self.base_model) else {}
+        if any(tone.members for tone in tones):
+            merged = [tone if tone.members else kept.get((tone.channel, tone.frequency_hz), tone) for tone in tones]
+            write_model(path, self.model(merged, facts))
+
+
+def fit_record(time_s: float, tone: ToneModel) -> Fit:
+    best = tone.best
+    return Fit(
+        time_s=time_s,
+        channel=tone.channel,
+        frequency_hz=tone.frequency_hz,
+        status="too_little_data" if not best else "provisional" if best.days < PROVISIONAL_BELOW_DAYS else "fitted",
+        detail=tone.too_little_data,
+        shots=tone.shots,
+        below_noise_pct=100 * tone.below_noise / tone.shots if tone.shots else None,
+        rms_db=best.rms_db if best else None,
+        interval_db=best.interval_db if best else None,
+        inputs=",".join(best.inputs) or None if best else None,
+    )

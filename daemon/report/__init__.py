@@ -1,0 +1,1 @@
+"""What leaves the station as a file: the report, and Parquet."""
