@@ -20,6 +20,7 @@ _MEASURED_PER_TERM = 10
 _MEASURED_PER_SPREAD_TERM = 100
 _INDEPENDENT_SHOTS_PER_DAY = 2
 _SHOTS_TO_TRUST_A_TAIL = 30
+_USUAL_SHARE = 0.999  # One freak shot should not make all weather look familiar.
 
 
 def fit_member(shots: Shots, offered: Sequence[str], scales: Mapping[str, Scale]) -> Member:
@@ -102,7 +103,7 @@ class _Fit:
             log_spread=dict(zip(self._spread_terms, map(short, self._fitted.log_spread), strict=True)),
             spread_limits_db=(short(narrowest), short(widest)),
             interval_spreads=(short(lower), short(upper)),
-            most_leverage=short((leverage @ places * places).sum(axis=0).max()),
+            most_leverage=short(float(np.quantile((leverage @ places * places).sum(axis=0), _USUAL_SHARE))),
             leverage=leverage.tolist(),
         )
 

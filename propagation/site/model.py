@@ -14,7 +14,7 @@ from propagation.site.terms import Part, Scale, inputs_of, value_of
 
 FORMAT_VERSION = 1
 PROVISIONAL_BELOW_DAYS = 14
-_LEVERAGE_MARGIN = 1.4
+_LEVERAGE_MARGIN = 1.5
 
 
 @dataclass(frozen=True)
