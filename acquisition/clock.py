@@ -1,10 +1,16 @@
 """Time, as seconds since 1970 in UTC. Services are handed a clock, so that a simulation can hurry."""
 
-import ctypes
 import time
 from typing import Protocol
 
-_TIME_ERROR = 5  # What adjtimex returns while nothing disciplines the clock.
+from acquisition.clock_state import ChronyWatch, ClockState, kernel_state
+
+EARLIEST_PLAUSIBLE_S = 1_767_225_600  # 2026-01-01, before the first release
+LATEST_PLAUSIBLE_S = 4_102_444_800  # 2100-01-01
+
+
+def is_plausible(time_s: float) -> bool:
+    return EARLIEST_PLAUSIBLE_S <= time_s < LATEST_PLAUSIBLE_S
 
 
 class Clock(Protocol):
@@ -12,19 +18,20 @@ class Clock(Protocol):
 
     def sleep(self, duration_s: float) -> None: ...
 
-    def is_synchronised(self) -> bool:
-        """Whether a time source vouches for this clock."""
+    def state(self) -> ClockState:
+        """How far this clock can be trusted. It does not wait."""
         ...
 
 
 class SystemClock:
+    def __init__(self, chrony: ChronyWatch | None = None) -> None:
+        self._chrony = chrony
+
     def now_s(self) -> float:
         return time.time()
 
     def sleep(self, duration_s: float) -> None:
         time.sleep(duration_s)
 
-    def is_synchronised(self) -> bool:
-        adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
-        # A zeroed struct timex asks for the state and changes nothing.
-        return adjtimex is not None and 0 <= adjtimex(ctypes.create_string_buffer(512)) < _TIME_ERROR
+    def state(self) -> ClockState:
+        return (self._chrony.state if self._chrony else None) or kernel_state()

@@ -1,24 +1,31 @@
 """The real devices that a config names."""
 
+import shutil
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from acquisition.audio.devices import CardSettings
 from acquisition.audio.portaudio import PortAudioCard
 from acquisition.clock import SystemClock
+from acquisition.clock_state import ChronyWatch
 from acquisition.instruments.registry import INSTRUMENTS
 from acquisition.ports.followed_file import FollowedFile
 from acquisition.ports.port import Port
 from acquisition.ports.serial_port import ControlLine, PortSettings, SerialPort
 from acquisition.upper_air.folder import WatchedFolder
+from daemon.archive.items import Item
 from daemon.config.schema import Config
 from daemon.config.weather import InstrumentConfig
-from daemon.services.workers import ProcessWorker
+from daemon.link.letters import Mailbox
+from daemon.services.workers import SHORTEST_TIMEOUT_S, ProcessWorker
 from daemon.shot.signals import Signals
 from daemon.station import Devices
 
 
 def card_settings(config: Config) -> CardSettings:
-    outputs = [section.output for section in (config.source, config.charge_injection) if section]
+    outputs = [section.output for section in (config.loudspeaker, config.charge_injection) if section]
     inputs = max(microphone.input for microphone in config.microphones)
     return CardSettings(config.audio.device, config.audio.sample_rate_hz, inputs, max(outputs, default=0))
 
@@ -39,14 +46,21 @@ def open_switch(config: Config) -> ControlLine | None:
     return ControlLine(injection.switch_port, injection.switch_line) if injection and injection.switch_port else None
 
 
-def open_devices(config: Config, signals: Signals) -> Devices:
+def free_bytes(data_dir: Path) -> int:
+    return shutil.disk_usage(data_dir).free
+
+
+def open_devices(config: Config, signals: Signals, archive: Callable[[Item], None], mailbox: Mailbox | None) -> Devices:
     """A device that is absent is no error here: its driver keeps trying, and the station raises an alert."""
     upper_air = config.weather.upper_air
     return Devices(
-        clock=SystemClock(),
+        clock=SystemClock(ChronyWatch(config.station.chrony_port)),
+        archive=archive,
+        free_bytes=partial(free_bytes, config.station.data_dir),
+        mailbox=mailbox,
         card=PortAudioCard(card_settings(config), signals.peak_limits),
         ports={instrument.name: open_port(instrument) for instrument in config.weather.instruments},
         switch=open_switch(config),
         ascents=WatchedFolder(upper_air.folder, 3600 * upper_air.utc_offset_h) if upper_air else None,
-        worker=ProcessWorker(timeout_s=config.shot.interval_s / max(1, len(config.prediction.models))),
+        worker=ProcessWorker(timeout_s=max(config.shot.interval_s, SHORTEST_TIMEOUT_S)),
     )

@@ -1,5 +1,6 @@
 """Trying each part that a config names, without making a sound or storing anything."""
 
+import json
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -10,18 +11,29 @@ from pathlib import Path
 from typing import Literal
 
 from acquisition.audio.devices import probe
+from acquisition.clock import SystemClock
+from acquisition.clock_state import CHRONY_PORT, chrony_state, kernel_state
 from acquisition.errors import AcquisitionError
 from acquisition.instruments.decoder import Decoder
+from daemon.alerting.channel import Channel
+from daemon.alerting.episodes import Message
+from daemon.alerting.heartbeat import Heartbeat
+from daemon.archive.transfer import far_end
+from daemon.config.alerts import NotifyConfig
 from daemon.config.destinations import InfluxConfig, MqttConfig
 from daemon.config.schema import Config
 from daemon.config.weather import InstrumentConfig
 from daemon.errors import StationError
 from daemon.hardware import card_settings, open_port, open_switch
+from daemon.publish.broker import Broker, topic
 from daemon.publish.destination import DeliveryError
 from daemon.publish.registry import make_destination
+from daemon.redaction import redacted
 from daemon.store.folder import is_in_use
+from daemon.store.formats import iso_time
 
 _LISTEN_S = 12.0
+_TEST_TEXT = "This is a test. The station's alerts will come this way."
 
 
 @dataclass(frozen=True)
@@ -38,7 +50,7 @@ def describe(config: Config) -> Iterator[Finding]:
         yield Finding("checks", "note", "no [charge_injection], so the microphones are not checked")
     if config.weather.instruments and config.station.latitude_deg is None:
         yield Finding("weather", "note", "no latitude and longitude, so there are no stability classes")
-    if config.source and config.power:
+    if config.loudspeaker and config.source and config.power:
         detail = (
             f"{len(config.source.tones)} tones every {config.shot.interval_s} s, lasting {config.timeline.end_s:.0f} s "
             f"with the checks, at steps up to {config.power.highest_step_db:g} dB"
@@ -65,13 +77,28 @@ def probe_all(config: Config) -> Iterator[Finding]:
         yield _attempt("upper air", partial(_probe_upper_air, upper_air.folder))
     for section in config.destinations:
         yield _attempt(section.name, partial(_probe_destination, section, config.station.name))
+    for notify in config.notify:
+        yield _attempt(notify.name, partial(_probe_notify, notify))
+    if config.archive.has_far_end:
+        yield _attempt("far end", partial(_probe_far_end, config))
+    if config.link:
+        yield _clock_finding(config)
+
+
+def send_test_alerts(config: Config) -> Iterator[Finding]:
+    for notify in config.notify:
+        yield _attempt(notify.name, partial(_send_test_message, notify, config.station.name))
+    for section in config.mqtt:
+        yield _attempt(section.name, partial(_publish_test_alert, section, config.station.name))
+    if config.alerts.heartbeat_url:
+        yield _attempt("heartbeat", partial(_beat, config))
 
 
 def _attempt(part: str, action: Callable[[], str]) -> Finding:
     try:
         return Finding(part, "ok", action())
     except (AcquisitionError, DeliveryError, StationError) as error:
-        return Finding(part, "failed", str(error))
+        return Finding(part, "failed", redacted(str(error)))
 
 
 def _probe_folder(data_dir: Path) -> str:
@@ -121,3 +148,44 @@ def _probe_destination(section: InfluxConfig | MqttConfig, station: str) -> str:
     with closing(make_destination(section, station)) as destination:
         destination.probe()
     return "reached"
+
+
+def _probe_notify(section: NotifyConfig) -> str:
+    Channel(section, "")
+    return "understood; `farfield test-alert` sends a message"
+
+
+def _probe_far_end(config: Config) -> str:
+    far_end(config).probe()
+    return "reached"
+
+
+def _clock_finding(config: Config) -> Finding:
+    state = chrony_state(config.station.chrony_port or CHRONY_PORT) or kernel_state()
+    if state.error_s is None:
+        return Finding("clock", "note", f"not synchronised ({state.source}), so delays will be flagged")
+    return Finding("clock", "ok", f"within {1000 * state.error_s:.1f} ms ({state.source})")
+
+
+def _send_test_message(section: NotifyConfig, station: str) -> str:
+    Channel(section, station).send(Message(kind="test", title="TEST", body=_TEST_TEXT))
+    return "sent"
+
+
+def _publish_test_alert(section: MqttConfig, station: str) -> str:
+    """Not retained, and under an id of its own, so that it disturbs no running station."""
+    alert = {"time": iso_time(time.time()), "station": station, "alert": "test", "subject": "station"}
+    broker, name = Broker(section), topic(section, station, "alerts", "test", "station")
+    try:
+        broker.open(client_id="")
+        broker.publish([(name, json.dumps(alert | {"state": "raised", "message": _TEST_TEXT}))], retain=False)
+    finally:
+        broker.drop()
+    return f"sent to {name}"
+
+
+def _beat(config: Config) -> str:
+    with closing(Heartbeat(config.alerts, lambda: True, SystemClock())) as heartbeat:
+        if problem := heartbeat.beat():
+            raise DeliveryError(problem)
+    return "fetched"

@@ -4,16 +4,26 @@ Nothing in the loop waits for hardware, a network or a model; those have threads
 the loop needs no locks, and runs just the same on a simulated clock.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import TypeVar
 
-from acquisition.audio.card import SoundCard
+from acquisition.audio.card import AudioBlock, SoundCard
 from acquisition.clock import Clock
 from acquisition.ports.port import Port, Switch
+from daemon.alerting.audio import AudioWatch
+from daemon.alerting.health import HealthService
+from daemon.alerting.limits import LevelLimits
+from daemon.alerting.residuals import ResidualWatch
+from daemon.archive.items import Item
+from daemon.archive.recorders import ClipRecorder, RawWeather, RecordedPort
 from daemon.config.schema import Config
 from daemon.learning.service import LearningService
-from daemon.records import Transmission
+from daemon.link.ends import LinkEnd, ReceiverEnd, SourceEnd
+from daemon.link.letters import Mailbox
+from daemon.runtime.stopwatch import Stopwatch
+from daemon.runtime.supervised import Supervised
 from daemon.services.activity import ActivityLog
 from daemon.services.alerts import Alerts
 from daemon.services.calibrator import CalibratorWatch
@@ -23,6 +33,7 @@ from daemon.services.predictions import PredictionService
 from daemon.services.workers import Worker
 from daemon.shot.checks import Checks
 from daemon.shot.interlock import Interlock
+from daemon.shot.results import Results
 from daemon.shot.scheduler import Scheduler
 from daemon.shot.sequence import Rig
 from daemon.shot.signals import Signals
@@ -30,70 +41,148 @@ from daemon.store.store import Store
 from daemon.weather.service import WeatherService
 from daemon.weather.upper_air import AscentSource
 
+S = TypeVar("S")
+
+_AUDIO_FLOWS_WITHIN_S = 3.0
+
 
 @dataclass(frozen=True)
 class Devices:
-    """`ports` is keyed by the instruments' names."""
+    """`ports` is keyed by the instruments' names. `archive` takes an item without waiting."""
 
     clock: Clock
     card: SoundCard
     ports: Mapping[str, Port]
     switch: Switch | None
     worker: Worker
+    archive: Callable[[Item], None]
+    free_bytes: Callable[[], int]
     ascents: AscentSource | None = None
+    mailbox: Mailbox | None = None
 
 
 class Station:
-    """It takes the devices over, and `close` closes them."""
+    """It takes the devices over, and `close` closes them. `data_flows` may be read from any thread."""
 
     def __init__(self, config: Config, signals: Signals, devices: Devices, store: Store) -> None:
-        self._devices, clock = devices, devices.clock
-        self._alerts = alerts = Alerts(store, clock)
-        channels = [microphone.name for microphone in config.microphones]
-        alerts.keep_only(["charge_injection"], channels if config.charge_injection else [])
-        alerts.keep_only(["source", "source_tone"], [config.monitor.name] if config.monitor else [])
-        alerts.keep_only(["delivery"], [each.name for each in config.destinations])
-        alerts.keep_only(["rejected"], [f"{each.name}: {kind}" for each in config.destinations for kind in each.kinds])
-
-        activity, checks = ActivityLog(), Checks(config, store, alerts)
-        calibrators = CalibratorWatch(channels, alerts, clock.now_s())
-        self._levels = LevelService(config, store, activity, calibrators, checks.microphone_failed)
-        self._weather = WeatherService(config, devices.ports, devices.ascents, store, alerts, clock)
-        self._predictions = PredictionService(config, devices.worker, store, alerts)
-        self._learning = LearningService(config, devices.worker, store, alerts, clock)
-        self._committer = Committer(store, alerts, clock)
-        rig = Rig(
-            config, signals, devices.card, devices.switch, store, checks, activity, self._weather, self._predictions
+        self._config, self._devices, self._store, clock = config, devices, store, devices.clock
+        self.alerts = alerts = Alerts(store, clock)
+        self.data_flows = False
+        self._forget_unconfigured()
+        self._since_audio = Stopwatch(clock, _AUDIO_FLOWS_WITHIN_S)
+        self._committer = Committer(store, config.station.name, alerts, clock)
+        self._audio = AudioWatch(alerts, clock)
+        self._calibrators = calibrators = CalibratorWatch(config, store, alerts, clock)
+        self._interlock = Interlock(
+            store, clock, alerts, calibrators, lambda: bool(self._link and self._link.service.held)
         )
-        interlock = Interlock(store.path.parent, clock, alerts, store.newest_time_s(Transmission))
-        self.scheduler = Scheduler(rig, clock, alerts, interlock)
+        self._raw_weather = RawWeather(config, devices.archive)
+        activity, checks, ports = ActivityLog(), Checks(config, store, alerts), self._recorded_ports()
+
+        supervise = self._supervise
+        self._levels = supervise(
+            "levels", lambda: LevelService(config, store, activity, calibrators, checks.microphone_failed)
+        )
+        self._clips = supervise("clips", lambda: ClipRecorder(config, activity, devices.archive))
+        self._weather = supervise(
+            "weather", lambda: WeatherService(config, ports, devices.ascents, store, alerts, clock)
+        )
+        self._health = supervise("health", lambda: HealthService(config, store, alerts, clock, devices.free_bytes))
+        self._predictions = supervise("predictions", lambda: PredictionService(config, devices.worker, store, alerts))
+        self._learning = supervise("learning", lambda: LearningService(config, devices.worker, store, alerts, clock))
+        self._limits = supervise("level limits", lambda: LevelLimits(config, store, alerts))
+        self._residuals = supervise("residuals", lambda: ResidualWatch(config, store, alerts))
+        results = Results(
+            config, store, alerts, lambda *shot: self._predictions.run(lambda each: each.submit(*shot)), devices.archive
+        )
+        self._link = supervise("link", lambda: self._link_end(results)) if config.link and devices.mailbox else None
+        rig = Rig(
+            config,
+            signals,
+            devices.card,
+            devices.switch,
+            store,
+            checks,
+            activity,
+            self._weather,
+            results,
+            devices.archive,
+            clock,
+        )
+        self._shots = Supervised(
+            "shots",
+            lambda: Scheduler(rig, clock, alerts, self._interlock),
+            alerts,
+            clock,
+            abandon=lambda scheduler: scheduler.abort("an internal error"),
+        )
+
+    @property
+    def scheduler(self) -> Scheduler:
+        return self._shots.service
 
     def step(self) -> None:
         """Call it every tenth of a second, and at least twice a second during a shot."""
-        card = self._devices.card
-        blocks = card.read()
-        if fault := card.fault:
-            self._alerts.set("audio", "card", f"No audio: {fault}. Check the sound card, its cable and its name.")
-        elif blocks:
-            self._alerts.clear("audio", "card")
-        for block in blocks:
-            self._levels.add(block)
-        self._levels.step(self._devices.clock.now_s())
-        self._weather.step()
-        self.scheduler.step(blocks)
-        self._predictions.step()
-        self._learning.step()
+        now_s, blocks = self._devices.clock.now_s(), self._devices.card.read()
+        self._audio.step(self._devices.card.fault, blocks)
+        self._calibrators.step()
+        self._listen(blocks, now_s)
+        self._weather.run(WeatherService.step)
+        self._raw_weather.step(now_s)
+        if self._link:
+            self._link.run(lambda end: end.step())
+        self._shots.run(lambda scheduler: scheduler.step(blocks))
+        self._predictions.run(PredictionService.step)
+        self._learning.run(LearningService.step)
+        self._limits.run(LevelLimits.step)
+        self._residuals.run(ResidualWatch.step)
+        next_slot_s = self.scheduler.next_slot_s if self.scheduler.has_slots else None
+        self._health.run(lambda health: health.step(next_slot_s, self._link.service.awaited_shots if self._link else 0))
         self._committer.step()
+        self.data_flows = self._since_audio.elapsed_s < _AUDIO_FLOWS_WITHIN_S or self._weather.service.is_flowing
 
     def close(self) -> None:
         # Last to first, and each runs even if an earlier one raised: silence comes before everything else.
         with ExitStack() as steps:
             steps.callback(self._committer.flush)
-            steps.callback(self._predictions.step)
+            steps.callback(self._predictions.run, PredictionService.step)
             steps.callback(self._devices.worker.close)
             for device in filter(None, [*self._devices.ports.values(), self._devices.ascents]):
                 steps.callback(device.close)
-            steps.callback(self._weather.flush)
-            steps.callback(self._levels.flush)
+            steps.callback(self._raw_weather.flush)
+            steps.callback(self._weather.run, WeatherService.flush)
+            steps.callback(self._levels.run, LevelService.flush)
             steps.callback(self._devices.card.close)
             steps.callback(self.scheduler.abort, "the station was stopped")
+
+    def _listen(self, blocks: Sequence[AudioBlock], now_s: float) -> None:
+        self._levels.run(lambda levels: levels.step(blocks, now_s))
+        self._clips.run(lambda clips: clips.step(blocks))
+        if blocks and not self._levels.failed:
+            self._since_audio.reset()
+
+    def _supervise(self, name: str, make: Callable[[], S]) -> Supervised[S]:
+        return Supervised(name, make, self.alerts, self._devices.clock)
+
+    def _recorded_ports(self) -> Mapping[str, Port]:
+        ports = dict(self._devices.ports)
+        for each in self._config.weather.instruments:
+            if self._config.archive.raw_weather and not each.file:
+                ports[each.name] = RecordedPort(ports[each.name], each.name, self._raw_weather)
+        return ports
+
+    def _link_end(self, results: Results) -> LinkEnd:
+        assert self._devices.mailbox
+        common = self._config, self._devices.mailbox, self._store, self.alerts, self._devices.clock
+        if self._config.loudspeaker:
+            return SourceEnd(*common)
+        return ReceiverEnd(*common, results.complete_stored, lambda: self._interlock.operators_reason() is not None)
+
+    def _forget_unconfigured(self) -> None:
+        config, keep_only = self._config, self.alerts.keep_only
+        names = [each.name for each in config.destinations] + [each.name for each in config.notify]
+        keep_only(["delivery", "backlog"], names + (["heartbeat"] if config.alerts.heartbeat_url else []))
+        keep_only(["rejected"], [f"{each.name}: {kind}" for each in config.destinations for kind in each.kinds])
+        keep_only(["peer", "link_message", "link_config"], [config.link.peer] if config.link else [])
+        if not config.archive.has_far_end:
+            keep_only(["archive"], ["writing", "budget"])

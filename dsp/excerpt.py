@@ -1,4 +1,4 @@
-"""A stretch of a stream, kept at the lowest sample rate that holds its tones."""
+"""A stretch of a stream, kept at a lower sample rate with no change of gain."""
 
 import math
 
@@ -10,29 +10,42 @@ _RATE_STEP_HZ = 6000
 _RATE_PER_HIGHEST_TONE = 2.5
 
 
+def lowest_rate_hz(sample_rate_hz: int, highest_hz: float) -> int:
+    """The rate at which to keep tones up to `highest_hz`."""
+    return min(sample_rate_hz, _RATE_STEP_HZ * math.ceil(_RATE_PER_HIGHEST_TONE * highest_hz / _RATE_STEP_HZ))
+
+
 class Excerpt:
     """Times count from its first sample. What comes after `capacity_s` is dropped."""
 
-    def __init__(self, sample_rate_hz: int, channels: int, highest_hz: float, capacity_s: float) -> None:
-        needed_hz = _RATE_STEP_HZ * math.ceil(_RATE_PER_HIGHEST_TONE * highest_hz / _RATE_STEP_HZ)
-        self.rate_hz, self.channels = min(sample_rate_hz, needed_hz), channels
+    def __init__(self, sample_rate_hz: int, channels: int, rate_hz: int, capacity_s: float) -> None:
+        self.rate_hz, self.channels = rate_hz, channels
         self._input_rate_hz = sample_rate_hz
         self._resampler = soxr.ResampleStream(sample_rate_hz, self.rate_hz, channels, quality="HQ")
         self._samples = np.empty((channels, round(capacity_s * self.rate_hz)), dtype=np.float32)
         self._frames = self._input_frames = 0
-        self._clippings: list[tuple[float, float, NDArray[np.bool_]]] = []
+        self.clippings: list[tuple[float, float, NDArray[np.bool_]]] = []
 
     @property
     def duration_s(self) -> float:
         """It lags the input a little, until the `last` block."""
         return self._frames / self.rate_hz
 
+    @property
+    def is_full(self) -> bool:
+        return self._frames == self._samples.shape[1]
+
+    @property
+    def samples(self) -> NDArray[np.float32]:
+        """As (channels, frames)."""
+        return self._samples[:, : self._frames]
+
     def add(self, samples: NDArray[np.float32], clipped: NDArray[np.bool_], last: bool = False) -> None:
         """`clipped` is given for each channel, because resampling hides it."""
         start_s = self._input_frames / self._input_rate_hz
         self._input_frames += len(samples)
         if clipped.any():
-            self._clippings.append((start_s, self._input_frames / self._input_rate_hz, clipped))
+            self.clippings.append((start_s, self._input_frames / self._input_rate_hz, clipped))
         room = self._samples[:, self._frames :]
         resampled = self._resampler.resample_chunk(samples, last)[: room.shape[1]]
         room[:, : len(resampled)] = resampled.T
@@ -40,7 +53,7 @@ class Excerpt:
 
     def is_clipped(self, channel: int, start_s: float = 0, end_s: float = math.inf) -> bool:
         return any(
-            clipped[channel] and from_s < end_s and start_s < until_s for from_s, until_s, clipped in self._clippings
+            clipped[channel] and from_s < end_s and start_s < until_s for from_s, until_s, clipped in self.clippings
         )
 
     def cut(self, channel: int, start_s: float = 0, end_s: float | None = None) -> NDArray[np.float32]:

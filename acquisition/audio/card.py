@@ -1,12 +1,12 @@
 """What the station asks of a sound card."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-BreakCause = Literal["opened", "overflow", "samples_lost", "clock_step", "skipped"]
+BreakCause = Literal["opened", "overflow", "samples_lost", "clock_step", "skipped", "late_playback"]
 
 # Converters saturate a little below full scale, some of them several steps of 16 bits below.
 CLIPPING_THRESHOLD = 0.999
@@ -37,6 +37,13 @@ class AudioBlock:
         return self.start_s + len(self.samples) / self.sample_rate_hz
 
 
+class Latency(NamedTuple):
+    """As the driver reports them. The times of blocks and of playback already allow for them."""
+
+    capture_s: float = 0.0
+    playback_s: float = 0.0
+
+
 class SoundCard(Protocol):
     """Inputs and outputs on one sample clock. No method waits for the hardware."""
 
@@ -45,12 +52,18 @@ class SoundCard(Protocol):
         """Why no audio is arriving, or None."""
         ...
 
+    @property
+    def latency(self) -> Latency: ...
+
     def read(self) -> list[AudioBlock]:
-        """Everything captured since the last call. Raises AcquisitionError if the driver is beyond recovery."""
+        """Everything captured since the last call."""
         ...
 
     def play(self, start_s: float, output: int, samples: NDArray[np.float32]) -> None:
-        """Play on one output (from 0) at a UTC time, or raise PlaybackRefusedError."""
+        """Play on one output (from 0) at a UTC time, or raise PlaybackRefusedError.
+
+        A signal that reaches the card too late is not played, and the next block then has a break.
+        """
         ...
 
     def silence(self) -> None:

@@ -16,6 +16,12 @@ class PlaybackRefusedError(AcquisitionError):
     """A signal was not scheduled, and nothing of it will sound."""
 
 
+def require_within_ceiling(peak_limits: Mapping[int, float], output: int, samples: NDArray[np.float32]) -> None:
+    peak, limit = float(np.abs(samples).max()), peak_limits.get(output, 0.0)
+    if not peak <= limit:  # Written so that NaN is refused too.
+        raise PlaybackRefusedError(f"a peak of {peak:.4g} is above the ceiling of output {output + 1}, {limit:.4g}")
+
+
 @dataclass(frozen=True, eq=False)
 class Playback:
     start_frame: int
@@ -39,15 +45,12 @@ class Player:
         self.scheduled: list[Playback] = []
 
     def schedule(self, playback: Playback) -> None:
-        peak, limit = float(np.abs(playback.samples).max()), self._peak_limits.get(playback.output, 0.0)
-        name = f"output {playback.output + 1}"
-        if not peak <= limit:  # Written so that NaN is refused too.
-            raise PlaybackRefusedError(f"a peak of {peak:.4g} is above the ceiling of {name}, {limit:.4g}")
+        require_within_ceiling(self._peak_limits, playback.output, playback.samples)
         with self._lock:
             if playback.start_frame < self._next_frame:
                 raise PlaybackRefusedError("the signal's start time has passed")
             if any(old.output == playback.output and old.end_frame > playback.start_frame for old in self.scheduled):
-                raise PlaybackRefusedError(f"{name} is busy at that time")
+                raise PlaybackRefusedError(f"output {playback.output + 1} is busy at that time")
             self.scheduled.append(playback)
 
     def silence(self) -> None:

@@ -1,172 +1,143 @@
-"""A real sound card, through sounddevice.
+"""A real sound card.
 
-The callback only copies. Opening and closing can hang inside PortAudio, so a thread of their own does them,
-and the station goes on and reports the silence meanwhile. Only a new process cures such a hang.
+PortAudio can hang for good when a card goes, and it lists the cards only when it starts. So each opening has a
+process of its own, which is killed when it stops delivering. That also keeps the station's work off the callback.
 """
 
-import atexit
 import contextlib
+import multiprocessing
+import os
+import queue
+import socket
+import subprocess
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from multiprocessing.connection import Connection
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.audio.card import AudioBlock
-from acquisition.audio.devices import CardSettings, load_sounddevice, probe
-from acquisition.audio.playback import FADE_OUT_S, Playback, PlaybackRefusedError, Player
-from acquisition.audio.timebase import Timebase
-from acquisition.errors import AcquisitionError
+from acquisition.audio.card import AudioBlock, Latency
+from acquisition.audio.devices import CardSettings, load_sounddevice
+from acquisition.audio.driver import FALLING_SILENT_S, Play
+from acquisition.audio.playback import PlaybackRefusedError, require_within_ceiling
+from acquisition.audio.stream import BUFFER_S
 
-_BUFFER_S = 60
-_LATENCY_S = 0.1
 _STALLED_AFTER_S = 3.0
+_LONGEST_OPENING_S = 20.0
 _REOPEN_AFTER_S = 3.0
-_HUNG_AFTER_S = 20.0
+_POLL_S = 0.25
+_DRIVER = "from acquisition.audio.driver import main; main()"
 
 
-class _Arrival(NamedTuple):
-    first_frame: int
-    samples: NDArray[np.float32]
-    utc_s: float
-    monotonic_s: float
-    overflow: bool
-
-
-class _Stream:
-    """One opening of the card, with its own frame count."""
-
+class _DriverProcess:
     def __init__(self, settings: CardSettings, peak_limits: Mapping[int, float]) -> None:
-        self._sample_rate_hz = settings.sample_rate_hz
-        self.player = Player(settings.sample_rate_hz, peak_limits)
-        self.last_callback_s = time.monotonic()
-        self._timebase = Timebase(settings.sample_rate_hz)
-        self._arrivals: deque[_Arrival] = deque()
-        self._frames_captured = self._frames_read = 0
-        self._overflow = False
-
-        sounddevice = load_sounddevice()
-        common = {"device": probe(settings).index, "samplerate": settings.sample_rate_hz, "latency": _LATENCY_S}
-        if settings.outputs:
-            channels = (settings.inputs, settings.outputs)
-            self.portaudio = sounddevice.Stream(channels=channels, callback=self._exchange, **common)
-            self._input_latency_s, self._output_latency_s = self.portaudio.latency
-        else:
-            self.portaudio = sounddevice.InputStream(channels=settings.inputs, callback=self._capture, **common)
-            self._input_latency_s, self._output_latency_s = self.portaudio.latency, 0.0
-
-    def read(self) -> list[AudioBlock]:
-        blocks = []
-        while self._arrivals:
-            arrival = self._arrivals.popleft()
-            self._frames_read = arrival.first_frame + len(arrival.samples)
-            # The input latency is the age of the block's first frame, so it is at least the block's length.
-            age_s = max(self._input_latency_s, len(arrival.samples) / self._sample_rate_hz)
-            cause = self._timebase.observe(
-                arrival.first_frame, arrival.utc_s - age_s, arrival.monotonic_s - age_s, arrival.overflow
+        self.connection, theirs = multiprocessing.Pipe()
+        with theirs:
+            # In a session of its own, Ctrl-C reaches it only through the station.
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _DRIVER, str(theirs.fileno())],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                start_new_session=True,
             )
-            start_s = self._timebase.time_s(arrival.first_frame)
-            blocks.append(AudioBlock(start_s, self._sample_rate_hz, arrival.samples, cause))
-        return blocks
+        self.orders: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self.orders.put((settings, dict(peak_limits)))
+        self._sender = threading.Thread(target=self._send, args=[self.connection], name="playback", daemon=True)
+        self._sender.start()
 
-    def play(self, start_s: float, output: int, samples: NDArray[np.float32]) -> None:
-        if not self._frames_read:
-            raise PlaybackRefusedError("the sound card has not started")
-        frame = self._timebase.frame_at(start_s - self._input_latency_s - self._output_latency_s)
-        self.player.schedule(Playback(frame, output, samples))
+    def close(self) -> None:
+        with socket.socket(fileno=os.dup(self.connection.fileno())) as link, contextlib.suppress(OSError):
+            link.shutdown(socket.SHUT_RDWR)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(FALLING_SILENT_S + 1.5)
+        self._process.kill()
+        self._process.wait()
+        self.orders.put(None)  # Sending it fails, which ends the thread.
+        self._sender.join()
+        self.connection.close()
 
-    def _exchange(
-        self, inputs: NDArray[np.float32], outputs: NDArray[np.float32], frames: int, times: Any, status: Any
-    ) -> None:
-        self.player.fill(self._frames_captured, outputs)
-        self._capture(inputs, frames, times, status)
-
-    def _capture(self, inputs: NDArray[np.float32], frames: int, _times: Any, status: Any) -> None:
-        self.last_callback_s = time.monotonic()
-        self._overflow |= bool(status)
-        if len(self._arrivals) * frames < _BUFFER_S * self._sample_rate_hz:
-            clocks = time.time(), time.monotonic()
-            self._arrivals.append(_Arrival(self._frames_captured, inputs.copy(), *clocks, self._overflow))
-            self._overflow = False
-        else:
-            self._overflow = True
-        self._frames_captured += frames
+    def _send(self, connection: Connection) -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                connection.send(self.orders.get())
 
 
 class PortAudioCard:
     """Opens the card by name, and again whenever it stops delivering."""
 
     def __init__(self, settings: CardSettings, peak_limits: Mapping[int, float]) -> None:
-        self._sounddevice = load_sounddevice()
-        self._settings = settings
-        self._peak_limits = peak_limits
-        self._stream: _Stream | None = None
-        self._problem: str | None = None
-        self._created_s = self._thread_seen_s = time.monotonic()
+        load_sounddevice()
+        self.latency = Latency()
+        self._settings, self._peak_limits = settings, peak_limits
+        self._driver: _DriverProcess | None = None
+        self._blocks: deque[AudioBlock] = deque()
+        self._overflow = False
+        self.fault: str | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_open, name="sound card", daemon=True)
         self._thread.start()
 
-    @property
-    def fault(self) -> str | None:
-        last_sign_of_life_s = self._stream.last_callback_s if self._stream else self._created_s
-        if time.monotonic() - last_sign_of_life_s < _STALLED_AFTER_S:
-            return None
-        return self._problem or "the sound card delivers no audio"
-
     def read(self) -> list[AudioBlock]:
-        if self.fault and time.monotonic() - self._thread_seen_s > _HUNG_AFTER_S:
-            raise AcquisitionError("PortAudio hangs, so the station stops in order to be started again")
-        return self._stream.read() if self._stream else []
+        return [self._blocks.popleft() for _ in range(len(self._blocks))]
 
     def play(self, start_s: float, output: int, samples: NDArray[np.float32]) -> None:
-        if self._stream is None or self.fault:
+        require_within_ceiling(self._peak_limits, output, samples)
+        if (driver := self._driver) is None:
             raise PlaybackRefusedError("the sound card is not running")
-        self._stream.play(start_s, output, samples)
+        if start_s - self.latency.playback_s < time.time():
+            raise PlaybackRefusedError("the signal's start time has passed")
+        driver.orders.put(Play(start_s, output, samples))
 
     def silence(self) -> None:
-        if self._stream:
-            self._stream.player.silence()
+        if driver := self._driver:
+            driver.orders.put(None)
 
     def close(self) -> None:
         self.silence()
-        time.sleep(FADE_OUT_S + 2 * _LATENCY_S)
         self._closing.set()
-        self._thread.join(timeout=3)
-        if self._thread.is_alive():
-            # PortAudio hangs, and would hang the interpreter's exit too.
-            atexit.unregister(self._sounddevice._exit_handler)
-
-    def _pause(self, duration_s: float) -> bool:
-        """Returns whether the card is being closed."""
-        closing = self._closing.wait(duration_s)
-        self._thread_seen_s = time.monotonic()
-        return closing
+        self._thread.join(timeout=5)
 
     def _keep_open(self) -> None:
         while True:
             try:
-                self._stream_until_stalled()
-            except (AcquisitionError, self._sounddevice.PortAudioError) as error:
-                self._problem = str(error)
-            if self._pause(_REOPEN_AFTER_S):
+                with contextlib.closing(_DriverProcess(self._settings, self._peak_limits)) as driver:
+                    try:
+                        self.fault = self._listen(driver)
+                    finally:
+                        self._driver = None
+            except (OSError, EOFError):
+                self.fault = "the sound card's driver ended"
+            if self._closing.wait(_REOPEN_AFTER_S):
                 return
-            # PortAudio lists devices only when it starts.
-            with contextlib.suppress(self._sounddevice.PortAudioError):
-                self._sounddevice._terminate()
-            with contextlib.suppress(self._sounddevice.PortAudioError):
-                self._sounddevice._initialize()
 
-    def _stream_until_stalled(self) -> None:
-        stream = _Stream(self._settings, self._peak_limits)
-        try:
-            stream.portaudio.start()
-            self._stream, self._problem = stream, None
-            while not self._pause(0.5) and not self.fault:
-                pass
-        finally:
-            stream.player.silence()
-            stream.portaudio.close()
+    def _listen(self, driver: _DriverProcess) -> str | None:
+        """Returns why it had to stop. Polls are counted, so that a pause of this process is no stall of the card."""
+        patience_s = _LONGEST_OPENING_S
+        while not self._closing.is_set():
+            if not driver.connection.poll(_POLL_S):
+                patience_s -= _POLL_S
+                if patience_s <= 0:
+                    return "the sound card delivers no audio"
+                continue
+            message, patience_s = driver.connection.recv(), _STALLED_AFTER_S
+            if isinstance(message, str):
+                return message
+            if isinstance(message, Latency):
+                self.latency = message
+            else:
+                self._driver, self.fault = driver, None
+                self._keep(message)
+        return None
+
+    def _keep(self, blocks: list[AudioBlock]) -> None:
+        for block in blocks:
+            if len(self._blocks) * len(block.samples) >= BUFFER_S * block.sample_rate_hz:
+                self._overflow = True
+            else:
+                self._blocks.append(replace(block, break_before="overflow") if self._overflow else block)
+                self._overflow = False

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.audio.card import AudioBlock, BreakCause
+from acquisition.audio.card import AudioBlock, BreakCause, Latency
 from acquisition.audio.playback import FADE_OUT_S, Playback, PlaybackRefusedError, Player
 from acquisition.clock import Clock
 from acquisition.simulated.atmosphere import Atmosphere
@@ -52,7 +52,8 @@ class SimulatedCard:
         clock: Clock,
         seed: int,
     ) -> None:
-        self.listening = True
+        self.listening, self.latency = True, Latency()
+        self.within_earshot: list[SimulatedCard] = []  # of other stations
         self._site, self._path, self._atmosphere = site, path, atmosphere
         self._switch, self._faults, self._clock = switch, faults, clock
         self._rate_hz = site.sample_rate_hz
@@ -93,8 +94,14 @@ class SimulatedCard:
         frame = round(start_s * self._rate_hz)
         self._player.schedule(Playback(frame, output, samples))
         if self._path and output == self._path.loudspeaker.output:
-            arrivals = self._path.carry(start_s, samples, self._faults.active(start_s))
-            self._sounds += [_Sound(index, frame, *arrival) for index, arrival in enumerate(arrivals)]
+            for card in (self, *self.within_earshot):
+                card.hear(start_s, samples, self._faults.active(start_s))
+
+    def hear(self, start_s: float, drive: NDArray[np.float32], faults: set[FaultKind]) -> None:
+        """The loudspeaker is driven with this from that time on."""
+        assert self._path
+        arrivals, frame = self._path.carry(start_s, drive, faults), round(start_s * self._rate_hz)
+        self._sounds += [_Sound(index, frame, *arrival) for index, arrival in enumerate(arrivals)]
 
     def silence(self) -> None:
         self._player.silence()
@@ -146,8 +153,12 @@ class SimulatedCard:
             time_s = (first_frame % self._rate_hz + np.arange(len(pressure_pa))) / self._rate_hz
             return math.sqrt(2) * _pascals(level_db) * np.sin(2 * np.pi * frequency_hz * time_s)
 
+        if FaultKind.NOISE in faults:
+            pressure_pa = pressure_pa + sine_pa(2200, 70)
+        if faults & {FaultKind.CALIBRATOR, FaultKind.MICROPHONE_COVERED}:
+            pressure_pa = pressure_pa / 30
         if FaultKind.CALIBRATOR in faults:
-            pressure_pa = pressure_pa / 30 + sine_pa(1000, 94)
+            pressure_pa = pressure_pa + sine_pa(1000, 94)
         if FaultKind.HUM in faults:
             pressure_pa = pressure_pa + sum(sine_pa(50 * harmonic, 30) for harmonic in range(1, 6))
         if FaultKind.OVERLOAD in faults:

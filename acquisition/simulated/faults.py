@@ -8,9 +8,12 @@ from enum import StrEnum
 class FaultKind(StrEnum):
     MICROPHONE_DEAD = "microphone_dead"  # only the converter's noise is left
     MICROPHONE_WEAK = "microphone_weak"  # 3 dB less sensitive
+    MICROPHONE_COVERED = "microphone_covered"  # by a calibrator that has switched itself off
     CALIBRATOR = "calibrator"  # 94 dB at 1 kHz, and the outside is shut out
     OVERLOAD = "overload"  # rumble that clips the converter
     HUM = "hum"  # harmonics of 50 Hz, 30 dB each
+    NOISE = "noise"  # machinery at 70 dB
+    PATH_BLOCKED = "path_blocked"  # 20 dB more loss
     SOURCE_DEAD = "source_dead"
     SOURCE_LOUD = "source_loud"  # 6 dB more
     SOURCE_DRIFT = "source_drift"  # 2 dB less
@@ -20,6 +23,9 @@ class FaultKind(StrEnum):
     AUDIO_STALL = "audio_stall"
     WEATHER_SILENT = "weather_silent"
     WEATHER_GARBAGE = "weather_garbage"  # as at a wrong baud rate
+    CLOCK_UNSYNCHRONISED = "clock_unsynchronised"
+    CLOCK_RESET = "clock_reset"  # to 1970
+    DISK_FULL = "disk_full"  # as far as the free space tells
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,8 @@ class SimulatedPath:
             peak_pa = np.exp(np.interp(bins_hz, self._tones_hz, np.log(rms_pa * math.sqrt(2))))
             whole_frames, part_frame = divmod(delay_s * rate_hz, 1)
             spectrum = faded if distance_m >= _FROZEN_BELOW_M else steady
+            if FaultKind.PATH_BLOCKED in faults and distance_m >= _FROZEN_BELOW_M:
+                peak_pa /= 10
             spectrum = spectrum * peak_pa / (distance_m * math.sqrt(4 * math.pi))
             spectrum *= np.exp(-2j * np.pi * part_frame / rate_hz * bins_hz)
             arrivals.append(Arrival(int(whole_frames), fft.irfft(spectrum.astype(np.complex64), size)))

@@ -8,6 +8,8 @@ import typer
 
 from acquisition.errors import AcquisitionError
 from daemon.cli import (
+    alert,
+    calibrate,
     check,
     demo,
     devices,
@@ -22,6 +24,7 @@ from daemon.cli import (
     run,
     scoreboard,
     simulate,
+    status,
     tones,
     variability,
 )
@@ -40,8 +43,11 @@ for command in (
     devices.devices,
     check.check,
     run.run,
+    status.status,
     operate.mute,
+    calibrate.calibrate,
     operate.rebaseline,
+    operate.resend,
     simulate.simulate,
     export.export,
     levels.levels,
@@ -54,6 +60,7 @@ for command in (
     report.report,
 ):
     app.command()(command)
+app.command("test-alert")(alert.send_test_alert)
 
 
 def main() -> None:

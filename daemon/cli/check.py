@@ -1,11 +1,10 @@
 """`farfield check`"""
 
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
-from daemon.cli.common import ConfigArgument, JsonOption, print_json_lines, print_table
+from daemon.cli.common import ConfigArgument, JsonOption, print_findings
 from daemon.errors import StationError
 
 
@@ -20,9 +19,5 @@ def check(
 
     config = load_config(config_path)
     findings = [*describe(config), *(probe_all(config) if probe else [])]
-    if as_json:
-        print_json_lines(map(asdict, findings))
-    else:
-        print_table(["part", "status", "detail"], ([each.part, each.status, each.detail] for each in findings))
-    if failed := [finding.part for finding in findings if finding.status == "failed"]:
-        raise StationError(f"{config_path} is valid, but these failed: {', '.join(failed)}")
+    if failed := print_findings(findings, as_json):
+        raise StationError(f"{config_path} is valid, but these failed: {failed}")

@@ -12,13 +12,32 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from daemon.errors import StationError
+from daemon.redaction import redacted
+
 if TYPE_CHECKING:
     from rich.progress import Progress
     from rich.table import Table
 
+    from daemon.probes import Finding
+
 ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The station's TOML file.")]
 DataOption = Annotated[Path, typer.Option("--data", metavar="DIR", help="The station's data folder.")]
+StationArgument = Annotated[
+    Path | None, typer.Argument(metavar="[CONFIG]", help="The station's TOML file; or give --data.")
+]
+StationDataOption = Annotated[Path | None, typer.Option("--data", metavar="DIR", help="The station's data folder.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON Lines.")]
+
+
+def data_folder(config_path: Path | None, data_dir: Path | None) -> Path:
+    if data_dir and not config_path:
+        return data_dir
+    if data_dir or not config_path:
+        raise StationError("expected either the station's CONFIG or --data DIR")
+    from daemon.config.loading import load_config
+
+    return load_config(config_path).station.data_dir
 
 
 def print_json_lines(rows: Iterable[Mapping[str, Any]]) -> None:
@@ -53,6 +72,15 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     console.print(make_table(headers, rows))
 
 
+def print_findings(findings: Sequence["Finding"], as_json: bool) -> str:
+    """Returns the parts that failed."""
+    if as_json:
+        print_json_lines(map(vars, findings))
+    else:
+        print_table(["part", "status", "detail"], ([each.part, each.status, each.detail] for each in findings))
+    return ", ".join(finding.part for finding in findings if finding.status == "failed")
+
+
 def progress_bar(wanted: bool = True) -> "Progress":
     """On standard error, and only if that is a terminal."""
     from rich.console import Console
@@ -76,7 +104,22 @@ def stop_on_signals() -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
+class _Formatter(logging.Formatter):
+    """For the journal, which has its own time stamps, each line begins with its syslog priority."""
+
+    def __init__(self, for_journal: bool) -> None:
+        super().__init__("%(message)s" if for_journal else "%(levelname)s: %(message)s")
+        self._for_journal = for_journal
+
+    def format(self, record: logging.LogRecord) -> str:
+        text = redacted(super().format(record))
+        priority = 3 if record.levelno >= logging.ERROR else 4 if record.levelno >= logging.WARNING else 6
+        return "\n".join(f"<{priority}>{line}" for line in text.splitlines()) if self._for_journal else text
+
+
 def log_to_stderr(level: int) -> None:
     # A copy, because sounddevice points standard error at /dev/null while it looks for cards.
-    stream = os.fdopen(os.dup(2), "w", errors="backslashreplace")
-    logging.basicConfig(stream=stream, level=level, format="%(levelname)s: %(message)s")
+    handler = logging.StreamHandler(os.fdopen(os.dup(2), "w", errors="backslashreplace"))
+    stream = os.fstat(2)
+    handler.setFormatter(_Formatter(os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"))
+    logging.basicConfig(handlers=[handler], level=level)

@@ -1,4 +1,4 @@
-"""`farfield mute` and `farfield rebaseline`. Both act on the data folder, whether the station runs or not."""
+"""`farfield mute`, `rebaseline` and `resend`. They act on the data folder, whether the station runs or not."""
 
 import os
 import time
@@ -6,15 +6,20 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli.common import DataOption
+from daemon.cli.common import StationArgument, StationDataOption, data_folder
 from daemon.errors import StationError
 
 
-def mute(data_dir: DataOption, off: Annotated[bool, typer.Option("--off", help="Allow shots again.")] = False) -> None:
+def mute(
+    config_path: StationArgument = None,
+    data_dir: StationDataOption = None,
+    off: Annotated[bool, typer.Option("--off", help="Allow shots again.")] = False,
+) -> None:
     """Silence the loudspeaker at once, and until unmuted."""
     from daemon.store.folder import MUTE_FILE
     from daemon.store.store import STORE_FILE, require_store
 
+    data_dir = data_folder(config_path, data_dir)
     # A mistyped folder must not look like success, but a damaged store must not stand in the way.
     require_store(data_dir / STORE_FILE)
     if off:
@@ -26,13 +31,15 @@ def mute(data_dir: DataOption, off: Annotated[bool, typer.Option("--off", help="
 
 
 def rebaseline(
-    data_dir: DataOption,
+    config_path: StationArgument = None,
+    data_dir: StationDataOption = None,
     channel: Annotated[str | None, typer.Option(help="Only this microphone's; the monitor's cover the source.")] = None,
 ) -> None:
     """Have the next checks take new baselines, after a repair or a change of hardware."""
     from daemon.records import Baseline
     from daemon.store.store import STORE_FILE, Store
 
+    data_dir = data_folder(config_path, data_dir)
     with Store(data_dir / STORE_FILE) as reader:
         station, baselines = reader.settings()["station"], reader.last_of_each(Baseline)
     chosen = [baseline for baseline in baselines if channel in (None, baseline.channel)]
@@ -43,3 +50,21 @@ def rebaseline(
         store.add(*(baseline.model_copy(update={"time_s": time.time(), "response_db": None}) for baseline in chosen))
         store.commit()
     print(f"{len(chosen)} baseline(s) will be taken anew at the next slot.")
+
+
+def resend(config_path: StationArgument = None, data_dir: StationDataOption = None) -> None:
+    """Offer the servers again the records that they rejected."""
+    from daemon.store.backlog import Backlog, known_destinations
+    from daemon.store.store import STORE_FILE, Store
+
+    path = data_folder(config_path, data_dir) / STORE_FILE
+    with Store(path) as reader:
+        station = reader.settings()["station"]
+    with Store(path, station) as store:
+        counts = {name: Backlog(store, name).set_aside() for name in known_destinations(store)}
+        for name, count in counts.items():
+            if count:
+                Backlog(store, name).retry_set_aside()
+                print(f"{count} record(s) will be sent to {name} again.")
+    if not any(counts.values()):
+        print("No records are set aside.")

@@ -25,6 +25,7 @@ from daemon.errors import StationError
 
 if TYPE_CHECKING:
     from daemon.config.schema import Config
+    from daemon.publish.publisher import Publisher
     from daemon.store.store import Store
 
 _MOST_HOURS = 24 * 366 * 10
@@ -45,12 +46,13 @@ def simulate(
         str | None, typer.Option(metavar="A,B", help="Run only these models. Long runs are quick without pe.")
     ] = None,
     all_audio: Annotated[bool, typer.Option("--all-audio", help="Also make the audio between shots.")] = False,
-    publish: Annotated[bool, typer.Option("--publish", help="Send the records to the config's servers.")] = False,
+    publish: Annotated[bool, typer.Option("--publish", help="Send records and alerts as configured.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run the real services on simulated devices, as fast as possible. An existing DIR is continued."""
     if not 0 < hours <= _MOST_HOURS:
         raise StationError(f"--hours: expected more than 0 and at most {_MOST_HOURS}, not {hours:g}")
+    from daemon.alerting.notifier import Notifier
     from daemon.config.loading import load_config
     from daemon.config.prediction import parse_models
     from daemon.publish.registry import publishing
@@ -63,8 +65,8 @@ def simulate(
         config = config.model_copy(update={"prediction": prediction})
     faults = [_parse_fault(text, config) for text in fault or []]
     start_s = _parse_start(start) if start else None
-    if publish and not config.destinations:
-        raise StationError("--publish needs a config with an [[influxdb]] or an [[mqtt]]")
+    if publish and not (config.destinations or config.notify):
+        raise StationError("--publish needs a config with an [[influxdb]], an [[mqtt]] or a [[notify]]")
     log_to_stderr(logging.ERROR)
 
     with (
@@ -75,6 +77,11 @@ def simulate(
         clock = simulation.clock
         start_s, end_s = clock.now_s(), clock.now_s() + 3600 * hours
         simulation.faults.scheduled += [each.delayed(start_s) for each in faults]
+        notifiers = [
+            Notifier(config, each, simulation.world.clock, simulated=True) for each in config.notify if publish
+        ]
+        for notifier in notifiers:
+            simulation.add_job(notifier)
         task = progress.add_task("Simulating", total=end_s - start_s)
         # A shot that is under way at the end is finished.
         while not stop.is_set() and (clock.now_s() < end_s or simulation.station.scheduler.busy):
@@ -92,7 +99,8 @@ def simulate(
     if publish:
         with publishing(config, store.path, linger_s=None) as publishers:
             pass  # Leaving it waits until everything is delivered.
-        if problems := [f"{each.name}: {each.problem}" for each in publishers if each.problem]:
+        senders: list[Publisher | Notifier] = [*publishers, *notifiers]
+        if problems := [f"{each.name}: {each.problem}" for each in senders if each.problem]:
             raise StationError(f"the records are stored, but not all were published: {'; '.join(problems)}")
 
 
@@ -105,7 +113,7 @@ def _parse_fault(text: str, config: "Config") -> Fault:
         kind = FaultKind(one_of(parts["kind"], list(FaultKind)))
         if parts["target"]:
             devices = config.weather.instruments if kind.startswith("weather") else config.microphones
-            if kind.startswith(("source", "woofer", "audio")):
+            if kind.startswith(("source", "woofer", "audio", "path", "clock", "disk")):
                 raise ValueError(f"{kind} takes no name")
             one_of(parts["target"], [device.name for device in devices])
     except ValueError as error:
@@ -117,7 +125,7 @@ def _parse_fault(text: str, config: "Config") -> Fault:
 
 
 def _parse_start(text: str) -> float:
-    from daemon.shot.interlock import EARLIEST_PLAUSIBLE_S, LATEST_PLAUSIBLE_S
+    from acquisition.clock import EARLIEST_PLAUSIBLE_S, LATEST_PLAUSIBLE_S
 
     try:
         moment = datetime.fromisoformat(text)

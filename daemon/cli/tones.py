@@ -84,11 +84,11 @@ def _read(
     recording: "Recording", span: tuple[float, float], highest_hz: float, show_progress: Callable[[], None]
 ) -> "Excerpt":
     from acquisition.audio.card import clipped_channels
-    from dsp.excerpt import Excerpt
+    from dsp.excerpt import Excerpt, lowest_rate_hz
 
     rate_hz = recording.sample_rate_hz
     start, end = (round(time_s * rate_hz) for time_s in span)
-    excerpt = Excerpt(rate_hz, recording.channels, highest_hz, span[1] - span[0])
+    excerpt = Excerpt(rate_hz, recording.channels, lowest_rate_hz(rate_hz, highest_hz), span[1] - span[0])
     while recording.position < end:
         wanted = recording.position >= start
         samples = recording.read(min(rate_hz, (end if wanted else start) - recording.position))

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationInfo, model_validator
 
 from daemon.errors import StationError
+from daemon.redaction import keep_secret
 
 
 class Section(BaseModel):
@@ -71,4 +72,5 @@ class Secret(Section):
             value = self.text.get_secret_value() if self.text else ""
         if not value or not value.isprintable():
             raise StationError(f"{key}: expected one line of text")
+        keep_secret(value)
         return value

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from daemon.config.base import Name, Secret, Section
+from daemon.config.base import ConfigPath, Name, Secret, Section
 from daemon.config.suggestions import one_of
 from daemon.records import RECORD_TYPES
 
@@ -17,6 +17,10 @@ class DestinationConfig(Section):
     """For servers that ask for one."""
     password: Secret | None = None
     """Goes with `username`."""
+    ca_file: ConfigPath | None = None
+    """For TLS: the authority that signed the server's certificate, if the system does not know it."""
+    certificate_file: ConfigPath | None = None
+    """For TLS: this station's certificate and key in one PEM file, if the server asks for one."""
 
     @field_validator("kinds")
     @classmethod
@@ -61,6 +65,8 @@ class InfluxConfig(DestinationConfig):
             raise ValueError("expected either database (InfluxDB 1.x) or bucket (the v2 API)")
         if (self.database and self.token) or (self.bucket and self.username):
             raise ValueError("expected username and password with a database, or a token with a bucket")
+        if (self.ca_file or self.certificate_file) and urlsplit(self.url).scheme != "https":
+            raise ValueError("ca_file and certificate_file need an https URL")
         return self
 
 
@@ -70,8 +76,16 @@ class MqttConfig(DestinationConfig):
     host: str = Field(pattern=r"^[\w.:%-]+$")
     """The broker's name or address."""
     port: int = Field(1883, ge=1, le=65535)
-    """The broker's port."""
+    """The broker's port; usually 8883 with TLS."""
+    tls: bool = False
+    """Encrypt, and verify the broker's certificate and name."""
     topic_prefix: str = Field("farfield", pattern=r"^[\w.-]+(/[\w.-]+)*$", max_length=200)
     """Topics are `prefix/station/kind/...`."""
     protocol: Literal["5", "3.1.1"] = "5"
     """Under 3.1.1 a broker acknowledges even the messages that its access list makes it drop."""
+
+    @model_validator(mode="after")
+    def _files_need_tls(self) -> Self:
+        if (self.ca_file or self.certificate_file) and not self.tls:
+            raise ValueError("ca_file and certificate_file need tls = true")
+        return self

@@ -1,19 +1,22 @@
 """The whole config, and the rules that span its sections."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from daemon.config.alerts import AlertsConfig, NotifyConfig
 from daemon.config.base import Section
 from daemon.config.destinations import InfluxConfig, MqttConfig
 from daemon.config.learning import SiteModelConfig
 from daemon.config.path import PathConfig
 from daemon.config.prediction import PredictionConfig
-from daemon.config.shots import ChargeInjectionConfig, PowerConfig, ShotConfig, SourceConfig
-from daemon.config.site import AudioConfig, LevelsConfig, MicrophoneConfig, StationConfig
+from daemon.config.shots import ChargeInjectionConfig, LinkConfig, PowerConfig, ShotConfig, SourceConfig
+from daemon.config.site import AudioConfig, CalibrationConfig, LevelsConfig, MicrophoneConfig, StationConfig
+from daemon.config.storage import ArchiveConfig, StorageConfig
+from daemon.config.suggestions import one_of
 from daemon.config.weather import WeatherConfig
 from daemon.shot.timeline import Timeline
 from dsp.direction import Position, spans_a_plane
@@ -22,6 +25,7 @@ from dsp.excitation import Sweeps
 _HIGHEST_TONE_PER_RATE = 0.4
 _LOWEST_SWEEP_HZ = 160  # Lower frequencies add little to a correlation peak.
 _NARROWEST_SWEEP_HZ = 200
+_BEYOND_A_LINKED_PATH_M = 150
 
 
 class Config(Section):
@@ -33,12 +37,36 @@ class Config(Section):
     source: SourceConfig | None = None
     power: PowerConfig | None = None
     shot: ShotConfig = ShotConfig()
+    link: LinkConfig | None = None
+    calibration: CalibrationConfig = CalibrationConfig()
     charge_injection: ChargeInjectionConfig | None = None
     weather: WeatherConfig = WeatherConfig()
     prediction: PredictionConfig = PredictionConfig()
     site_model: SiteModelConfig = SiteModelConfig()
     influxdb: list[InfluxConfig] = []
     mqtt: list[MqttConfig] = []
+    alerts: AlertsConfig = AlertsConfig()
+    notify: list[NotifyConfig] = []
+    storage: StorageConfig = StorageConfig()
+    archive: ArchiveConfig = ArchiveConfig()
+
+    @property
+    def loudspeaker(self) -> SourceConfig | None:
+        """The source, if this computer drives it."""
+        return None if self.link and self.link.role == "receiver" else self.source
+
+    @property
+    def link_broker(self) -> MqttConfig:
+        return next(section for section in self.mqtt if self.link and section.name == self.link.broker)
+
+    @property
+    def neighbourhoods(self) -> list[list[MicrophoneConfig]]:
+        """The groups of microphones that should hear much the same."""
+        groups = defaultdict(list)
+        for each in self.microphones:
+            if each.neighbours or (each.role == "receiver" and self.path and each.distance_m is None):
+                groups[each.neighbours].append(each)
+        return [group for group in groups.values() if len(group) > 1]
 
     @property
     def receivers(self) -> list[MicrophoneConfig]:
@@ -76,6 +104,9 @@ class Config(Section):
     @property
     def timeline(self) -> Timeline:
         farthest_m = max(map(self.distance_m, self.receivers), default=0) if self.source else 0
+        if self.link and self.path:
+            # The source does not know the receiver's microphones.
+            farthest_m = self.path.sound_path.straight_distance_m + _BEYOND_A_LINKED_PATH_M
         return Timeline(self.shot.background_s, self.shot.tones_s, farthest_m)
 
     def distance_m(self, microphone: MicrophoneConfig) -> float:
@@ -83,7 +114,7 @@ class Config(Section):
         assert self.path
         return self.path.to(microphone).straight_distance_m
 
-    @field_validator("influxdb", "mqtt", mode="before")
+    @field_validator("influxdb", "mqtt", "notify", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, dict) else value
@@ -94,12 +125,15 @@ class Config(Section):
         _require_unique("microphones.input", (microphone.input for microphone in self.microphones))
         _require_unique("microphones.role", (each.role for each in self.microphones if each.role == "monitor"))
         _require_unique("weather.instruments.name", (instrument.name for instrument in self.weather.instruments))
-        _require_unique("the name of an influxdb or mqtt", (each.name for each in self.destinations))
+        _require_unique(
+            "the name of an influxdb, mqtt or notify", (each.name for each in (*self.destinations, *self.notify))
+        )
+        _require_unique("alerts.level_limits", (limit.subject for limit in self.alerts.level_limits))
         ports = [instrument.port for instrument in self.weather.instruments if instrument.port]
         if self.charge_injection and self.charge_injection.switch_port:
             ports.append(self.charge_injection.switch_port)
         _require_unique("a serial port", ports)
-        if self.source and self.charge_injection and self.source.output == self.charge_injection.output:
+        if self.loudspeaker and self.charge_injection and self.loudspeaker.output == self.charge_injection.output:
             raise ValueError("charge_injection.output: expected another output than the loudspeaker's")
         return self
 
@@ -108,10 +142,10 @@ class Config(Section):
         if self.path and self.path.bearing_deg is None:
             raise ValueError("path.bearing_deg: missing; expected where the sound travels to, from true north")
         if self.charge_injection:
-            self._require_playable("charge_injection.frequency_hz", self.charge_injection.frequency_hz)
+            self._require_playable("charge_injection.frequencies_hz", self.charge_injection.frequencies_hz[-1])
         if self.source is None:
             return self
-        if self.path is None or self.power is None or not self.receivers:
+        if self.path is None or (self.loudspeaker and self.power is None) or not (self.receivers or self.link):
             raise ValueError("source: it needs a [path], a [power] and a microphone whose role is receiver")
         tones_hz = self.source.frequencies_hz
         self._require_playable("source.tones", tones_hz[-1])
@@ -124,17 +158,45 @@ class Config(Section):
             raise ValueError(f"microphones: expected the monitor within {Timeline.FARTHEST_MONITOR_M} m of the source")
         if self.array and not spans_a_plane(list(self.array.values())):
             raise ValueError("microphones: expected east_m and north_m for three or more that are not on one line")
-        highest_drive_dbfs = -self.power.highest_step_db - 20 * math.log10(self.source.multitone.peak)
+        highest_step_db = self.power.highest_step_db if self.power else 0
+        highest_drive_dbfs = -highest_step_db - 20 * math.log10(self.source.multitone.peak)
         if self.source.drive_dbfs > highest_drive_dbfs:
             raise ValueError(
                 f"source.drive_dbfs: expected at most {math.floor(10 * highest_drive_dbfs) / 10}, or "
-                f"{len(tones_hz)} tones at the {self.power.highest_step_db:g} dB step would clip"
+                f"{len(tones_hz)} tones at the {highest_step_db:g} dB step would clip"
             )
         if self.shot.interval_s < self.timeline.shortest_interval_s:
             raise ValueError(
                 f"shot.interval_s: expected at least {self.timeline.shortest_interval_s}, "
                 "the time that the checks, the shot and its travel take"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _ends_are_whole(self) -> Self:
+        if self.link is None:
+            return self
+        if self.source is None or self.link.broker not in (section.name for section in self.mqtt):
+            raise ValueError(f"link: it needs a [source], and an [[mqtt]] whose name is {self.link.broker!r}")
+        if self.link.peer == self.station.name:
+            raise ValueError("link.peer: expected the other end's name, not this station's")
+        if self.link.role == "source" and (self.receivers or (self.power and self.power.closed_loop)):
+            raise ValueError("link: the source's end can have neither receivers nor power.closed_loop")
+        if self.link.role == "receiver" and (self.monitor or not self.receivers):
+            raise ValueError("link: the receiver's end needs a microphone whose role is receiver, and no monitor")
+        if any(self.distance_m(each) > self.timeline.farthest_m for each in self.receivers):
+            raise ValueError(f"link: expected no microphone over {_BEYOND_A_LINKED_PATH_M} m beyond the path's end")
+        return self
+
+    @model_validator(mode="after")
+    def _alerts_watch_something(self) -> Self:
+        try:
+            for limit in self.alerts.level_limits:
+                one_of(limit.channel, [microphone.name for microphone in self.microphones])
+            if "residual_model" in self.alerts.model_fields_set:
+                one_of(self.alerts.residual_model, self.prediction.models)
+        except ValueError as error:
+            raise ValueError(f"alerts: {error}") from None
         return self
 
     def _require_playable(self, key: str, frequency_hz: float) -> None:

@@ -1,12 +1,13 @@
 """The sections that describe the shots and their checks."""
 
+import math
 from datetime import time
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from daemon.config.base import Section
+from daemon.config.base import Name, Section
 from dsp.decibels import amplitude_ratio
 from dsp.excitation import Multitone, multitone
 
@@ -15,6 +16,13 @@ Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "satur
 _DAY_S = 86400
 _LEAST_TONE_SPACING_HZ = 10
 _LEAST_TONE_RATIO = 1.02
+
+
+def _require_apart(frequencies_hz: list[float]) -> list[float]:
+    for low_hz, high_hz in pairwise(frequencies_hz):
+        if high_hz < max(low_hz + _LEAST_TONE_SPACING_HZ, low_hz * _LEAST_TONE_RATIO):
+            raise ValueError(f"expected rising tones at least 10 Hz and 2 % apart, not {low_hz:g} then {high_hz:g}")
+    return frequencies_hz
 
 
 class ToneConfig(Section):
@@ -44,9 +52,7 @@ class SourceConfig(Section):
     @field_validator("tones")
     @classmethod
     def _tones_apart(cls, tones: list[ToneConfig]) -> list[ToneConfig]:
-        for low_hz, high_hz in pairwise(tone.frequency_hz for tone in tones):
-            if high_hz < max(low_hz + _LEAST_TONE_SPACING_HZ, low_hz * _LEAST_TONE_RATIO):
-                raise ValueError(f"expected rising tones at least 10 Hz and 2 % apart, not {low_hz:g} then {high_hz:g}")
+        _require_apart([tone.frequency_hz for tone in tones])
         return tones
 
     @property
@@ -88,7 +94,7 @@ class PowerConfig(Section):
     closed_loop_tones_pct: float = Field(90, gt=0, le=100)
     """The share of the tones that must be expected to be measured. At 100 the weakest tone sets the step."""
 
-    @field_validator("quiet_from", "quiet_until", mode="plain")
+    @field_validator("quiet_from", "quiet_until", mode="before")
     @classmethod
     def _time_of_day(cls, value: object) -> time:
         try:
@@ -134,8 +140,10 @@ class ShotConfig(Section):
 class ChargeInjectionConfig(Section):
     output: int = Field(ge=1, le=64)
     """The card's output that feeds the preamplifiers' injection inputs, from 1."""
-    frequency_hz: float = Field(1000, ge=100, le=20_000)
-    """Of the stimulus."""
+    frequencies_hz: list[Annotated[float, Field(ge=100, le=20_000)]] = Field(
+        [220, 1000, 2000], min_length=1, max_length=8
+    )
+    """Of the stimulus, sounding together. Moisture and leaks show at low frequencies, cables at high ones."""
     drive_dbfs: float = Field(-6, ge=-100, le=0)
     """The stimulus's peak amplitude."""
     tolerance_db: float = Field(0.5, gt=0, le=10)
@@ -144,3 +152,23 @@ class ChargeInjectionConfig(Section):
     """A serial port of its own whose control line closes a relay during the check."""
     switch_line: Literal["rts", "dtr"] = "rts"
     """The line that is asserted."""
+
+    _apart = field_validator("frequencies_hz")(_require_apart)
+
+    @property
+    def multitone(self) -> Multitone:
+        return multitone(tuple(self.frequencies_hz), (1.0,) * len(self.frequencies_hz))
+
+    @property
+    def tone_dbfs(self) -> float:
+        """The peak amplitude of each tone."""
+        return self.drive_dbfs - 20 * math.log10(self.multitone.peak)
+
+
+class LinkConfig(Section):
+    role: Literal["source", "receiver"]
+    """This end of a path that has a computer at each. Both have the same `[path]`, `[source]` and `[shot]`."""
+    peer: Name
+    """The other end's `station.name`."""
+    broker: Name = "mqtt"
+    """The `name` of the `[[mqtt]]` that both ends use."""

@@ -24,6 +24,8 @@ class StationConfig(Section):
     """East."""
     data_dir: ConfigPath
     """The folder of the store, relative to the config file."""
+    chrony_port: int | None = Field(None, ge=1, le=65535)
+    """chrony's command port, if it is not the usual one. Without chrony, the kernel tells the clock's state."""
 
     @field_validator("time_zone")
     @classmethod
@@ -66,6 +68,8 @@ class MicrophoneConfig(Section):
     """From the end of the path. With `north_m`, it makes a receiver part of the array that finds the direction."""
     north_m: float | None = Field(None, ge=-100, le=100)
     """From the end of the path."""
+    neighbours: Name | None = None
+    """Microphones that stand together share a word here, and are compared. Receivers at the path's end need none."""
     correction: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field([], max_length=500)
     """Added for the response of microphone and windscreen, as `[[Hz, dB], ...]`, with straight lines between."""
 
@@ -115,3 +119,12 @@ class LevelsConfig(Section):
         if not self.day_from_hour < self.evening_from_hour < self.night_from_hour < self.day_from_hour + 24:
             raise ValueError("expected the day, the evening and the night to begin in that order")
         return self
+
+
+class CalibrationConfig(Section):
+    level_db: float | None = Field(None, ge=70, le=130)
+    """What your calibrator gives on these microphones, by its certificate. By default 94, 114 or 124."""
+    tolerance_db: float = Field(0.5, gt=0, le=5)
+    """A microphone that reads further from it raises an alert."""
+    neighbour_tolerance_db: float = Field(12, ge=3, le=60)
+    """A microphone fails when it reads this much more or less than its neighbours."""

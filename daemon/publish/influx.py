@@ -10,9 +10,11 @@ from influxdb_client.rest import ApiException
 from influxdb_client.service.write_service import WriteService
 
 from daemon.config.destinations import InfluxConfig
-from daemon.publish.destination import DeliveryError, RejectedError
+from daemon.publish.destination import DeliveryError, RejectedError, TooLargeError
 from daemon.publish.line_protocol import PRECISION, to_lines
+from daemon.publish.tls import tls_context
 from daemon.records import Record
+from daemon.redaction import keep_secret, redacted
 from daemon.store.store import Entry
 
 _Write = Callable[[bytes], tuple[int, str]]  # lines in; HTTP status and body out
@@ -30,7 +32,7 @@ class InfluxDestination:
     def connect(self) -> None:
         """Each write makes its own connection if need be."""
 
-    def send(self, entries: Sequence[Entry[Record]]) -> None:
+    def send(self, entries: Sequence[Entry[Record]], *, newest: bool) -> None:
         self._post(to_lines(entries))
 
     def probe(self) -> None:
@@ -44,7 +46,9 @@ class InfluxDestination:
         # Only 204 will do. The login page of a mobile network answers 200.
         if status == 204 or (harmless_error and harmless_error in body):
             return
-        answer = f"{self._url} answered {status}: {' '.join(body.split())[:300]}"
+        answer = f"{self._url} answered {status}: {' '.join(redacted(body).split())[:300]}"
+        if status == 413:
+            raise TooLargeError(answer)
         if status in (400, 422) and any(words in body for words in _REJECTIONS):
             raise RejectedError(answer)
         raise DeliveryError(answer)
@@ -56,7 +60,9 @@ def _v1_writer(config: InfluxConfig) -> tuple[_Write, Callable[[], None]]:
         password = config.password.reveal("influxdb.password") if config.password else ""
         # urllib3 encodes credentials as Latin-1, and InfluxDB expects UTF-8.
         headers |= urllib3.make_headers(basic_auth=f"{config.username}:{password}".encode().decode("latin-1"))
-    pool = urllib3.PoolManager(headers=headers, retries=False, timeout=_TIMEOUT_S)
+        keep_secret(headers["authorization"].removeprefix("Basic "))
+    tls = tls_context(config) if config.url.startswith("https") else None
+    pool = urllib3.PoolManager(headers=headers, retries=False, timeout=_TIMEOUT_S, ssl_context=tls)
     url = f"{config.url}/write?{urlencode({'db': config.database, 'precision': PRECISION})}"
 
     def write(lines: bytes) -> tuple[int, str]:
@@ -68,7 +74,10 @@ def _v1_writer(config: InfluxConfig) -> tuple[_Write, Callable[[], None]]:
 
 def _v2_writer(config: InfluxConfig) -> tuple[_Write, Callable[[], None]]:
     token = config.token.reveal("influxdb.token") if config.token else ""
-    client = InfluxDBClient(config.url, token, timeout=1000 * _TIMEOUT_S, enable_gzip=True, retries=False)
+    tls = tls_context(config) if config.url.startswith("https") else None
+    client = InfluxDBClient(
+        config.url, token, timeout=1000 * _TIMEOUT_S, enable_gzip=True, retries=False, ssl_context=tls
+    )
     # One level below write_api(), which does not tell the status.
     service = WriteService(client.api_client)
 

@@ -1,113 +1,110 @@
-"""Feeds one destination from the store, in a thread of its own. Its cursors move only on acknowledgement."""
+"""Feeds one destination from the store. Its cursors move only on acknowledgement."""
 
-import contextlib
-import logging
-import sqlite3
-import threading
-import time
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from functools import partial
 
-from acquisition.clock import SystemClock
-from daemon.errors import StationError
-from daemon.publish.destination import DeliveryError, Destination, RejectedError
-from daemon.records import RECORD_TYPES, Record
+from acquisition.clock import Clock
+from daemon.publish.destination import DeliveryError, Destination, RefusedError, RejectedError, TooLargeError
+from daemon.records import RECORD_TYPES, Alert, Record
+from daemon.runtime.outage import Outage
+from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts
+from daemon.store.backlog import Backlog
 from daemon.store.store import Entry, Store
 
-logger = logging.getLogger(__name__)
-
 _BATCH_RECORDS = 500
+# Of a longer queue all but the newest are put off, and follow when fresh records leave room.
+_LONGEST_QUEUE, _NEWEST = 4000, 1000
 _IDLE_S = 1.0
-_LONGEST_RETRY_S = 60.0
-_ALERT_AFTER_S = 600.0
-_REOPEN_STORE_S = 2.0
+_RETRY_REFUSED_S = 60.0
+_BACKLOG_TREND_S = 1800.0
 
 
 class Publisher:
     def __init__(
-        self, name: str, destination: Destination, kinds: Sequence[str], store_path: Path, station: str
+        self, name: str, destination: Destination, kinds: Sequence[str], patience_s: float, clock: Clock
     ) -> None:
-        self.name = name
-        self.problem: str | None = None
-        self._destination = destination
+        self.name, self.close, self._destination = name, destination.close, destination
         self._record_types = [record_type for kind, record_type in RECORD_TYPES.items() if kind in kinds]
-        self._store_path, self._station = store_path, station
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=f"publisher {name}", daemon=True)
+        advice = "Check the link, the server and the credentials. The records wait in the store."
+        self._outage = Outage("delivery", name, advice, patience_s, clock)
+        self._batch_records = _BATCH_RECORDS
+        self._refusals: dict[str, str] = {}
+        self._since_refusals, self._since_count = Stopwatch(clock), Stopwatch(clock)
+        self._waited: int | None = None
 
-    def start(self) -> None:
-        self._thread.start()
+    @property
+    def problem(self) -> str | None:
+        return self._outage.problem
 
-    def stop(self) -> None:
-        """Ask it to deliver what is left and end. It ends at the first failure."""
-        self._stopping.set()
-
-    def join(self, timeout_s: float | None) -> None:
-        self._thread.join(timeout_s)
-
-    def _run(self) -> None:
-        with contextlib.closing(self._destination):
-            while True:
-                try:
-                    with Store(self._store_path, self._station, durable=False) as store:
-                        self._serve(store)
-                    return
-                except (StationError, sqlite3.Error) as error:
-                    self._note_problem(str(error))
-                if self._stopping.wait(_REOPEN_STORE_S):
-                    return
-
-    def _serve(self, store: Store) -> None:
-        alerts = Alerts(store, SystemClock())
-        wait_s, last_success_s = 0.0, time.monotonic()
-        while True:
-            stopping = self._stopping.wait(wait_s)
-            more = self._try_round(store, alerts)
-            if self.problem is None:
-                wait_s, last_success_s = 0.0 if more else _IDLE_S, time.monotonic()
-                alerts.clear("delivery", self.name)
-            else:
-                wait_s = min(2 * wait_s or _IDLE_S, _LONGEST_RETRY_S)
-                if time.monotonic() - last_success_s > _ALERT_AFTER_S:
-                    message = f"Nothing is being delivered: {self.problem}. The records wait in the store."
-                    alerts.set("delivery", self.name, message)
-            with contextlib.suppress(sqlite3.Error):  # The station reports a store that cannot be written.
-                store.commit()
-            if stopping and not more:
-                return
-
-    def _try_round(self, store: Store, alerts: Alerts) -> bool:
-        """One batch of each kind, so that a backlog of levels holds nothing else up. Returns whether more waits."""
-        more = False
+    def step(self, store: Store, alerts: Alerts) -> float:
         try:
-            self._destination.connect()
-            cursors = store.cursors(self.name)
-            for record_type in self._record_types:
-                if entries := store.after(record_type, cursors.get(record_type.kind, 0), _BATCH_RECORDS):
-                    self._deliver(entries, store, alerts)
-                    more |= len(entries) == _BATCH_RECORDS
+            more = self._round(store, alerts)
         except Exception as error:
-            # Whatever it was, the thread has to live and try again.
-            self._note_problem(str(error) if isinstance(error, DeliveryError) else repr(error))
-            return False
-        if self.problem:
-            logger.info("%s: delivering again", self.name)
-        self.problem = None
+            # Whatever it was, trying again is all that can be done.
+            self._waited = None
+            return self._outage.failed(str(error) if isinstance(error, DeliveryError) else repr(error), alerts)
+        if self._refusals:
+            self._outage.failed(f"{next(iter(self._refusals.values()))} ({', '.join(self._refusals)})", alerts)
+        else:
+            self._outage.worked(alerts)
+            self._watch_backlog(store, alerts, more)
+        return 0.0 if more else _IDLE_S
+
+    def _round(self, store: Store, alerts: Alerts) -> bool:
+        """One batch of each kind, so that no kind holds up another; then old ones. Returns whether more waits."""
+        self._destination.connect()
+        if self._since_refusals.lap(_RETRY_REFUSED_S):
+            self._refusals.clear()
+        backlog, cursors, more = Backlog(store, self.name), store.cursors(self.name), False
+        allowed = [each for each in self._record_types if each.kind not in self._refusals]
+        for record_type in allowed:
+            cursor, last_id = cursors.get(record_type.kind, 0), store.last_id(record_type)
+            if last_id - cursor > _LONGEST_QUEUE and record_type is not Alert:  # Alerts make sense only in order.
+                backlog.put_off(record_type, cursor + 1, cursor := last_id - _NEWEST)
+            if last_id > cursor and (entries := store.after(record_type, cursor, self._batch_records)):
+                settled = self._deliver(entries, partial(store.advance, self.name), alerts, newest=True)
+                more |= record_type.kind not in self._refusals and not (settled and entries[-1].id >= last_id)
+        for record_type in allowed:
+            if record_type.kind not in self._refusals and (entries := backlog.oldest(record_type, self._batch_records)):
+                self._deliver(entries, backlog.settle, alerts, newest=False)
+                return True
         return more
 
-    def _note_problem(self, problem: str) -> None:
-        if problem != self.problem:
-            logger.warning("%s: %s", self.name, problem)
-        self.problem = problem
-
-    def _deliver(self, entries: Sequence[Entry[Record]], store: Store, alerts: Alerts) -> None:
-        subject = f"{self.name}: {entries[0].record.kind}"
+    def _deliver(
+        self,
+        entries: Sequence[Entry[Record]],
+        settle: Callable[[Sequence[Entry[Record]], str | None], None],
+        alerts: Alerts,
+        newest: bool,
+    ) -> bool:
+        """Returns whether these are done with."""
+        kind = entries[0].record.kind
         try:
-            self._destination.send(entries)
-        except RejectedError as error:
-            store.advance(self.name, entries, rejection=str(error))
-            alerts.set("rejected", subject, f"{error}. The records stay in the store, listed in its table set_aside.")
+            self._destination.send(entries, newest=newest)
+        except RefusedError as error:
+            self._refusals[kind] = str(error)
+            return False
+        except (RejectedError, TooLargeError) as error:
+            if isinstance(error, TooLargeError) and len(entries) > 1:
+                self._batch_records = len(entries) // 2
+                return False
+            settle(entries, str(error))
+            advice = "The records are set aside in the store. Remove the cause, then run `farfield resend`."
+            alerts.set("rejected", f"{self.name}: {kind}", f"{error}. {advice}")
         else:
-            store.advance(self.name, entries)
-            alerts.clear("rejected", subject)
+            settle(entries, None)
+            alerts.clear("rejected", f"{self.name}: {kind}", "Records are accepted again")
+        return True
+
+    def _watch_backlog(self, store: Store, alerts: Alerts, more: bool) -> None:
+        if not more:
+            self._waited = None
+            alerts.clear("backlog", self.name)
+        elif self._waited is None or self._since_count.elapsed_s > _BACKLOG_TREND_S:
+            before, self._waited = self._waited, Backlog(store, self.name).waiting(self._record_types)
+            self._since_count.reset()
+            if before is not None and self._waited >= before:
+                message = f"{self._waited} records wait for {self.name}, and they are not getting fewer."
+                advice = "Check the link's speed, or leave levels and histories out of its `kinds`."
+                alerts.set("backlog", self.name, f"{message} {advice}")

@@ -1,14 +1,15 @@
 """The destinations that a config names. Their libraries are imported only if they are used."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from acquisition.clock import SystemClock
 from daemon.config.destinations import InfluxConfig, MqttConfig
 from daemon.config.schema import Config
 from daemon.publish.destination import Destination
 from daemon.publish.publisher import Publisher
+from daemon.runtime.jobs import in_background
 
 
 def make_destination(section: InfluxConfig | MqttConfig, station: str) -> Destination:
@@ -21,21 +22,17 @@ def make_destination(section: InfluxConfig | MqttConfig, station: str) -> Destin
     return MqttDestination(section, station)
 
 
+def publishers(config: Config) -> list[Publisher]:
+    station, patience_s = config.station.name, config.alerts.undelivered_after_s
+    return [
+        Publisher(section.name, make_destination(section, station), section.kinds, patience_s, SystemClock())
+        for section in config.destinations
+    ]
+
+
 @contextmanager
 def publishing(config: Config, store_path: Path, linger_s: float | None) -> Iterator[list[Publisher]]:
     """Publish in the background. At the end, allow `linger_s` (None: no limit) for what is left."""
-    station = config.station.name
-    publishers = [
-        Publisher(section.name, make_destination(section, station), section.kinds, store_path, station)
-        for section in config.destinations
-    ]
-    for publisher in publishers:
-        publisher.start()
-    try:
-        yield publishers
-    finally:
-        started_s = time.monotonic()
-        for publisher in publishers:
-            publisher.stop()
-        for publisher in publishers:
-            publisher.join(None if linger_s is None else max(0, started_s + linger_s - time.monotonic()))
+    jobs = publishers(config)
+    with in_background(jobs, store_path, config.station.name, linger_s):
+        yield jobs

@@ -6,10 +6,20 @@ classes. A field added later needs a default, which rows from before it then get
 
 from daemon.records import learning, predictions
 from daemon.records.base import Record
-from daemon.records.health import Alert, Baseline, Check, CheckName, CheckStatus, Gap, GapCause
+from daemon.records.health import Alert, Baseline, Calibration, Check, CheckName, CheckStatus, Gap, GapCause, Health
 from daemon.records.noise import LEVEL_QUANTITIES, Activity, Day, Level, Period, Rollup
 from daemon.records.predictions import Prediction
-from daemon.records.shots import Delay, DelayStatus, Direction, Excess, ExcessStatus, History, Transmission
+from daemon.records.shots import (
+    Delay,
+    DelayStatus,
+    Direction,
+    Excess,
+    ExcessStatus,
+    HeardTone,
+    History,
+    Reception,
+    Transmission,
+)
 from daemon.records.weather import Mast, Profile, ShotWeather, Turbulence, UpperAir, Weather, WeatherSource
 
 __all__ = [
@@ -18,6 +28,7 @@ __all__ = [
     "Activity",
     "Alert",
     "Baseline",
+    "Calibration",
     "Check",
     "CheckName",
     "CheckStatus",
@@ -29,12 +40,15 @@ __all__ = [
     "ExcessStatus",
     "Gap",
     "GapCause",
+    "Health",
+    "HeardTone",
     "History",
     "Level",
     "Mast",
     "Period",
     "Prediction",
     "Profile",
+    "Reception",
     "Record",
     "Rollup",
     "ShotWeather",
@@ -55,7 +69,11 @@ _KINDS: tuple[type[Record], ...] = (
     Direction,
     Check,
     Baseline,
+    Calibration,
     Gap,
+    Health,
+    Reception,
+    HeardTone,
     ShotWeather,
     *learning.KINDS,
     Weather,

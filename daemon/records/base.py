@@ -1,8 +1,10 @@
 """What all records share."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from acquisition.clock_state import ClockState
 
 Bands = Annotated[tuple[float | None, ...], Field(max_length=31)]  # third octaves from 20 Hz up
 Series = Annotated[tuple[float | None, ...], "series"]  # in JSON and SQLite only
@@ -15,3 +17,24 @@ class Record(BaseModel):
     key: ClassVar[tuple[str, ...]] = ()  # the fields that tell records of the same time apart
 
     time_s: float
+
+
+class Clocked(Record):
+    """A record that tells how good this computer's clock was."""
+
+    clock_source: str | None = None
+    """`chrony` or `kernel`."""
+    clock_synchronised: bool = False
+    clock_offset_s: float | None = None
+    """How far the clock was ahead of UTC."""
+    clock_error_s: float | None = None
+    """The most by which that offset can be wrong."""
+
+
+def clock_fields(state: ClockState) -> dict[str, Any]:
+    return {
+        "clock_source": state.source,
+        "clock_synchronised": state.synchronised,
+        "clock_offset_s": state.offset_s,
+        "clock_error_s": state.error_s,
+    }

@@ -2,11 +2,13 @@
 
 from typing import Literal
 
-from daemon.records.base import Record
+from daemon.records.base import Clocked, Record
 
-CheckName = Literal["charge_injection", "source", "source_tone"]
+CheckName = Literal["charge_injection", "neighbours", "source", "source_tone"]
 CheckStatus = Literal["passed", "failed", "baseline", "inconclusive"]
-GapCause = Literal["stopped", "opened", "overflow", "samples_lost", "clock_step", "skipped", "silent", "store"]
+GapCause = Literal[
+    "stopped", "opened", "overflow", "samples_lost", "clock_step", "late_playback", "skipped", "silent", "store", "disk"
+]
 
 
 class Alert(Record):
@@ -34,12 +36,16 @@ class Check(Record):
     """`source` is the tone before the shot; `source_tone` is each tone of the shot, at the monitor."""
     channel: str
     frequency_hz: float
+    """0 for `neighbours`."""
     status: CheckStatus
     """`baseline` marks the response that later checks are compared with."""
     response_db: float | None = None
-    """Charge injection: input over stimulus. Source: the monitor's level over the free-field level."""
+    """Charge injection: input over stimulus. Source: the monitor's level over the free-field level.
+    Neighbours: the level over theirs."""
     deviation_db: float | None = None
     """From the baseline."""
+    trend_db: float | None = None
+    """A running mean of that deviation, over about four passed checks."""
     uncertainty_db: float | None = None
     """Half the 95 % interval of the response."""
     detail: str | None = None
@@ -68,9 +74,48 @@ class Gap(Record):
     key = ("source",)
 
     source: str
-    """`audio`, or `weather:` and an instrument's name."""
+    """`audio`; `weather:` and an instrument's name; `archive:` and a kind of item; `levels` or `histories`."""
     duration_s: float
     """Negative if the clock was stepped back."""
     cause: GapCause
     """`opened`: the card or the port had to be opened again. `skipped`: by the simulator.
-    `store`: it could not be written."""
+    `store`: it could not be written. `disk`: deleted, or not kept, for lack of room."""
+
+
+class Calibration(Record):
+    """A calibrator on one microphone. It changes no setting."""
+
+    kind = "calibrations"
+    key = ("channel",)
+
+    channel: str
+    status: Literal["passed", "drifted"]
+    frequency_hz: float
+    nominal_db: float
+    """What the calibrator gives."""
+    level_db: float
+    """What was read, without the microphone's `correction`."""
+    deviation_db: float
+    full_scale_db: float
+    """The setting with which the reading would have been right."""
+    drift_db: float | None = None
+    """How much more sensitive the channel is than at its previous calibration."""
+
+
+class Health(Clocked):
+    """The station's own state, once a minute."""
+
+    kind = "health"
+
+    uptime_s: float
+    alerts: int
+    """How many are raised."""
+    muted: bool
+    next_slot_s: float | None = None
+    """How long until it begins."""
+    backlog: int
+    """Records that wait for the server that is furthest behind."""
+    awaited_shots: int = 0
+    """Heard, but the source's record of them has not come."""
+    disk_free_gb: float
+    store_gb: float

@@ -32,12 +32,13 @@ class Level(_Levels):
     duration_s: float
     """Less than the interval next to a gap."""
     activity: Activity
-    """Whether the station itself, or a calibrator, may be heard. Use `none` for environmental noise."""
+    """Whether the station itself, a calibrator or someone running `calibrate` may be heard.
+    Use `none` for environmental noise."""
     clipped: bool
     gap: bool
     """An overflow or another break lies at one end."""
     microphone_fault: bool
-    """The microphone failed its last charge-injection check."""
+    """The microphone failed its last check, by charge injection or against its neighbours."""
     band_leq_db: Bands
     """Unweighted third octaves from 20 Hz up, to 0.1 dB."""
     laf_history_db: Series = ()

@@ -2,14 +2,16 @@
 
 from typing import Literal
 
-from daemon.records.base import Bands, Record
+from daemon.records.base import Bands, Clocked, Record, Series
 
-DelayStatus = Literal["measured", "below_noise", "clipped", "implausible", "microphone_fault"]
-ExcessStatus = Literal["measured", "below_noise", "disturbed", "clipped", "microphone_fault", "source_fault"]
+DelayStatus = Literal["measured", "below_noise", "clipped", "implausible", "microphone_fault", "unsynchronised"]
+ExcessStatus = Literal[
+    "measured", "below_noise", "disturbed", "clipped", "microphone_fault", "source_fault", "clock_fault"
+]
 
 
-class Transmission(Record):
-    """What the loudspeaker did in one slot. The time is the slot."""
+class Transmission(Clocked):
+    """What the loudspeaker did in one slot. The time is the slot. A receiver keeps a copy of the source's record."""
 
     kind = "transmissions"
 
@@ -28,6 +30,57 @@ class Transmission(Record):
     """When the tones began, after the slot."""
     excitation_version: str | None = None
     """Changes with the signal's design, tones, equaliser, drive and length."""
+    schedule_version: str | None = None
+    """Changes with the tones' frequencies and the times within a slot. Both ends of a link need the same."""
+    playback_latency_s: float | None = None
+    """As the sound card reports it."""
+    capture_latency_s: float | None = None
+    monitor_level_db: float | None = None
+    """Of all tones together."""
+    sweeps_offset_s: float | None = None
+    """When the sweeps began, after the slot: at the monitor if it heard them, or else at the card's output."""
+    monitor_distance_m: float | None = None
+    """If the monitor heard them."""
+    sound_powers_db: Series = ()
+    """L_W of each tone, with the step, the equaliser and the drift that the monitor saw."""
+    directivities_db: Series = ()
+    power_uncertainties_db: Series = ()
+    """Missing for a tone at which the source failed its check."""
+
+
+class Reception(Clocked):
+    """What one receiver heard of the sweeps in one slot, whether or not they were sent. The time is the slot."""
+
+    kind = "receptions"
+    key = ("channel",)
+
+    channel: str
+    status: Literal["heard", "below_noise", "clipped", "microphone_fault", "missed"]
+    reason: str | None = None
+    """Why the receiver of a link missed the slot."""
+    schedule_version: str
+    capture_latency_s: float
+    sweeps_offset_s: float | None = None
+    """When they arrived, after the slot."""
+    deviation_s: float | None = None
+    """Of that time, from noise."""
+    quality_db: float | None = None
+
+
+class HeardTone(Record):
+    """One tone at one receiver of a link, before it is known whether it was sent. The time is the slot."""
+
+    kind = "heard_tones"
+    key = ("channel", "frequency_hz")
+
+    channel: str
+    frequency_hz: float
+    status: Literal["measured", "below_noise", "disturbed", "clipped"]
+    level_db: float | None = None
+    """An upper bound if `below_noise`."""
+    uncertainty_db: float | None = None
+    fluctuation_db: float | None = None
+    band_snr_db: float | None = None
 
 
 class Excess(Record):
@@ -67,8 +120,11 @@ class Delay(Record):
 
     channel: str
     status: DelayStatus
-    """`implausible`: the speed would be outside 290 to 375 m/s."""
+    """`implausible`: the speed would be outside 290 to 375 m/s.
+    `unsynchronised`: a clock of a link had no time source, so the delay holds its error."""
     delay_s: float | None = None
+    uncertainty_s: float | None = None
+    """From noise, the latencies and, on a link, both clocks. Missing if `unsynchronised`."""
     sound_speed_m_s: float | None = None
     """The straight distance over the delay, so the wind is in it."""
     quality_db: float | None = None
@@ -98,7 +154,7 @@ class Direction(Record):
 
 
 class History(Record):
-    """One microphone over 200 ms of a shot that was sent. The time is the start of those 200 ms."""
+    """One microphone over 200 ms of a shot. The time is the start of those 200 ms."""
 
     kind = "histories"
     key = ("channel",)

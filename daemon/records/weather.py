@@ -169,6 +169,8 @@ class ShotWeather(Record):
     rain_mm_h: float | None = None
     wind_speed_m_s: float | None = None
     wind_along_path_m_s: float | None = None
+    wind_height_m: float | None = None
+    """Of the instrument that gave those two."""
     wind_gradient_per_s: float | None = None
     """This and the next five are as in `masts`."""
     wind_shear_per_s: float | None = None

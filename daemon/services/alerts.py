@@ -3,20 +3,29 @@
 import logging
 from collections.abc import Collection
 
-from acquisition.clock import Clock
-from daemon.records import Alert
+from acquisition.clock import EARLIEST_PLAUSIBLE_S, Clock, is_plausible
+from daemon.records import Alert, Level
+from daemon.redaction import redacted
 from daemon.store.formats import iso_time
 from daemon.store.store import Store
 
 logger = logging.getLogger(__name__)
 
 
+def raised_alerts(store: Store) -> list[Alert]:
+    return [record for record in store.last_of_each(Alert) if record.state == "raised"]
+
+
 class Alerts:
+    """Each thread has its own, and raises other alerts than the others do."""
+
     def __init__(self, store: Store, clock: Clock) -> None:
         self._store, self._clock = store, clock
-        self._raised = {
-            (record.alert, record.subject): record for record in store.last_of_each(Alert) if record.state == "raised"
-        }
+        self._raised = {(record.alert, record.subject): record for record in raised_alerts(store)}
+        self._stamp_s = 0.0
+
+    def get(self, alert: str, subject: str) -> Alert | None:
+        return self._raised.get((alert, subject))
 
     def is_raised(self, alert: str, subject: str | None = None) -> bool:
         return any(name == alert and subject in (None, about) for name, about in self._raised)
@@ -29,7 +38,8 @@ class Alerts:
 
     def set(self, alert: str, subject: str, message: str) -> None:
         if (alert, subject) not in self._raised:
-            record = Alert(time_s=self._clock.now_s(), alert=alert, subject=subject, state="raised", message=message)
+            message = redacted(message)
+            record = Alert(time_s=self._stamp(), alert=alert, subject=subject, state="raised", message=message)
             self._raised[alert, subject] = record
             self._store.add(record)
             logger.warning("%s (%s): %s", alert, subject, message)
@@ -37,9 +47,7 @@ class Alerts:
     def clear(self, alert: str, subject: str, outcome: str = "In order again") -> None:
         if raised := self._raised.pop((alert, subject), None):
             message = f"{outcome}; raised at {iso_time(round(raised.time_s))}."
-            self._store.add(
-                Alert(time_s=self._clock.now_s(), alert=alert, subject=subject, state="cleared", message=message)
-            )
+            self._store.add(Alert(time_s=self._stamp(), alert=alert, subject=subject, state="cleared", message=message))
             logger.info("%s (%s): %s", alert, subject, message)
 
     def keep_only(self, alerts: Collection[str], subjects: Collection[str]) -> None:
@@ -47,3 +55,12 @@ class Alerts:
         for alert, subject in list(self._raised):
             if alert in alerts and subject not in subjects:
                 self.clear(alert, subject, "No longer configured")
+
+    def _stamp(self) -> float:
+        """A millisecond of its own, by which InfluxDB tells it apart. For an implausible time, the last known one."""
+        now_s = self._clock.now_s()
+        if not is_plausible(now_s):
+            known_s = (self._store.newest_time_s(kind) or EARLIEST_PLAUSIBLE_S for kind in (Alert, Level))
+            now_s = max(self._stamp_s, *known_s) + 0.001
+        self._stamp_s = self._stamp_s + 0.001 if -0.001 < self._stamp_s - now_s < 1 else now_s
+        return self._stamp_s

@@ -1,38 +1,125 @@
-"""Notices an acoustic calibrator on a microphone. Its alert keeps the loudspeaker silent."""
+"""Notices an acoustic calibrator on a microphone, keeps the loudspeaker silent meanwhile, and reads it."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from statistics import fmean
 
+from acquisition.clock import Clock
+from daemon.config.schema import Config
+from daemon.config.site import MicrophoneConfig
+from daemon.records import Calibration
+from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts
+from daemon.store.folder import CALIBRATION_FILE, is_locked
+from daemon.store.store import Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 from dsp.levels.meter import Levels
 
-_BANDS = [NOMINAL_BANDS_HZ.index(band_hz) for band_hz in (250, 1000)]
+_FREQUENCIES_HZ = (250, 1000)
 _LEVELS_DB = (94, 114, 124)
 _LEVEL_TOLERANCE_DB = 4.0
-_PURITY_DB = 0.2
-# Long enough to walk to the next microphone.
-_HOLD_S = 600
+_WEAKEST_IN_SESSION_DB = 60  # The sensitivity may be far off before the first calibration.
+_PURITY_DB, _PURITY_AT_EDGES_DB = 0.2, 1.5
+_SINE_CREST_DB = 3.0
+_STEADY_S, _STEADY_DB = 5.0, 0.1
+_HOLD_S = 600  # Long enough to walk to the next microphone.
 
 
-def sounds_like_calibrator(levels: Levels) -> bool:
-    """Nearly all of the sound lies in a calibrator's band, at a calibrator's level."""
+def _pure_tone(levels: Levels, purity_db: float) -> tuple[int, float] | None:
+    """The frequency and level of a calibrator's band, if nearly all of the sound lies in it."""
     total_db = levels.broadband_db["lzeq_db"]
-    if total_db is None or min(abs(total_db - level_db) for level_db in _LEVELS_DB) > _LEVEL_TOLERANCE_DB:
-        return False
-    return any((levels.band_leq_db[band] or 0) > total_db - _PURITY_DB for band in _BANDS)
+    for frequency_hz in _FREQUENCIES_HZ:
+        band_db = levels.band_leq_db[NOMINAL_BANDS_HZ.index(frequency_hz)]
+        if total_db is not None and band_db is not None and band_db > total_db - purity_db:
+            return frequency_hz, band_db
+    return None
 
 
 class CalibratorWatch:
-    def __init__(self, channels: Sequence[str], alerts: Alerts, now_s: float) -> None:
-        self._alerts = alerts
-        alerts.keep_only(["calibrator"], channels)
-        self._last_heard_s = {channel: now_s for channel in channels if alerts.is_raised("calibrator", channel)}
+    """A session is the time for which `farfield calibrate` runs. Long after one, a calibrator raises an alert."""
 
-    def observe(self, channel: str, time_s: float, heard: bool) -> None:
-        if heard:
-            self._last_heard_s[channel] = time_s
-            message = f"A calibrator is on {channel}. No shots are played until 10 minutes after it is taken off."
-            self._alerts.set("calibrator", channel, message)
-        elif channel in self._last_heard_s and abs(time_s - self._last_heard_s[channel]) > _HOLD_S:
-            del self._last_heard_s[channel]
-            self._alerts.clear("calibrator", channel)
+    def __init__(self, config: Config, store: Store, alerts: Alerts, clock: Clock) -> None:
+        self._rules, self._store, self._alerts, self._clock = config.calibration, store, alerts, clock
+        self._levels_db = [self._rules.level_db] if self._rules.level_db else _LEVELS_DB
+        self.in_session = False
+        self._since_session = Stopwatch(clock, _HOLD_S)
+        channels = [microphone.name for microphone in config.microphones]
+        alerts.keep_only(["calibrator", "calibration"], channels)
+        self._since_heard = {
+            channel: Stopwatch(clock) for channel in channels if alerts.is_raised("calibrator", channel)
+        }
+        self._readings_db: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)  # with their times
+        self._read: set[str] = set()
+        for microphone in config.microphones:
+            last = store.last(Calibration, channel=microphone.name)
+            if last and abs(last.full_scale_db - microphone.full_scale_db) <= self._rules.tolerance_db:
+                alerts.clear("calibration", microphone.name, "full_scale_db was set anew")
+
+    @property
+    def busy(self) -> bool:
+        return self._since_session.elapsed_s < _HOLD_S or bool(self._since_heard)
+
+    def step(self) -> None:
+        was_in_session, self.in_session = self.in_session, is_locked(self._store.path.parent / CALIBRATION_FILE)
+        if self.in_session:
+            self._since_session.reset()
+            if not was_in_session:
+                self._read.clear()  # A calibrator that is on already is read again.
+        for channel, since_heard in list(self._since_heard.items()):
+            if since_heard.elapsed_s > _HOLD_S:
+                del self._since_heard[channel]
+                self._alerts.clear("calibrator", channel)
+
+    def observe(self, microphone: MicrophoneConfig, time_s: float, levels: Levels) -> bool:
+        """Returns whether a calibrator sounded in any part of the interval."""
+        name, tone = microphone.name, _pure_tone(levels, _PURITY_DB)
+        if tone is None or not (self._is_nominal(tone[1]) or (self.in_session and tone[1] > _WEAKEST_IN_SESSION_DB)):
+            self._readings_db.pop(name, None)
+            self._read.discard(name)
+            peak_db = levels.broadband_db["lcpeak_db"] or 0
+            return _pure_tone(levels, _PURITY_AT_EDGES_DB) is not None and self._is_nominal(peak_db - _SINE_CREST_DB)
+        if self._since_session.elapsed_s >= _HOLD_S:
+            self._since_heard[name] = Stopwatch(self._clock)
+            message = f"A calibrator is on {name}. No shots are played until 10 minutes after it is taken off."
+            self._alerts.set("calibrator", name, f"{message} Check that nobody has left it there.")
+        if name not in self._read:
+            self._gather(microphone, time_s, *tone)
+        return True
+
+    def _is_nominal(self, level_db: float) -> bool:
+        return any(abs(level_db - nominal_db) <= _LEVEL_TOLERANCE_DB for nominal_db in (*_LEVELS_DB, *self._levels_db))
+
+    def _gather(self, microphone: MicrophoneConfig, time_s: float, frequency_hz: int, level_db: float) -> None:
+        readings = self._readings_db[microphone.name]
+        readings.append((time_s, level_db))
+        while max(each for _, each in readings) - min(each for _, each in readings) > _STEADY_DB:
+            del readings[0]
+        if time_s - readings[0][0] >= _STEADY_S:
+            # The correction is for sound in the open, not for the calibrator's cavity.
+            read_db = fmean(each for _, each in readings) - float(microphone.response.at_db([frequency_hz])[0])
+            self._record(microphone, time_s, frequency_hz, read_db)
+            self._read.add(microphone.name)
+            readings.clear()
+
+    def _record(self, microphone: MicrophoneConfig, time_s: float, frequency_hz: int, read_db: float) -> None:
+        name, nominal_db = microphone.name, min(self._levels_db, key=lambda each: abs(each - read_db))
+        full_scale_db = microphone.full_scale_db + nominal_db - read_db
+        previous = self._store.last(Calibration, channel=name)
+        drifted = abs(read_db - nominal_db) > self._rules.tolerance_db
+        self._store.add(
+            Calibration(
+                time_s=time_s,
+                channel=name,
+                status="drifted" if drifted else "passed",
+                frequency_hz=frequency_hz,
+                nominal_db=nominal_db,
+                level_db=read_db,
+                deviation_db=read_db - nominal_db,
+                full_scale_db=full_scale_db,
+                drift_db=previous.full_scale_db - full_scale_db if previous else None,
+            )
+        )
+        problem = (
+            f"{name} read {read_db:.2f} dB on a calibrator of {nominal_db:g} dB. Check the calibrator's fit and "
+            f"battery, and the capsule. If they are sound, set full_scale_db = {full_scale_db:.2f} and restart."
+        )
+        self._alerts.update("calibration", name, problem if drifted else None)

@@ -8,6 +8,7 @@ from daemon.errors import StationError
 from daemon.records import Gap, Level
 from daemon.services.alerts import Alerts
 from daemon.store.store import Store
+from daemon.store.untimed import UntimedRecords
 
 logger = logging.getLogger(__name__)
 
@@ -18,7 +19,8 @@ _RETRY_S = 5.0
 class Committer:
     """While writes fail, records wait in memory. Beyond a limit the oldest levels give way, and a gap says so."""
 
-    def __init__(self, store: Store, alerts: Alerts, clock: Clock) -> None:
+    def __init__(self, store: Store, station: str, alerts: Alerts, clock: Clock) -> None:
+        self._untimed = UntimedRecords(store, station)
         self._store, self._alerts, self._clock = store, alerts, clock
         self._failed_at_s: float | None = None
 
@@ -27,8 +29,9 @@ class Committer:
         if not self._store.staged or (self._failed_at_s is not None and abs(now_s - self._failed_at_s) < _RETRY_S):
             return
         try:
+            self._untimed.divert()
             self._store.commit()
-        except sqlite3.Error as error:
+        except (sqlite3.Error, StationError, OSError) as error:
             self._failed_at_s = now_s
             message = f"{self._store.path} cannot be written ({error}). No shots are played. Check the disk."
             self._alerts.set("store", "station", message)
@@ -39,8 +42,9 @@ class Committer:
 
     def flush(self) -> None:
         try:
+            self._untimed.divert()
             self._store.commit()
-        except sqlite3.Error as error:
+        except (sqlite3.Error, StationError, OSError) as error:
             raise StationError(f"{len(self._store.staged)} records could not be stored: {error}") from error
 
     def _shed_levels(self) -> None:

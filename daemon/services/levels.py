@@ -1,12 +1,13 @@
 """The continuous noise monitor: a record for each microphone and interval, and one for each gap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from acquisition.audio.card import AudioBlock
+from acquisition.clock import is_plausible
 from daemon.config.schema import Config
 from daemon.records import LEVEL_QUANTITIES, Gap, Level
 from daemon.services.activity import ActivityLog
-from daemon.services.calibrator import CalibratorWatch, sounds_like_calibrator
+from daemon.services.calibrator import CalibratorWatch
 from daemon.services.intervals import Interval, IntervalMeter, in_tenths
 from daemon.services.rollups import RollupService
 from daemon.store.store import Store
@@ -26,26 +27,33 @@ class LevelService:
         self._store, self._activity, self._calibrators = store, activity, calibrators
         self._rollups = RollupService(config, store)
         self._microphone_failed = microphone_failed
-        self._names = [microphone.name for microphone in config.microphones]
+        self._microphones = config.microphones
         self._interval_s = config.levels.interval_s
         self._meter = IntervalMeter(config, self._interval_s)
         # A check, or a shot of one tone, is as pure as a calibrator.
         self._impure_activities = {"none", "shot"} if config.source and len(config.source.tones) > 1 else {"none"}
-        last = store.last(Level)
-        self._audio_end_s = last.time_s + last.duration_s if last else None
+        # The levels and gaps in the store account for the time until then.
+        last = filter(None, [store.last(Level), store.last(Gap, source="audio")])
+        self._timed_until_s = max((each.time_s + each.duration_s for each in last), default=None)
+        self._audio_end_s: float | None = None
         self._running = self._gap = False
 
-    def add(self, block: AudioBlock) -> None:
+    def _add(self, block: AudioBlock) -> None:
         if block.break_before or not self._running:
             self._restart(block)
         self._audio_end_s = block.end_s
+        if is_plausible(block.start_s):
+            self._timed_until_s = block.end_s
         for interval in self._meter.add(block):
             self._keep(interval)
 
-    def step(self, now_s: float) -> None:
+    def step(self, blocks: Sequence[AudioBlock], now_s: float) -> None:
+        for block in blocks:
+            self._add(block)
         if self._audio_end_s is not None and now_s - self._audio_end_s > _AUDIO_DELAY_S:
             self.flush()
-        self._rollups.advance(now_s - _AUDIO_DELAY_S - self._interval_s)
+        if is_plausible(now_s):
+            self._rollups.advance(now_s - _AUDIO_DELAY_S - self._interval_s)
 
     def flush(self) -> None:
         """Store the unfinished interval, because the audio has ended."""
@@ -55,23 +63,23 @@ class LevelService:
 
     def _restart(self, block: AudioBlock) -> None:
         self.flush()
-        if self._audio_end_s is not None:
+        if self._timed_until_s is not None and is_plausible(block.start_s):
             cause = block.break_before if self._running and block.break_before else "stopped"
-            duration_s = block.start_s - self._audio_end_s
-            self._store.add(Gap(time_s=self._audio_end_s, source="audio", duration_s=duration_s, cause=cause))
+            duration_s = block.start_s - self._timed_until_s
+            self._store.add(Gap(time_s=self._timed_until_s, source="audio", duration_s=duration_s, cause=cause))
         self._running = self._gap = True
 
     def _keep(self, interval: Interval) -> None:
         start_s, duration_s = interval.start_s, interval.levels[0].duration_s
         activity = self._activity.during(start_s, start_s + round(duration_s, 2))
-        for name, levels, clipped in zip(self._names, interval.levels, interval.clipped, strict=True):
-            calibrator = activity in self._impure_activities and sounds_like_calibrator(levels)
-            self._calibrators.observe(name, start_s, calibrator)
+        for microphone, levels, clipped in zip(self._microphones, interval.levels, interval.clipped, strict=True):
+            name = microphone.name
+            calibrator = activity in self._impure_activities and self._calibrators.observe(microphone, start_s, levels)
             record = Level(
                 time_s=start_s,
                 channel=name,
                 duration_s=duration_s,
-                activity="calibrator" if calibrator else activity,
+                activity="calibrator" if calibrator or self._calibrators.in_session else activity,
                 clipped=clipped,
                 gap=self._gap,
                 microphone_fault=self._microphone_failed(name),
@@ -80,5 +88,6 @@ class LevelService:
                 **{quantity: levels.broadband_db[quantity] for quantity in LEVEL_QUANTITIES},
             )
             self._store.add(record)
-            self._rollups.add(record)
+            if is_plausible(start_s):
+                self._rollups.add(record)
         self._gap = False

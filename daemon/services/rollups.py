@@ -39,6 +39,8 @@ class RollupService:
 
     def add(self, level: Level) -> None:
         """What the station itself made, and what a faulty microphone heard, is left out."""
+        if self._minute_s is not None and 0 < self._minute_s - level.time_s < 3600:
+            return  # The clock was stepped back into a minute that is over.
         self._move_to(_floor(level.time_s, 60))
         total = self._sums[0][level.channel]
         if level.activity == "none" and not level.microphone_fault and level.lzeq_db is not None:

@@ -17,6 +17,7 @@ from propagation.models.model import RefusedError
 
 T = TypeVar("T")
 
+SHORTEST_TIMEOUT_S = 600
 _GRACE_AT_CLOSE_S = 3.0
 
 

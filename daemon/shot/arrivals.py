@@ -1,57 +1,61 @@
 """What the sweeps tell: the delay at each receiver, and the direction at the array."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from daemon.config.schema import Config
-from daemon.config.site import MicrophoneConfig
-from daemon.records import Delay, DelayStatus, Direction
-from daemon.shot.capture import Capture
+from daemon.records import Delay, Direction, Reception, Transmission
 from daemon.shot.timeline import FASTEST_SOUND_M_S, SLOWEST_SOUND_M_S
 from dsp.delay import Arrival
 from dsp.direction import find_direction
 
+_LATENCY_DOUBT = 0.25  # The share by which a card's reported latency is taken to be wrong. An assumption.
+_USUAL_SOUND_M_S = 340
 
-def arrival_records(
-    config: Config, slot_s: float, capture: Capture, microphone_failed: Callable[[str], bool]
-) -> Iterator[Delay | Direction]:
-    sweeps, timeline = config.sweeps, config.timeline
-    if sweeps is None:
+
+def arrival_records(config: Config, sent: Transmission, receptions: Sequence[Reception]) -> Iterator[Delay | Direction]:
+    if sent.sweeps_offset_s is None:
         return
-
-    def listen(microphone: MicrophoneConfig) -> Arrival | DelayStatus:
-        span = timeline.heard_at(timeline.sweeps, config.distance_m(microphone))
-        if microphone_failed(microphone.name):
-            return "microphone_fault"
-        if capture.is_clipped(microphone, span):
-            return "clipped"
-        return capture.arrival(microphone, sweeps, span) or "below_noise"
-
-    # Timed against the monitor, a delay is free of the latencies of the card and the amplifier.
-    at_monitor = listen(config.monitor) if config.monitor else None
-    sent_s, monitor_m = timeline.sweeps.start_s, 0.0
-    if config.monitor and isinstance(at_monitor, Arrival):
-        sent_s, monitor_m = at_monitor.time_s, config.distance_m(config.monitor)
-
-    heard = {microphone.name: listen(microphone) for microphone in config.receivers}
-    for microphone in config.receivers:
-        arrival, distance_m = heard[microphone.name], config.distance_m(microphone)
-        if not isinstance(arrival, Arrival):
-            yield Delay(time_s=slot_s, channel=microphone.name, status=arrival)
-            continue
-        speed_m_s = (distance_m - monitor_m) / (arrival.time_s - sent_s or math.inf)
-        plausible = SLOWEST_SOUND_M_S <= speed_m_s <= FASTEST_SOUND_M_S
-        yield Delay(
-            time_s=slot_s,
-            channel=microphone.name,
-            status="measured" if plausible else "implausible",
-            delay_s=distance_m / speed_m_s if plausible else None,
-            sound_speed_m_s=speed_m_s if plausible else None,
-            quality_db=arrival.quality_db,
-            timed_by_monitor=monitor_m > 0,
-        )
+    distances_m = {microphone.name: config.distance_m(microphone) for microphone in config.receivers}
+    arrivals = {}
+    for each in receptions:
+        if each.status == "heard":
+            assert each.sweeps_offset_s is not None and each.deviation_s is not None and each.quality_db is not None
+            arrivals[each.channel] = Arrival(each.sweeps_offset_s, each.deviation_s, each.quality_db)
+            yield _delay(sent, each, arrivals[each.channel], distances_m[each.channel], config.link is not None)
+        elif each.status != "missed":
+            yield Delay(time_s=sent.time_s, channel=each.channel, status=each.status)
     if config.array:
-        yield _direction(config, slot_s, {name: each for name, each in heard.items() if isinstance(each, Arrival)})
+        yield _direction(config, sent.time_s, arrivals)
+
+
+def _delay(sent: Transmission, heard: Reception, arrival: Arrival, distance_m: float, linked: bool) -> Delay:
+    """Timed against the monitor, a delay is free of the amplifier's latency, and on one card of the card's too."""
+    assert sent.sweeps_offset_s is not None
+    monitor_m, travel_s = sent.monitor_distance_m or 0.0, arrival.time_s - sent.sweeps_offset_s
+    delay = Delay(
+        time_s=sent.time_s,
+        channel=heard.channel,
+        status="implausible",
+        quality_db=arrival.quality_db,
+        timed_by_monitor=monitor_m > 0,
+    )
+    sent_latency_s = (sent.capture_latency_s if monitor_m else sent.playback_latency_s) or 0.0
+    uncertainty_s = 2 * arrival.deviation_s
+    if linked or not monitor_m:
+        uncertainty_s += _LATENCY_DOUBT * (sent_latency_s + heard.capture_latency_s)
+    if linked:
+        if sent.clock_error_s is None or heard.clock_error_s is None:
+            return delay.model_copy(
+                update={"status": "unsynchronised", "delay_s": travel_s + monitor_m / _USUAL_SOUND_M_S}
+            )
+        travel_s += (sent.clock_offset_s or 0) - (heard.clock_offset_s or 0)
+        uncertainty_s += sent.clock_error_s + heard.clock_error_s
+    speed_m_s = (distance_m - monitor_m) / (travel_s or math.inf)
+    if not SLOWEST_SOUND_M_S <= speed_m_s <= FASTEST_SOUND_M_S:
+        return delay
+    values = {"delay_s": distance_m / speed_m_s, "uncertainty_s": uncertainty_s, "sound_speed_m_s": speed_m_s}
+    return delay.model_copy(update={"status": "measured", **values})
 
 
 def _direction(config: Config, slot_s: float, arrivals: Mapping[str, Arrival]) -> Direction:

@@ -10,44 +10,61 @@ from acquisition.audio.card import AudioBlock, clipped_channels
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
 from daemon.shot.timeline import Span
+from dsp.decibels import power_db
 from dsp.delay import Arrival, find_arrival
-from dsp.excerpt import Excerpt
+from dsp.excerpt import Excerpt, lowest_rate_hz
 from dsp.excitation import Sweeps, effective_duration_s
 from dsp.tones.detector import Tone, measure_tones, weakest_measurable_db
 
 _LONGEST_LEAD_S = 3.0
+_SILENCE_DB = -200.0
+_COMPARED_HZ = (400, 1250)  # Wind and self-noise matter least here.
 
 
 class Capture:
-    """Blocks must follow on without a break."""
+    """Blocks must follow on without a break. `excerpt` has a channel for each microphone."""
 
-    def __init__(self, config: Config, slot_s: float) -> None:
+    def __init__(self, config: Config, slot_s: float, recorded: tuple[Excerpt, float] | None = None) -> None:
+        """`recorded` is the excerpt and the `start_s` of an earlier capture."""
         self._config, self._timeline, self._slot_s = config, config.timeline, slot_s
         self._tones_hz = config.source.frequencies_hz if config.source else []
         self._burst_s = effective_duration_s(config.shot.tones_s)
-        highest_hz = max([*self._tones_hz, config.charge_injection.frequency_hz if config.charge_injection else 0])
-        inputs = max(microphone.input for microphone in config.microphones)
-        self._excerpt = Excerpt(config.audio.sample_rate_hz, inputs, highest_hz, _LONGEST_LEAD_S + self._timeline.end_s)
-        self._start_s = 0.0
-        self._started = False
+        self._columns = [microphone.input - 1 for microphone in config.microphones]
+        self._channels = {microphone.name: index for index, microphone in enumerate(config.microphones)}
+        injected_hz = config.charge_injection.frequencies_hz if config.charge_injection else []
+        card_hz, capacity_s = config.audio.sample_rate_hz, _LONGEST_LEAD_S + self._timeline.end_s
+        rate_hz = lowest_rate_hz(card_hz, max(*self._tones_hz, *injected_hz, *_COMPARED_HZ))
+        self.excerpt, self.start_s = recorded or (Excerpt(card_hz, len(self._columns), rate_hz, capacity_s), 0.0)
+        self._started = recorded is not None
 
     def add(self, block: AudioBlock) -> None:
         if not self._started:
             if block.end_s <= self._slot_s:
                 return
-            self._started, self._start_s = True, block.start_s - self._slot_s
-        self._excerpt.add(block.samples, clipped_channels(block.samples))
+            self._started, self.start_s = True, block.start_s - self._slot_s
+        samples = block.samples.take(self._columns, axis=1)
+        self.excerpt.add(samples, clipped_channels(samples))
 
     def reaches(self, time_s: float) -> bool:
-        return self._started and self._start_s + self._excerpt.duration_s >= time_s
+        return self._started and self.start_s + self.excerpt.duration_s >= time_s
 
     def is_clipped(self, microphone: MicrophoneConfig, span: Span) -> bool:
-        return self._excerpt.is_clipped(microphone.input - 1, *span.shifted(-self._start_s))
+        return self.excerpt.is_clipped(self._channels[microphone.name], *span.shifted(-self.start_s))
 
-    def injected_tone(self, microphone: MicrophoneConfig, frequency_hz: float) -> Tone:
-        """It enters behind the diaphragm, so the microphone's correction does not apply."""
+    def injected_tones(self, microphone: MicrophoneConfig, frequencies_hz: Sequence[float]) -> list[Tone]:
+        """They enter behind the diaphragm, so the microphone's correction does not apply."""
         span = self._timeline.steady_part(self._timeline.injection)
-        return self._tones(microphone, [frequency_hz], span, microphone.full_scale_db)[0]
+        return self._tones(microphone, frequencies_hz, span, microphone.full_scale_db)
+
+    def background_db(self, microphone: MicrophoneConfig) -> float | None:
+        """The median over half seconds and frequencies, so that neither a bird nor hum counts. None if clipped."""
+        if self.is_clipped(microphone, self._timeline.background):
+            return None
+        samples, frames = self._cut(microphone, self._timeline.background), self.excerpt.rate_hz // 2
+        pieces = samples[: len(samples) // frames * frames].reshape(-1, frames) * np.hanning(frames)
+        low_hz, high_hz = _COMPARED_HZ
+        level_db = power_db(float(np.median(np.abs(np.fft.rfft(pieces)[:, low_hz // 2 : high_hz // 2]) ** 2)))
+        return microphone.full_scale_db + (_SILENCE_DB if level_db is None else level_db)
 
     def check_tone(self, microphone: MicrophoneConfig, frequency_hz: float) -> Tone:
         span = self._timeline.steady_part(self._timeline.source_check)
@@ -61,12 +78,12 @@ class Capture:
 
     def weakest_measurable_db(self, microphone: MicrophoneConfig) -> list[float] | None:
         background, scale_db = self._cut(microphone, self._timeline.background), microphone.scale_db(self._tones_hz)
-        return weakest_measurable_db(background, self._excerpt.rate_hz, self._tones_hz, scale_db, self._burst_s)
+        return weakest_measurable_db(background, self.excerpt.rate_hz, self._tones_hz, scale_db, self._burst_s)
 
     def arrival(self, microphone: MicrophoneConfig, sweeps: Sweeps, span: Span) -> Arrival | None:
-        rate_hz = self._excerpt.rate_hz
+        rate_hz = self.excerpt.rate_hz
         arrival = find_arrival(self._cut(microphone, span), rate_hz, sweeps)
-        cut_from_s = self._start_s + round((span.start_s - self._start_s) * rate_hz) / rate_hz
+        cut_from_s = self.start_s + round((span.start_s - self.start_s) * rate_hz) / rate_hz
         return replace(arrival, time_s=cut_from_s + arrival.time_s) if arrival else None
 
     def _tones(
@@ -82,8 +99,8 @@ class Capture:
             return [Tone(frequency_hz, "clipped") for frequency_hz in frequencies_hz]
         samples, before = self._cut(microphone, span), self._cut(microphone, background) if background else None
         return measure_tones(
-            samples, self._excerpt.rate_hz, frequencies_hz, scale_db, background=before, burst_s=burst_s
+            samples, self.excerpt.rate_hz, frequencies_hz, scale_db, background=before, burst_s=burst_s
         )
 
     def _cut(self, microphone: MicrophoneConfig, span: Span) -> NDArray[np.float32]:
-        return self._excerpt.cut(microphone.input - 1, *span.shifted(-self._start_s))
+        return self.excerpt.cut(self._channels[microphone.name], *span.shifted(-self.start_s))

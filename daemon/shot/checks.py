@@ -4,7 +4,7 @@ A baseline is the first clean response. It is never updated by itself, or a slow
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
 from daemon.records import Baseline, Check, CheckName, CheckStatus
 from daemon.services.alerts import Alerts
+from daemon.shot.capture import Capture
+from daemon.shot.neighbours import differences_db
 from daemon.store.store import Store
 from dsp.tones.detector import Tone
 from propagation.free_field import free_field_level_db
@@ -20,6 +22,8 @@ from propagation.free_field import free_field_level_db
 _SINE_RMS_DB = -10 * math.log10(2)
 # The ground can add 6 dB at the monitor, or cancel much of a tone. Beyond this the configured power is wrong.
 _PLAUSIBLE_SOURCE_DB = (-20.0, 9.0)
+_TREND_WEIGHT = 0.25
+_RECENT_CHECKS = 2000  # These hold the last trend of every check.
 _REMEDY = "If the change is intended, run `farfield rebaseline`."
 
 
@@ -35,21 +39,52 @@ class _Expectation(NamedTuple):
 class Checks:
     def __init__(self, config: Config, store: Store, alerts: Alerts) -> None:
         self._config, self._store, self._alerts = config, store, alerts
+        self._trends_db: dict[tuple[object, ...], float] = {}
+        for check in reversed(store.latest(Check, _RECENT_CHECKS)):
+            if check.trend_db is not None:
+                self._trends_db[check.check, check.channel, check.frequency_hz] = check.trend_db
+        channels = [microphone.name for microphone in config.microphones]
+        alerts.keep_only(["charge_injection"], channels if config.charge_injection else [])
+        alerts.keep_only(["neighbours"], [each.name for group in config.neighbourhoods for each in group])
+        alerts.keep_only(["source", "source_tone", "source_drift"], [config.monitor.name] if config.monitor else [])
 
     def microphone_failed(self, name: str) -> bool:
-        """By its last conclusive check, which may be from before a restart."""
-        return self._config.charge_injection is not None and self._alerts.is_raised("charge_injection", name)
+        """By its last conclusive checks, which may be from before a restart."""
+        return self._alerts.is_raised("charge_injection", name) or self._alerts.is_raised("neighbours", name)
 
-    def judge_injection(self, slot_s: float, microphone: MicrophoneConfig, tone: Tone) -> None:
+    def judge_injection(self, slot_s: float, microphone: MicrophoneConfig, tones: Sequence[Tone]) -> None:
         injection = self._config.charge_injection
         assert injection
         # Relative to full scale, so that a new calibration leaves the baseline as it is.
-        reference_db = microphone.full_scale_db + injection.drive_dbfs + _SINE_RMS_DB
+        reference_db = microphone.full_scale_db + injection.tone_dbfs + _SINE_RMS_DB
         expectation = _Expectation(
             "charge_injection", microphone.name, f"input {microphone.input}", reference_db, injection.tolerance_db
         )
         advice = f"Check its capsule, preamplifier and cable, and the stimulus. {_REMEDY}"
-        self._report([self._judge(slot_s, expectation, tone)], f"Microphone {microphone.name}", advice)
+        checks = [self._judge(slot_s, expectation, tone) for tone in tones]
+        self._report(checks, f"Microphone {microphone.name}", advice)
+
+    def judge_neighbours(self, slot_s: float, capture: Capture, tones: Mapping[str, Sequence[Tone]]) -> None:
+        """It finds what charge injection cannot: something on the diaphragm, such as a calibrator or ice."""
+        tolerance_db = self._config.calibration.neighbour_tolerance_db
+        for group in self._config.neighbourhoods:
+            usable = [each for each in group if not self._alerts.is_raised("charge_injection", each.name)]
+            backgrounds_db = {each.name: capture.background_db(each) for each in usable}
+            for name, difference_db in differences_db(backgrounds_db, tones, tolerance_db).items():
+                detail = f"{difference_db:+.1f} dB from its neighbours" if abs(difference_db) > tolerance_db else None
+                self._store.add(
+                    Check(
+                        time_s=slot_s,
+                        check="neighbours",
+                        channel=name,
+                        frequency_hz=0,
+                        status="failed" if detail else "passed",
+                        response_db=difference_db,
+                        detail=detail,
+                    )
+                )
+                advice = "Check for a calibrator, a cap, ice or snow on it, and its full_scale_db."
+                self._alerts.update("neighbours", name, detail and f"Microphone {name} reads {detail}. {advice}")
 
     def judge_source(
         self, slot_s: float, check: CheckName, tones: Sequence[Tone], gains_db: Sequence[float]
@@ -74,7 +109,17 @@ class Checks:
         self._report(
             results, "The source", f"Check the amplifier, the drivers, their cables and the monitor. {_REMEDY}"
         )
+        if check == "source" and (trend_db := results[0].trend_db) is not None:
+            self._watch_drift(monitor.name, trend_db, source.tolerance_db)
         return results
+
+    def _watch_drift(self, monitor: str, trend_db: float, tolerance_db: float) -> None:
+        if abs(trend_db) > tolerance_db / 2:
+            message = f"The source has drifted by {trend_db:+.1f} dB. Results are corrected up to {tolerance_db:g} dB."
+            advice = f"Check the amplifier, and the ground before the monitor. {_REMEDY}"
+            self._alerts.set("source_drift", monitor, f"{message} {advice}")
+        elif abs(trend_db) < tolerance_db / 3:
+            self._alerts.clear("source_drift", monitor)
 
     def _judge(self, slot_s: float, expected: _Expectation, tone: Tone) -> Check:
         key: dict[str, Any] = {"check": expected.check, "channel": expected.channel, "frequency_hz": tone.frequency_hz}
@@ -90,12 +135,18 @@ class Checks:
             self._store.add(Baseline(time_s=slot_s, **key, response_db=response_db, setup=expected.setup))
         if tone.status != "measured":
             response_db = None
+        deviation_db = None if response_db is None or baseline_db is None else response_db - baseline_db
+        trend_db = None
+        if deviation_db is not None and status in ("baseline", "passed"):
+            before_db = self._trends_db.get(tuple(key.values()), 0.0) if status == "passed" else 0.0
+            trend_db = self._trends_db[tuple(key.values())] = before_db + _TREND_WEIGHT * (deviation_db - before_db)
         check = Check(
             time_s=slot_s,
             **key,
             status=status,
             response_db=response_db,
-            deviation_db=None if response_db is None or baseline_db is None else response_db - baseline_db,
+            deviation_db=deviation_db,
+            trend_db=trend_db,
             uncertainty_db=tone.uncertainty_db,
             detail=detail,
         )

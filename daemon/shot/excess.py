@@ -1,75 +1,70 @@
 """From what was sent and what was heard to excess attenuation."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
-from daemon.config.shots import ToneConfig
-from daemon.records import Check, Excess, ExcessStatus
+from daemon.config.schema import Config
+from daemon.records import Excess, ExcessStatus, HeardTone, Reception, Transmission
 from dsp.tones.detector import Tone
 from propagation.air import Air
 from propagation.free_field import free_field_level_db
 
-
-@dataclass(frozen=True)
-class Emission:
-    """One tone as it left the source. `faulty` is set if a check of the source speaks against it."""
-
-    power_step_db: float
-    sound_power_db: float
-    directivity_db: float
-    uncertainty_db: float = 0.0
-    faulty: bool = False
+_LARGEST_CLOCK_ERROR_S = 0.5  # The analysis leaves a second around the tones.
 
 
-@dataclass(frozen=True)
-class Reception:
-    """One tone as one microphone heard it."""
-
-    channel: str
-    distance_m: float
-    tone: Tone
-    faulty: bool = False
-
-
-def emission(tone: ToneConfig, step_db: float, gain_db: float, check: Check | None, tolerance_db: float) -> Emission:
-    """`gain_db` is the step and the equaliser. `check` is the monitor's verdict on this tone, if there is a monitor."""
-    nominal_db = tone.sound_power_db + gain_db
-    if check is None:
-        return Emission(step_db, nominal_db, tone.directivity_db)
-    if check.status == "failed":
-        return Emission(step_db, nominal_db, tone.directivity_db, faulty=True)
-    if check.deviation_db is None or check.uncertainty_db is None:
-        return Emission(step_db, nominal_db, tone.directivity_db, uncertainty_db=tolerance_db)
-    return Emission(step_db, nominal_db + check.deviation_db, tone.directivity_db, check.uncertainty_db)
+def excess_records(
+    config: Config, sent: Transmission, receptions: Sequence[Reception], tones: Sequence[HeardTone], air: Air | None
+) -> Iterator[Excess]:
+    """`tones` are in the order of the source's, for each receiver."""
+    in_time = config.link is None or _is_in_time(sent, receptions)
+    distances_m = {microphone.name: config.distance_m(microphone) for microphone in config.receivers}
+    for reception in receptions:
+        own = [tone for tone in tones if tone.channel == reception.channel]
+        for index, tone in enumerate(own):
+            fault: ExcessStatus | None = None
+            if reception.status == "microphone_fault" or (tone.status == "below_noise" and tone.level_db is None):
+                fault = "microphone_fault"
+            elif sent.power_uncertainties_db[index] is None:
+                fault = "source_fault"
+            elif not in_time:
+                fault = "clock_fault"
+            yield _record(sent, index, tone, distances_m[tone.channel], fault, air)
 
 
-def excess_record(slot_s: float, sent: Emission, heard: Reception, air: Air | None) -> Excess:
-    tone = heard.tone
-    status: ExcessStatus = tone.status
-    if heard.faulty or (tone.status == "below_noise" and tone.level_db is None):
-        status = "microphone_fault"
-    elif sent.faulty:
-        status = "source_fault"
+def _is_in_time(sent: Transmission, receptions: Sequence[Reception]) -> bool:
+    """Tones that were partly missed would read as loss. Good clocks rule that out, and so do sweeps that were heard."""
+    errors_s = [
+        math.inf if each.clock_error_s is None else each.clock_error_s + abs(each.clock_offset_s or 0)
+        for each in (sent, receptions[0])
+    ]
+    return sum(errors_s) < _LARGEST_CLOCK_ERROR_S or any(each.status == "heard" for each in receptions)
 
+
+def _record(
+    sent: Transmission, index: int, tone: HeardTone, distance_m: float, fault: ExcessStatus | None, air: Air | None
+) -> Excess:
+    power_db, directivity_db = sent.sound_powers_db[index], sent.directivities_db[index]
+    assert power_db is not None and directivity_db is not None and sent.power_step_db is not None
     excess_db = uncertainty_db = None
-    if status == tone.status and tone.level_db is not None:
-        excess_db = free_field_level_db(sent.sound_power_db, sent.directivity_db, heard.distance_m) - tone.level_db
+    if fault is None and tone.level_db is not None:
+        source_db = sent.power_uncertainties_db[index] or 0.0
+        excess_db = free_field_level_db(power_db, directivity_db, distance_m) - tone.level_db
         if tone.uncertainty_db is None:
-            excess_db -= sent.uncertainty_db  # A lower bound has to allow for a weaker source.
+            excess_db -= source_db  # A lower bound has to allow for a weaker source.
         else:
-            uncertainty_db = math.hypot(tone.uncertainty_db, sent.uncertainty_db)
+            uncertainty_db = math.hypot(tone.uncertainty_db, source_db)
     return Excess(
-        time_s=slot_s,
-        channel=heard.channel,
+        time_s=sent.time_s,
+        channel=tone.channel,
         frequency_hz=tone.frequency_hz,
-        status=status,
+        status=fault or tone.status,
         excess_db=excess_db,
         uncertainty_db=uncertainty_db,
         level_db=tone.level_db if tone.status == "measured" else None,
         fluctuation_db=tone.fluctuation_db,
         band_snr_db=tone.band_snr_db,
-        passes_classic_rule=tone.passes_classic_rule,
-        sound_power_db=sent.sound_power_db,
+        passes_classic_rule=Tone(tone.frequency_hz, tone.status, band_snr_db=tone.band_snr_db).passes_classic_rule,
+        sound_power_db=power_db,
         power_step_db=sent.power_step_db,
-        air_db=air.absorption_db_per_m(tone.frequency_hz) * heard.distance_m if air else None,
+        air_db=air.absorption_db_per_m(tone.frequency_hz) * distance_m if air else None,
     )

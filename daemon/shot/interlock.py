@@ -1,52 +1,55 @@
 """The reasons for which the loudspeaker must stay silent."""
 
-from pathlib import Path
+from collections.abc import Callable
 
-from acquisition.clock import Clock
+from acquisition.clock import Clock, is_plausible
+from daemon.records import Transmission
 from daemon.services.alerts import Alerts
-from daemon.store.folder import MUTE_FILE
+from daemon.services.calibrator import CalibratorWatch
+from daemon.store.folder import is_muted
 from daemon.store.formats import iso_time
+from daemon.store.store import Store
 
-EARLIEST_PLAUSIBLE_S = 1_767_225_600  # 2026-01-01, before the first release
-LATEST_PLAUSIBLE_S = 4_102_444_800  # 2100-01-01
-
-# Whoever holds a calibrator stands near the loudspeaker, and a shot that cannot be stored is noise for nothing.
-_SILENCING_ALERTS = {
+# A shot that cannot be stored is noise for nothing.
+SILENCING_ALERTS = {
     "clock": "the clock is implausible",
-    "calibrator": "a calibrator is in use",
     "store": "the store cannot be written",
     "audio": "the sound card is not running",
 }
 
 
 class Interlock:
-    def __init__(self, data_dir: Path, clock: Clock, alerts: Alerts, newest_slot_s: float | None) -> None:
-        self._mute_file = data_dir / MUTE_FILE
-        self._clock, self._alerts = clock, alerts
-        self._newest_slot_s = newest_slot_s or 0.0
+    """`held` tells whether the other end of a link asks for silence."""
+
+    def __init__(
+        self, store: Store, clock: Clock, alerts: Alerts, calibrators: CalibratorWatch, held: Callable[[], bool]
+    ) -> None:
+        self._data_dir, self._clock, self._alerts = store.path.parent, clock, alerts
+        self._calibrators, self._held = calibrators, held
+        self._newest_slot_s = store.newest_time_s(Transmission) or 0.0
 
     def note_slot(self, slot_s: float) -> None:
-        self._newest_slot_s = max(self._newest_slot_s, slot_s)
+        if is_plausible(slot_s):
+            self._newest_slot_s = max(self._newest_slot_s, slot_s)
+
+    def operators_reason(self) -> str | None:
+        """Whoever holds a calibrator may stand near the loudspeaker."""
+        return "muted" if is_muted(self._data_dir) else "a calibrator is in use" if self._calibrators.busy else None
 
     def reason_for_silence(self, slot_s: float) -> str | None:
         """`slot_s` is the slot under way, or else the next."""
         self._alerts.update("clock", "system", self._clock_problem(slot_s))
-        if self._is_muted():
-            return "muted"
-        return next((reason for alert, reason in _SILENCING_ALERTS.items() if self._alerts.is_raised(alert)), None)
-
-    def _is_muted(self) -> bool:
-        try:
-            self._mute_file.lstat()
-        except OSError as error:
-            return not isinstance(error, FileNotFoundError)
-        return True
+        if reason := self.operators_reason():
+            return reason
+        if self._held():
+            return "the receiver is muted or being calibrated"
+        return next((reason for alert, reason in SILENCING_ALERTS.items() if self._alerts.is_raised(alert)), None)
 
     def _clock_problem(self, slot_s: float) -> str | None:
         now_s = self._clock.now_s()
         advice = "No shots are played. Check the time source and the clock's battery."
-        if not EARLIEST_PLAUSIBLE_S <= now_s < LATEST_PLAUSIBLE_S:
+        if not is_plausible(now_s):
             return f"The clock reads {iso_time(now_s)}. {advice}"
-        if slot_s < self._newest_slot_s and not self._clock.is_synchronised():
+        if slot_s < self._newest_slot_s and not self._clock.state().synchronised:
             return f"The clock reads {iso_time(now_s)}, before the slot of {iso_time(self._newest_slot_s)}. {advice}"
         return None

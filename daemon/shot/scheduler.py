@@ -7,15 +7,16 @@ from collections.abc import Sequence
 from acquisition.audio.card import AudioBlock
 from acquisition.clock import Clock
 from acquisition.errors import AcquisitionError
-from daemon.records import Transmission
+from daemon.records import Reception, Transmission
 from daemon.services.alerts import Alerts
-from daemon.shot.interlock import Interlock
-from daemon.shot.sequence import Rig, Shot, ShotAbortedError
+from daemon.shot.interlock import SILENCING_ALERTS, Interlock
+from daemon.shot.sequence import Rig, Shot, ShotAbortedError, unused_slot
 from daemon.store.formats import iso_time
 
 logger = logging.getLogger(__name__)
 
 _AUDIO_OVERDUE_S = 10.0
+_EXPLAINING_ALERTS = (*SILENCING_ALERTS, "calibrator", "source")
 
 
 class Scheduler:
@@ -25,6 +26,13 @@ class Scheduler:
         self._interval_s = rig.config.shot.interval_s
         self._shot: Shot | None = None
         self.next_slot_s = self._slot_after(clock.now_s() + self._timeline.ARMING_S)
+        recent = rig.store.latest(Transmission, rig.config.alerts.missed_shots) if rig.config.loudspeaker else []
+        self._missed = next((index for index, each in enumerate(recent) if each.status == "sent"), len(recent))
+
+    @property
+    def has_slots(self) -> bool:
+        config = self._rig.config
+        return bool(config.source or config.charge_injection or config.neighbourhoods)
 
     @property
     def busy(self) -> bool:
@@ -46,7 +54,7 @@ class Scheduler:
         if reason:
             self.abort(reason)
         elif now_s > self._shot.slot_s + self._timeline.end_s + _AUDIO_OVERDUE_S and not blocks:
-            self._fail(self._shot, "its audio did not arrive")
+            self.abort("its audio did not arrive")
         else:
             self._advance(self._shot, blocks)
 
@@ -61,9 +69,9 @@ class Scheduler:
     def _begin(self, now_s: float, reason: str | None) -> None:
         slot_s = self.next_slot_s
         self.next_slot_s = self._slot_after(max(now_s, slot_s))
-        if not (self._rig.config.source or self._rig.config.charge_injection):
+        if not self.has_slots:
             return
-        if self._rig.store.at(Transmission, slot_s):
+        if any(self._rig.store.at(kind, slot_s) for kind in (Transmission, Reception)):
             return  # This slot came before the clock was stepped back.
         self._interlock.note_slot(slot_s)
         if reason or now_s > slot_s:
@@ -75,23 +83,19 @@ class Scheduler:
         try:
             if shot.advance(blocks):
                 logger.info("slot %s is complete", iso_time(shot.slot_s))
-                self._shot = None
-                self._alerts.clear("shot", "station")
+                self._shot, self._missed = None, 0
+                self._alerts.clear("shots", "station")
         except (ShotAbortedError, AcquisitionError) as error:
-            self._fail(shot, str(error))
-        except Exception as error:
-            # A defect in the analysis must not take the levels and the weather with it.
-            logger.exception("the shot failed")
-            self._fail(shot, f"internal error: {error!r}")
-
-    def _fail(self, shot: Shot, reason: str) -> None:
-        self.abort(reason)
-        self._alerts.set("shot", "station", f"The shot of {iso_time(shot.slot_s)} was given up: {reason}.")
+            self.abort(str(error))
 
     def _record(self, transmission: Transmission) -> None:
-        logger.info("slot %s was %s: %s", iso_time(transmission.time_s), transmission.status, transmission.reason)
-        if self._rig.config.source:
-            self._rig.store.add(transmission)
+        slot, reason = iso_time(transmission.time_s), transmission.reason
+        logger.info("slot %s was %s: %s", slot, transmission.status, reason)
+        self._rig.store.add(*unused_slot(self._rig, transmission))
+        self._missed = 0 if any(map(self._alerts.is_raised, _EXPLAINING_ALERTS)) else self._missed + 1
+        if self._missed >= self._rig.config.alerts.missed_shots:
+            message = f"{self._missed} slots in a row were missed, the last at {slot}: {reason}."
+            self._alerts.set("shots", "station", f"{message} Check `farfield status` and the log.")
 
     def _slot_after(self, time_s: float) -> float:
         return (math.floor(time_s / self._interval_s) + 1) * self._interval_s

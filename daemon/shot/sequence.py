@@ -3,28 +3,35 @@
 The sequence is a generator. Each `yield` waits until the audio up to that time after the slot has been captured.
 """
 
-from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 from acquisition.audio.card import AudioBlock, SoundCard
+from acquisition.clock import Clock
 from acquisition.ports.port import Switch
+from daemon.archive.items import Item
+from daemon.archive.recorders import describe_audio
 from daemon.config.schema import Config
-from daemon.records import Check, Excess, Transmission
+from daemon.records import Check, Reception, ShotWeather, Transmission
+from daemon.records.base import clock_fields
+from daemon.runtime.supervised import Supervised
 from daemon.services.activity import ActivityLog
-from daemon.services.predictions import PredictionService
-from daemon.shot.arrivals import arrival_records
 from daemon.shot.capture import Capture
 from daemon.shot.checks import Checks, may_be_too_loud
 from daemon.shot.closed_loop import ToneKey, lowest_sufficient_step_db, recent_shots
-from daemon.shot.excess import Emission, Reception, emission, excess_record
+from daemon.shot.emission import emitted_powers
+from daemon.shot.hearing import hear_sweeps, heard_tones, reception_fields
 from daemon.shot.history import HistoryRecorder
 from daemon.shot.power import choose_step_db
-from daemon.shot.signals import Signals
+from daemon.shot.results import Results
+from daemon.shot.signals import Signals, schedule_version
 from daemon.shot.timeline import Span
 from daemon.store.store import Store
 from daemon.weather.service import WeatherService
-from propagation.air import Air
+from dsp.decibels import mean_square, power_db
+from dsp.delay import Arrival
+from dsp.tones.detector import Tone
 
 
 class ShotAbortedError(Exception):
@@ -42,8 +49,27 @@ class Rig:
     store: Store
     checks: Checks
     activity: ActivityLog
-    weather: WeatherService
-    predictions: PredictionService
+    weather: Supervised[WeatherService]
+    results: Results
+    archive: Callable[[Item], None]
+    clock: Clock
+
+
+def unused_slot(rig: Rig, sent: Transmission) -> Sequence[Transmission | Reception]:
+    """The records of a slot that was skipped or aborted."""
+    if rig.config.loudspeaker:
+        return [sent.model_copy(update=clock_fields(rig.clock.state()))]
+    if rig.config.source is None:
+        return []
+    common = _listening_fields(rig) | {"time_s": sent.time_s, "status": "missed", "reason": sent.reason}
+    return [Reception(channel=microphone.name, **common) for microphone in rig.config.receivers]
+
+
+def _listening_fields(rig: Rig) -> dict[str, Any]:
+    return clock_fields(rig.clock.state()) | {
+        "schedule_version": schedule_version(rig.config),
+        "capture_latency_s": rig.card.latency.capture_s,
+    }
 
 
 class Shot:
@@ -55,6 +81,7 @@ class Shot:
         self._waiting_for_s: float | None = None
         self._history = HistoryRecorder(rig.config, slot_s)
         self._transmission = Transmission(time_s=slot_s, status="aborted")
+        self._tones: dict[str, list[Tone]] = {}
         self._weakest_db: dict[ToneKey, float] = {}
 
     def advance(self, blocks: Sequence[AudioBlock]) -> bool:
@@ -74,18 +101,32 @@ class Shot:
         return self._transmission.model_copy(update={"status": "aborted", "reason": reason})
 
     def _run(self) -> Iterator[float]:
+        config, rig = self._config, self._rig
         yield from self._check_microphones()
-        if self._config.source is None:
+        if config.source is None:
+            yield self._timeline.background.end_s
+            rig.checks.judge_neighbours(self.slot_s, self._capture, {})
             return
-        source_check = yield from self._check_source()
-        step_db = self._transmit(source_check)
+        source_check = None
+        if config.loudspeaker:
+            source_check = yield from self._check_source()
+            self._transmit(source_check)
+        else:
+            self._note_activity("check", Span(self._timeline.source_check.start_s, self._timeline.tones.end_s))
+            self._note_activity("shot", Span(self._timeline.tones.start_s, self._timeline.end_s))
+        yield from self._measure_tones()
         yield self._timeline.end_s
 
-        weather, profile = self._rig.weather.for_shot(self.slot_s)
-        results = list(self._results(self._emissions(step_db, source_check), weather.air))
-        arrivals = list(arrival_records(self._config, self.slot_s, self._capture, self._rig.checks.microphone_failed))
-        self._rig.store.add(self._transmission, *results, *arrivals, *self._history.records)
-        self._rig.predictions.submit(results, weather, profile)
+        rig.checks.judge_neighbours(self.slot_s, self._capture, self._tones)
+        receptions = list(self._receptions())
+        tones = [each for by in receptions for each in heard_tones(self.slot_s, by.channel, self._tones[by.channel])]
+        sent = self._sent(source_check) if config.loudspeaker else None
+        weather, profile = rig.weather.run(lambda service: service.for_shot(self.slot_s)) or (None, None)
+        if sent:
+            rig.results.complete(sent, receptions, tones, weather, profile)
+        rig.store.add(*receptions, *([] if sent else tones), *self._history.records)
+        if config.archive.shots:
+            rig.archive(self._item(sent, receptions, weather))
 
     def _check_microphones(self) -> Iterator[float]:
         injection, span = self._config.charge_injection, self._timeline.injection
@@ -99,8 +140,8 @@ class Shot:
         if self._rig.switch:
             self._rig.switch.set(False)
         for microphone in self._config.microphones:
-            tone = self._capture.injected_tone(microphone, injection.frequency_hz)
-            self._rig.checks.judge_injection(self.slot_s, microphone, tone)
+            tones = self._capture.injected_tones(microphone, injection.frequencies_hz)
+            self._rig.checks.judge_injection(self.slot_s, microphone, tones)
 
     def _check_source(self) -> Generator[float, None, Check | None]:
         """Returns None if there is no monitor, or if the monitor has failed its own check."""
@@ -120,10 +161,10 @@ class Shot:
             raise ShotAbortedError(f"the source may be too loud ({check.detail})")
         return check
 
-    def _transmit(self, source_check: Check | None) -> float:
+    def _transmit(self, source_check: Check | None) -> None:
         source, power, timeline = self._config.source, self._config.power, self._timeline
         assert source and power
-        weather = self._rig.weather.now()
+        weather = self._rig.weather.run(WeatherService.now) or ShotWeather(time_s=self.slot_s, source="missing")
         allowed_db = power.steps_db[0]
         if self._config.monitor is None or (source_check and source_check.status in ("passed", "baseline")):
             sounding = Span(timeline.tones.start_s, timeline.sweeps.end_s).shifted(self.slot_s)
@@ -148,7 +189,6 @@ class Shot:
             tones_offset_s=timeline.tones.start_s,
             excitation_version=self._rig.signals.version,
         )
-        return step_db
 
     def _listen_to_background(self) -> Iterator[float]:
         """Before the source check ends, after which there is little time."""
@@ -159,28 +199,52 @@ class Shot:
             for frequency_hz, level_db in zip(self._config.source.frequencies_hz, levels_db, strict=False):
                 self._weakest_db[microphone.name, frequency_hz] = level_db
 
-    def _emissions(self, step_db: float, source_check: Check | None) -> list[Emission]:
-        source, monitor = self._config.source, self._config.monitor
-        assert source
-        gains_db = [step_db + gain_db for gain_db in source.equaliser_db]
-        verified = source_check is not None and source_check.status != "failed"
-        checks: Sequence[Check | None] = [None] * len(gains_db)
-        if monitor and verified:
-            checks = self._rig.checks.judge_source(
-                self.slot_s, "source_tone", self._capture.shot_tones(monitor), gains_db
-            )
-        emissions = [
-            emission(tone, step_db, gain_db, check, source.tolerance_db)
-            for tone, gain_db, check in zip(source.tones, gains_db, checks, strict=True)
-        ]
-        return emissions if verified or monitor is None else [replace(sent, faulty=True) for sent in emissions]
+    def _measure_tones(self) -> Iterator[float]:
+        """One microphone at a time, while the sweeps are on their way, so that the levels are never held up long."""
+        microphones = [each for each in self._config.microphones if each.role != "noise"]
+        from_s = self._timeline.tones.end_s + self._timeline.last_arrival_s
+        for index, microphone in enumerate(microphones):
+            yield from_s + (self._timeline.end_s - from_s) * index / len(microphones)
+            self._tones[microphone.name] = self._capture.shot_tones(microphone)
 
-    def _results(self, emissions: Sequence[Emission], air: Air | None) -> Iterator[Excess]:
+    def _receptions(self) -> Iterator[Reception]:
+        common = _listening_fields(self._rig)
         for microphone in self._config.receivers:
-            distance_m = self._config.distance_m(microphone)
-            faulty = self._rig.checks.microphone_failed(microphone.name)
-            for sent, tone in zip(emissions, self._capture.shot_tones(microphone), strict=True):
-                yield excess_record(self.slot_s, sent, Reception(microphone.name, distance_m, tone, faulty), air)
+            failed = self._rig.checks.microphone_failed(microphone.name)
+            heard = reception_fields(
+                "microphone_fault" if failed else hear_sweeps(self._config, self._capture, microphone)
+            )
+            yield Reception(time_s=self.slot_s, channel=microphone.name, **common, **heard)
+
+    def _sent(self, source_check: Check | None) -> Transmission:
+        source, monitor, step_db = self._config.source, self._config.monitor, self._transmission.power_step_db
+        assert source and step_db is not None
+        fields = _listening_fields(self._rig) | {
+            "playback_latency_s": self._rig.card.latency.playback_s,
+            "sweeps_offset_s": self._timeline.sweeps.start_s if self._config.sweeps else None,
+        }
+        checks = None
+        if monitor and not self._rig.checks.microphone_failed(monitor.name):
+            tones = self._tones[monitor.name]
+            fields["monitor_level_db"] = power_db(
+                sum(mean_square(each.level_db) for each in tones if each.status == "measured")
+            )
+            if source_check and source_check.status != "failed":
+                gains_db = [step_db + gain_db for gain_db in source.equaliser_db]
+                checks = self._rig.checks.judge_source(self.slot_s, "source_tone", tones, gains_db)
+            if isinstance(arrival := hear_sweeps(self._config, self._capture, monitor), Arrival):
+                fields |= {"sweeps_offset_s": arrival.time_s, "monitor_distance_m": self._config.distance_m(monitor)}
+        fields |= emitted_powers(source, step_db, checks, doubted=monitor is not None and checks is None)
+        return Transmission.model_validate(vars(self._transmission) | fields)
+
+    def _item(self, sent: Transmission | None, receptions: Sequence[Reception], weather: ShotWeather | None) -> Item:
+        excerpt = self._capture.excerpt
+        about = describe_audio(self._config, excerpt, self.slot_s + self._capture.start_s) | {
+            "transmission": sent and sent.model_dump(mode="json"),
+            "receptions": [each.model_dump(mode="json") for each in receptions],
+            "weather": weather and weather.model_dump(mode="json"),
+        }
+        return Item("shots", self.slot_s, excerpt.duration_s, about, excerpt.samples)
 
     def _note_activity(self, activity: Literal["check", "shot"], span: Span) -> None:
         self._rig.activity.note(activity, *span.shifted(self.slot_s))

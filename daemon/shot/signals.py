@@ -22,11 +22,11 @@ class Signals:
         self.peak_limits: dict[int, float] = {}
         rate_hz, timeline = config.audio.sample_rate_hz, config.timeline
         if injection := config.charge_injection:
-            self.stimulus = amplitude_ratio(injection.drive_dbfs) * excitation.tone(
-                injection.frequency_hz, Timeline.CHECK_S, rate_hz
+            self.stimulus = amplitude_ratio(injection.tone_dbfs) * injection.multitone.samples(
+                Timeline.CHECK_S, rate_hz
             )
             self.peak_limits[injection.output - 1] = _peak(self.stimulus)
-        if (source := config.source) and config.power:
+        if (source := config.loudspeaker) and config.power:
             drive = amplitude_ratio(source.drive_dbfs)
             self.check_tone = drive * excitation.tone(source.check_frequency_hz, Timeline.CHECK_S, rate_hz)
             self._parts = [(timeline.tones, drive * source.multitone.samples(config.shot.tones_s, rate_hz))]
@@ -37,13 +37,24 @@ class Signals:
             loudest = [samples for _, samples in self.shot(self._highest_step_db)]
             self.peak_limits[source.output - 1] = min(1.0, max(map(_peak, (self.check_tone, *loudest))))
             settings = [source.drive_dbfs, config.shot.tones_s, *source.frequencies_hz, *source.equaliser_db]
-            self.version = f"{_DESIGN}-{zlib.crc32(' '.join(f'{each:.3f}' for each in settings).encode()):08x}"
+            self.version = _version(settings)
 
     def shot(self, step_db: float) -> list[tuple[Span, NDArray[np.float32]]]:
         """The tones and the sweeps, each with its place in the slot."""
         if not step_db <= self._highest_step_db:
             raise ValueError(f"a step of {step_db:g} dB is above the ceiling")
         return [(span, np.float32(amplitude_ratio(step_db)) * samples) for span, samples in self._parts]
+
+
+def schedule_version(config: Config) -> str:
+    """What a receiver has to know of a shot in order to hear it."""
+    assert config.source
+    timeline = config.timeline
+    return _version([config.shot.interval_s, *timeline.tones, *timeline.sweeps, *config.source.frequencies_hz])
+
+
+def _version(settings: list[float]) -> str:
+    return f"{_DESIGN}-{zlib.crc32(' '.join(f'{each:.3f}' for each in settings).encode()):08x}"
 
 
 def _sweep_amplitude(source: SourceConfig) -> float:

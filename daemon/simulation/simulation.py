@@ -10,6 +10,7 @@ from acquisition.simulated.faults import Faults
 from daemon.config.schema import Config
 from daemon.errors import StationError
 from daemon.records import Level, Transmission, Weather
+from daemon.runtime.jobs import InlineJob, Job
 from daemon.shot.signals import Signals
 from daemon.simulation.truth import TRUTH_FILE, Truth
 from daemon.simulation.world import World
@@ -32,9 +33,15 @@ class Simulation:
     def __init__(self, config: Config, store: Store, truth: Store, clock: SimulatedClock, seed: int) -> None:
         self.store, self.clock, self.faults = store, clock, Faults()
         signals = Signals(config)
-        self.world = World(config, signals, clock, seed, self.faults)
+        self.world = World(config, signals, clock, seed, self.faults, store.path.parent)
         self.station = Station(config, signals, self.world.devices, store)
+        self._jobs: list[InlineJob] = []
+        self.add_job(self.world.keeper)
         self._truth, self._interval_s, self._shot_s = truth, config.shot.interval_s, config.timeline.end_s
+
+    def add_job(self, job: Job) -> None:
+        """It runs between the station's steps, by the station's clock."""
+        self._jobs.append(InlineJob(job, self.store, self.station.alerts, self.world.clock))
 
     def step(self, until_s: float, *, all_audio: bool) -> None:
         """One step, which ends at `until_s` at the latest. Audio is made around slots, or with `all_audio`."""
@@ -45,11 +52,19 @@ class Simulation:
         step_s = _LISTENING_STEP_S if self.world.card.listening else min(_IDLE_STEP_S, idle_s)
         self.clock.sleep(min(step_s, until_s - now_s))
         shot_slot_s = scheduler.slot_under_way_s
+        for job in self._jobs:
+            job.step()
         self.station.step()
         if shot_slot_s is not None and not scheduler.busy:
             for transmission in self.store.at(Transmission, shot_slot_s):
                 self._truth.add(*self.world.truth(transmission))
             self._truth.commit()
+
+    def close(self) -> None:
+        self.station.close()
+        for job in self._jobs:
+            job.step(at_once=True)
+        self.store.commit()
 
     def run(self, duration_s: float, *, all_audio: bool = False) -> None:
         until_s = self.clock.now_s() + duration_s
@@ -79,7 +94,7 @@ def simulating(
         clock = SimulatedClock(start_s or end_s or DEFAULT_START_S, paced=paced)
         simulation = Simulation(config, store, truth, clock, seed)
         stack.callback(lambda: store.save_settings({"simulated_until_s": clock.now_s()}))
-        stack.callback(simulation.station.close)
+        stack.callback(simulation.close)
         yield simulation
 
 

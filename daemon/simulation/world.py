@@ -1,30 +1,55 @@
 """Simulated devices for whatever a config describes."""
 
+import shutil
 from collections.abc import Iterator
 from datetime import datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from acquisition.simulated.atmosphere import Atmosphere, TrueWeather
 from acquisition.simulated.card import SimulatedCard, SimulatedSwitch
-from acquisition.simulated.clock import SimulatedClock
-from acquisition.simulated.faults import Faults
+from acquisition.simulated.clock import SimulatedClock, StampedCard, StampedPort, StationClock
+from acquisition.simulated.faults import FaultKind, Faults
 from acquisition.simulated.instruments import MountedInstrument, SimulatedPort
 from acquisition.simulated.path import SimulatedPath
 from acquisition.simulated.site import Loudspeaker, Microphone, Site
+from daemon.archive.keeper import Keeper
+from daemon.archive.shelf import Shelf
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
 from daemon.config.weather import InstrumentConfig
+from daemon.link.letters import Arrived
 from daemon.records import Transmission
-from daemon.services.workers import InlineWorker
+from daemon.services.workers import SHORTEST_TIMEOUT_S, InlineWorker, ProcessWorker
 from daemon.shot.signals import Signals
 from daemon.simulation.truth import Truth
 from daemon.station import Devices
 from propagation.air import Air
 
 
+class SimulatedMailbox:
+    """Letters go nowhere until it has a `peer`."""
+
+    def __init__(self) -> None:
+        self.peer: SimulatedMailbox | None = None
+        self.arrived: list[Arrived] = []
+
+    def post(self, payload: bytes) -> None:
+        if self.peer:
+            self.peer.arrived.append(Arrived(payload, fresh=True))
+
+    def take(self) -> list[Arrived]:
+        taken, self.arrived = self.arrived, []
+        return taken
+
+
 class World:
-    def __init__(self, config: Config, signals: Signals, clock: SimulatedClock, seed: int, faults: Faults) -> None:
-        self._config = config
+    def __init__(
+        self, config: Config, signals: Signals, clock: SimulatedClock, seed: int, faults: Faults, data_dir: Path
+    ) -> None:
+        self._config, self._true_clock, self._faults, self._data_dir = config, clock, faults, data_dir
+        self.clock, self.shelf, self.mailbox = StationClock(clock, faults), Shelf(data_dir), SimulatedMailbox()
+        self.keeper = Keeper(config, self.shelf, self._free_bytes, self.clock)
         # A fixed date, so that a continued run has the same sun across a change of daylight saving.
         offset = datetime(2026, 6, 1, tzinfo=ZoneInfo(config.station.time_zone)).utcoffset()
         self.atmosphere = atmosphere = Atmosphere(seed, offset.total_seconds() if offset else 0)
@@ -45,10 +70,23 @@ class World:
             seed=seed,
         )
         ports = {
-            each.name: SimulatedPort(_mounted(each), atmosphere, faults, clock, seed)
+            each.name: StampedPort(SimulatedPort(_mounted(each), atmosphere, faults, clock, seed), self.clock)
             for each in config.weather.instruments
         }
-        self.devices = Devices(clock, self.card, ports, switch if switched else None, InlineWorker())
+        self.devices = Devices(
+            self.clock,
+            StampedCard(self.card, self.clock),
+            ports,
+            switch if switched else None,
+            ProcessWorker(SHORTEST_TIMEOUT_S) if clock.paced else InlineWorker(),
+            self.keeper.put,
+            self._free_bytes,
+            mailbox=self.mailbox,
+        )
+
+    def _free_bytes(self) -> int:
+        is_full = FaultKind.DISK_FULL in self._faults.active(self._true_clock.now_s())
+        return 0 if is_full else shutil.disk_usage(self._data_dir).free
 
     def truth(self, transmission: Transmission) -> Iterator[Truth]:
         if self.path is None or transmission.status != "sent" or transmission.tones_offset_s is None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from daemon.records import Record
 from daemon.store.store import Entry
-from daemon.store.tables import tuple_fields
+from daemon.store.tables import R, tuple_fields
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 
 
@@ -21,7 +21,7 @@ def key_text(value: str | float) -> str:
     return value if isinstance(value, str) else f"{value:.10g}"
 
 
-def as_json(entry: Entry[Record]) -> dict[str, Any]:
+def as_json(entry: Entry[R]) -> dict[str, Any]:
     values = _values(entry)
     for name in filter(_is_bands, tuple_fields(type(entry.record))):
         values["bands_hz"] = NOMINAL_BANDS_HZ[: len(values[name])]
@@ -69,7 +69,7 @@ def rounded_fields(values: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _values(entry: Entry[Record]) -> dict[str, Any]:
+def _values(entry: Entry[R]) -> dict[str, Any]:
     values = rounded_fields(vars(entry.record))
     del values["time_s"]
     return {"time": iso_time(entry.record.time_s), "station": entry.station, **values, "id": entry.id}

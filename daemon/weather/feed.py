@@ -55,6 +55,9 @@ class WeatherFeed:
         if now_s - max(self._last_sample_s or 0, self._last_reopen_s) > self._stale_after_s:
             self._report_silence(now_s)
 
+    def is_flowing(self, now_s: float) -> bool:
+        return self._break is None and abs(now_s - (self._last_sample_s or 0)) <= self._stale_after_s
+
     def flush(self, now_s: float) -> None:
         self._finish_period((self._last_sample_s or 0) + _AFTER_LAST_ROW_S if self._instrument.file else now_s)
 

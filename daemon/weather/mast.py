@@ -26,6 +26,7 @@ class MastView:
         self._bearing_deg = config.path.bearing_deg if config.path else None
         columns = zip(*(reading.means for reading in readings), strict=True)
         self.means = WeatherSample(*(first(*column) for column in columns))
+        self.wind_height_m = next((each.height_m for each in readings if each.means.wind_speed_m_s is not None), None)
         self.turbulence = next((reading.turbulence for reading in readings if reading.turbulence), None)
         self._cloud_octas = _OVERCAST_OCTAS if self.means.rain_mm_h else config.weather.cloud_cover_octas
         self._sun_deg: float | None = None

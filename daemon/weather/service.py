@@ -53,6 +53,10 @@ class WeatherService:
             self._store.add(view.record(start_s))
             self._keep_profile(view, start_s, "period")
 
+    @property
+    def is_flowing(self) -> bool:
+        return any(feed.is_flowing(self._clock.now_s()) for feed in self._feeds)
+
     def flush(self) -> None:
         for feed in self._feeds:
             feed.flush(self._clock.now_s())
@@ -96,6 +100,7 @@ class WeatherService:
                 "pressure_hpa": means.pressure_hpa or STANDARD_PRESSURE_HPA,
                 "wind_speed_m_s": means.wind_speed_m_s,
                 "wind_along_path_m_s": along_path_m_s(means, path.bearing_deg if path else None),
+                "wind_height_m": view.wind_height_m,
                 "winter": path is not None and path.is_winter(time_s),
             }
         )

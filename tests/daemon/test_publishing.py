@@ -8,7 +8,6 @@ import threading
 import pytest
 import urllib3
 
-from daemon.publish import publisher
 from daemon.publish.destination import DeliveryError
 from daemon.publish.registry import make_destination, publishing
 from daemon.records import RECORD_TYPES, Alert, Excess, Gap, Level
@@ -48,9 +47,8 @@ def publish_all(config, store):
     return [each.problem for each in publishers]
 
 
-def test_an_outage_of_one_server_loses_nothing_and_does_not_hold_up_the_other(store, influxdb, mosquitto, monkeypatch):
-    monkeypatch.setattr(publisher, "_ALERT_AFTER_S", 0)
-    config = small_station(influxdb=influx_1(influxdb), mqtt=mqtt(mosquitto))
+def test_an_outage_of_one_server_loses_nothing_and_does_not_hold_up_the_other(store, influxdb, mosquitto):
+    config = small_station(influxdb=influx_1(influxdb), mqtt=mqtt(mosquitto), alerts={"undelivered_after_s": 0})
     with mosquitto.subscribed("farfield/small/excess/#") as messages, publishing(config, store.path, 5):
         add_results(store, range(10))
         wait_for(lambda: store.cursors("influxdb").get("excess") == 10, "the first records")
@@ -86,10 +84,10 @@ def test_a_broker_that_returns_gets_what_it_missed_and_retains_the_newest(store,
     assert json.loads(retained["farfield/small/excess/far/31.5"])["excess_db"] == 1
 
 
-def test_a_publisher_waits_for_a_store_that_it_cannot_open_yet(tmp_path, mosquitto):
+def test_a_publisher_waits_for_a_store_that_it_cannot_open_yet(tmp_path, mosquitto, caplog):
     path = tmp_path / "later" / "store"
-    with publishing(small_station(mqtt=mqtt(mosquitto)), path, 5) as (mqtt_publisher,):
-        wait_for(lambda: mqtt_publisher.problem, "the failure")
+    with publishing(small_station(mqtt=mqtt(mosquitto)), path, 5):
+        wait_for(lambda: "cannot open" in caplog.text, "the failure")
         path.parent.mkdir()
         with Store(path, "small") as store:
             add_results(store, [0])

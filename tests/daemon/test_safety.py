@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from acquisition.audio.playback import PlaybackRefusedError, Player
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.config.shots import PowerConfig
-from daemon.records import Alert, Excess, Transmission
+from daemon.records import Alert, Excess, Level, Transmission
 from daemon.shot.power import choose_step_db
 from daemon.shot.signals import Signals
 from daemon.simulation.simulation import simulating
@@ -135,19 +135,32 @@ def test_a_boot_in_1970_makes_no_sound(tmp_path, loudspeaker):
     with simulating(small_station(), tmp_path, seed=1, start_s=150) as simulation:
         simulation.run(400)
         assert "1970" in stored(simulation.store, Alert, alert="clock")[0].message
-        assert [shot.status for shot in stored(simulation.store, Transmission)] == ["skipped"]
+        assert stored(simulation.store, Transmission) == stored(simulation.store, Level) == []
+    with Store(tmp_path / "untimed" / "farfield.sqlite3") as untimed:
+        assert [shot.status for shot in stored(untimed, Transmission)] == ["skipped"]
+        assert stored(untimed, Level)
     assert loudspeaker
     assert not sounding_s(loudspeaker)
 
 
-def test_a_clock_behind_the_last_shot_makes_no_sound(tmp_path, loudspeaker):
+def test_a_free_running_clock_behind_the_last_shot_makes_no_sound(tmp_path, loudspeaker):
     with Store(tmp_path / "farfield.sqlite3", "small") as store:
         store.add(Transmission(time_s=NOON_S + 600, status="sent"))
         store.commit()
     with simulating(small_station(), tmp_path, seed=1, start_s=NOON_S - 150) as simulation:
+        simulation.faults.scheduled.append(Fault(FaultKind.CLOCK_UNSYNCHRONISED))
         simulation.run(1200)
         assert [alert.state for alert in stored(simulation.store, Alert)] == ["raised", "cleared"]
     assert min(sounding_s(loudspeaker)) > NOON_S + 900
+
+
+def test_a_synchronised_clock_is_believed_over_a_shot_that_was_dated_ahead(tmp_path):
+    with Store(tmp_path / "farfield.sqlite3", "small") as store:
+        store.add(Transmission(time_s=NOON_S + 86400, status="sent"))
+        store.commit()
+    with simulating(small_station(), tmp_path, seed=1, start_s=NOON_S - 20) as simulation:
+        simulation.run(70)
+        assert [shot.status for shot in simulation.store.at(Transmission, NOON_S)] == ["sent"]
 
 
 def test_missed_slots_are_not_made_up(tmp_path, loudspeaker):

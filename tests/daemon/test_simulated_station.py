@@ -110,7 +110,11 @@ def test_a_failed_microphone_marks_its_own_results_and_raises_one_alert(tmp_path
 
 def test_a_microphone_that_is_dead_from_the_start_gives_no_baseline(tmp_path):
     store = run(tmp_path, Fault(FaultKind.MICROPHONE_DEAD, "far", until_s=SLOTS_S[1] - 100))
-    assert [check.status for check in stored(store, Check, channel="far")] == ["failed", "baseline", "passed"]
+    assert [check.status for check in stored(store, Check, channel="far", frequency_hz=1000)] == [
+        "failed",
+        "baseline",
+        "passed",
+    ]
 
 
 def test_baselines_and_alerts_outlive_a_restart_until_the_operator_accepts_the_change(tmp_path):
@@ -120,7 +124,7 @@ def test_baselines_and_alerts_outlive_a_restart_until_the_operator_accepts_the_c
     run(tmp_path, weak, slots=1, start_s=None)
     assert farfield("rebaseline", "--data", tmp_path, "--channel", "far").returncode == 0
     store = run(tmp_path, weak, slots=1, start_s=None)
-    checks = stored(store, Check, channel="far")
+    checks = stored(store, Check, channel="far", frequency_hz=1000)
     assert [check.status for check in checks] == ["baseline", "failed", "failed", "baseline"]
     assert checks[1].deviation_db == pytest.approx(-3, abs=0.05)
     assert stored(store, Check, channel="near")[-1].status == "passed"
@@ -257,6 +261,6 @@ def test_a_store_that_is_full_for_a_while_loses_nothing_silently(tmp_path, monke
 
 def test_a_station_without_a_source_is_a_noise_monitor_that_checks_itself(tmp_path):
     store = run(tmp_path, config=small_station(source=None, power=None, path=None), slots=2)
-    assert [check.status for check in stored(store, Check, channel="far")] == ["baseline", "passed"]
+    assert [check.status for check in stored(store, Check, channel="far", frequency_hz=1000)] == ["baseline", "passed"]
     assert stored(store, Level)
     assert stored(store, Transmission) == stored(store, Alert) == []

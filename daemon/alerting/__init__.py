@@ -1,0 +1,1 @@
+"""Watching what no single service sees, and telling people."""

@@ -1,0 +1,98 @@
+"""From alert records to the few messages that a person wants: one at the start, reminders, and one at the end."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from pydantic import BaseModel
+
+from daemon.config.alerts import NotifyConfig
+from daemon.records import Alert
+from daemon.store.formats import iso_time
+
+MessageKind = Literal["problem", "reminder", "recovery", "test"]
+
+_HEADINGS = {"problem": "PROBLEM", "reminder": "STILL", "recovery": "RECOVERED"}
+_MOST_MESSAGES = 200
+_NAMED_IN_TITLE = 3
+
+
+class Message(BaseModel):
+    kind: MessageKind
+    title: str
+    body: str
+
+
+class Episode(BaseModel):
+    """A problem, from its first alert until it has stayed away."""
+
+    alert: str
+    subject: str
+    message: str
+    since_s: float
+    cleared_s: float | None = None
+    told_s: float | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.alert} ({self.subject})"
+
+    def describe(self) -> str:
+        since = iso_time(round(self.since_s))
+        if self.cleared_s is None:
+            return f"{self.name}, since {since}: {self.message}"
+        return f"{self.name} is in order again. It lasted from {since} to {iso_time(round(self.cleared_s))}."
+
+
+class Episodes(BaseModel):
+    """Saved as a whole, so that a restart neither loses a message nor repeats an episode."""
+
+    last_alert_id: int = 0
+    open: list[Episode] = []
+    outbox: list[Message] = []
+    dropped: int = 0
+
+    def observe(self, alert: Alert, rules: NotifyConfig) -> None:
+        self._tell_changes(alert.time_s, rules)
+        known = next((each for each in self.open if (each.alert, each.subject) == (alert.alert, alert.subject)), None)
+        if known and alert.state == "cleared":
+            known.cleared_s = known.cleared_s or alert.time_s
+        elif known:
+            known.cleared_s, known.message = None, alert.message
+        elif alert.state == "raised":
+            self.open.append(
+                Episode(alert=alert.alert, subject=alert.subject, message=alert.message, since_s=alert.time_s)
+            )
+
+    def advance(self, now_s: float, rules: NotifyConfig) -> None:
+        self._tell_changes(now_s, rules)
+        lasting = [each for each in self.open if each.told_s is not None and each.cleared_s is None]
+        if any(_has_passed(each.told_s, 3600 * rules.remind_every_h, now_s) for each in lasting):
+            self._tell("reminder", lasting, now_s)
+
+    def _tell_changes(self, now_s: float, rules: NotifyConfig) -> None:
+        untold = [each for each in self.open if each.told_s is None and each.cleared_s is None]
+        if any(_has_passed(each.since_s, rules.raise_after_s, now_s) for each in untold):
+            self._tell("problem", untold, now_s)
+        if any(_has_passed(each.cleared_s, rules.recover_after_s, now_s) for each in self.open):
+            nearly_s = max(0, rules.recover_after_s - rules.raise_after_s)
+            over = [each for each in self.open if _has_passed(each.cleared_s, nearly_s, now_s)]
+            self.open = [each for each in self.open if each not in over]
+            self._tell("recovery", [each for each in over if each.told_s is not None], now_s)
+
+    def _tell(self, kind: MessageKind, episodes: Sequence[Episode], now_s: float) -> None:
+        if not episodes:
+            return
+        names = ", ".join(each.name for each in episodes[:_NAMED_IN_TITLE])
+        more = f" and {len(episodes) - _NAMED_IN_TITLE} more" if len(episodes) > _NAMED_IN_TITLE else ""
+        body = "\n\n".join(each.describe() for each in episodes)
+        self.outbox.append(Message(kind=kind, title=f"{_HEADINGS[kind]} {names}{more}", body=body))
+        if len(self.outbox) > _MOST_MESSAGES:
+            del self.outbox[0]
+            self.dropped += 1
+        for each in episodes:
+            each.told_s = now_s
+
+
+def _has_passed(since_s: float | None, duration_s: float, now_s: float) -> bool:
+    """Also if the clock has gone back that far, or nobody would hear of a clock in 1970."""
+    return since_s is not None and abs(now_s - since_s) >= duration_s

@@ -1,0 +1,52 @@
+"""`farfield status`"""
+
+import time
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+from typing import Any
+
+from daemon.cli.common import JsonOption, StationArgument, StationDataOption, data_folder, print_json_lines, print_table
+
+
+def status(
+    config_path: StationArgument = None, data_dir: StationDataOption = None, as_json: JsonOption = False
+) -> None:
+    """Show whether the station runs, how fresh its data is, and its alerts."""
+    from daemon.status import station_status
+    from daemon.store.store import STORE_FILE, Store
+
+    with Store(data_folder(config_path, data_dir) / STORE_FILE) as store:
+        state = station_status(store, time.time())
+    if as_json:
+        print_json_lines([state])
+        return
+    print_table(["station", state["station"] + " (simulated)" * state["simulated"]], _rows(state))
+    if state["alerts"]:
+        print()
+        print_table(["alert", "subject", "since", "message"], (list(each.values()) for each in state["alerts"]))
+
+
+def _rows(state: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "daemon", f"running for {_duration(state['uptime_s'] or 0)}" if state["running"] else "NOT running"
+    if state["muted"] or state["calibrating"]:
+        yield "loudspeaker", "muted" if state["muted"] else "silent for a calibration"
+    yield "levels", "none yet" if state["levels_age_s"] is None else f"last {_duration(state['levels_age_s'])} ago"
+    if state["last_weather"]:
+        yield "weather", f"last for {state['last_weather']}"
+    if state["last_slot"]:
+        reason = f" ({state['last_slot_reason']})" if state["last_slot_reason"] else ""
+        yield "last slot", f"{state['last_slot_status']} at {state['last_slot']}{reason}"
+    if state["next_slot"]:
+        yield "next slot", state["next_slot"]
+    if state["health_time"]:
+        clock = f"within {1000 * state['clock_error_s']:.1f} ms" if state["clock_synchronised"] else "NOT synchronised"
+        yield "clock", f"{clock} ({state['clock_source']})"
+        yield "backlog", f"{state['backlog']} records wait, {state['set_aside']} are set aside"
+        if state["awaited_shots"]:
+            yield "link", f"{state['awaited_shots']} shots wait for the source's record"
+        yield "disk", f"{state['disk_free_gb']:.1f} GB free; the store takes {state['store_gb']:.2f} GB"
+    yield "alerts", f"{len(state['alerts'])} raised" if state["alerts"] else "none"
+
+
+def _duration(duration_s: float) -> str:
+    return f"{duration_s:.0f} s" if duration_s < 120 else str(timedelta(seconds=round(duration_s)))

@@ -1,0 +1,1 @@
+"""A path with a computer at each end."""

@@ -1,0 +1,170 @@
+"""The receiver asks for the slots that it has listened to, and the source answers from its store.
+
+So a record arrives however long either end or the broker was away. A letter can silence the source; nothing in one
+is ever used to play.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from acquisition.clock import Clock
+from daemon.config.schema import Config
+from daemon.link.letters import (
+    LARGEST_LETTER_BYTES,
+    MOST_ANSWERED,
+    MOST_WANTED,
+    BadLetterError,
+    Letter,
+    Mailbox,
+    read_letter,
+)
+from daemon.records import Reception, Transmission
+from daemon.runtime.stopwatch import Stopwatch
+from daemon.services.alerts import Alerts
+from daemon.shot.signals import schedule_version
+from daemon.store.store import Store
+
+_GREET_EVERY_S = 60.0
+
+
+class LinkEnd(ABC):
+    def __init__(self, config: Config, mailbox: Mailbox, store: Store, alerts: Alerts, clock: Clock) -> None:
+        assert config.link
+        self._link, self._mailbox, self._store, self._alerts = config.link, mailbox, store, alerts
+        self._version, self._patience_s = schedule_version(config), config.alerts.peer_silent_after_s
+        self._since_heard, self._since_posted = Stopwatch(clock), Stopwatch(clock)
+        self._posted: Letter | None = None
+
+    @property
+    def held(self) -> bool:
+        """Whether the other end asks for silence."""
+        return False
+
+    @property
+    def awaited_shots(self) -> int:
+        return 0
+
+    def step(self) -> None:
+        peer = self._link.peer
+        for arrived in self._mailbox.take():
+            try:
+                self._receive(read_letter(arrived.payload), arrived.fresh)
+            except BadLetterError as error:
+                message = f"A message from {peer} was refused: {error}. Check who may write to its topic."
+                self._alerts.set("link_message", peer, message)
+        if self._since_heard.elapsed_s > self._patience_s:
+            message = (
+                f"Nothing has come from {peer} for {self._patience_s:g} s. Check its power, its link and the broker."
+            )
+            self._alerts.set("peer", peer, f"{message} Shots are completed when it returns.")
+        letter = self._compose()
+        if self._since_posted.lap(min(_GREET_EVERY_S, self._patience_s / 3)) or letter != self._posted:
+            self._posted = letter
+            self._mailbox.post(letter.model_dump_json(exclude_none=True).encode())
+
+    def _receive(self, letter: Letter, fresh: bool) -> None:
+        peer = self._link.peer
+        if letter.role == self._link.role:
+            raise BadLetterError(f"it is a {letter.role} too")
+        self._alerts.clear("link_message", peer)
+        if fresh:
+            self._since_heard.reset()
+            self._alerts.clear("peer", peer)
+        differs = (
+            f"{peer} has other tones or times, so its shots give no results. "
+            "Check [path], [source] and [shot] at both ends."
+        )
+        self._alerts.update("link_config", peer, None if letter.schedule_version == self._version else differs)
+        self._read(letter)
+
+    @abstractmethod
+    def _read(self, letter: Letter) -> None: ...
+
+    @abstractmethod
+    def _compose(self) -> Letter: ...
+
+
+class SourceEnd(LinkEnd):
+    _theirs: Letter | None = None
+    _answer: tuple[int, Letter] | None = None  # and the id of the last transmission when it was made
+
+    @property
+    def held(self) -> bool:
+        """It lapses when the receiver has gone quiet, since shots need no link."""
+        return self._theirs is not None and self._theirs.hold and self._since_heard.elapsed_s <= self._patience_s
+
+    def _read(self, letter: Letter) -> None:
+        self._theirs, self._answer = letter, None
+
+    def _compose(self) -> Letter:
+        last_id = self._store.last_id(Transmission)
+        if self._answer is None or self._answer[0] != last_id:
+            self._answer = last_id, self._look_up(self._theirs.wanted if self._theirs else ())
+        return self._answer[1]
+
+    def _look_up(self, wanted: tuple[float, ...]) -> Letter:
+        last = self._store.last(Transmission)
+        found: list[Transmission] = []
+        unknown, room_bytes = [], LARGEST_LETTER_BYTES // 2
+        for slot_s in wanted:
+            records = self._store.at(Transmission, slot_s)
+            room_bytes -= sum(len(record.model_dump_json()) for record in records)
+            if room_bytes < 0 or len(found) == MOST_ANSWERED:
+                break
+            found += records[:1]
+            if not records and last and slot_s < last.time_s:
+                unknown.append(slot_s)
+        return Letter(role="source", schedule_version=self._version, transmissions=tuple(found), unknown=tuple(unknown))
+
+
+class ReceiverEnd(LinkEnd):
+    """`complete` gets each transmission once, and stages its results beside it, so that both are stored or neither."""
+
+    def __init__(
+        self,
+        config: Config,
+        mailbox: Mailbox,
+        store: Store,
+        alerts: Alerts,
+        clock: Clock,
+        complete: Callable[[Transmission], None],
+        wants_silence: Callable[[], bool],
+    ) -> None:
+        super().__init__(config, mailbox, store, alerts, clock)
+        self._complete, self._wants_silence = complete, wants_silence
+        self._last_id = store.last_id(Reception)
+        staged = {record.time_s for record in store.staged if isinstance(record, Transmission)}
+        self._wanted = set(store.times_without(Reception, Transmission)) - staged
+        self._answered: dict[float, Transmission] = {}
+
+    @property
+    def awaited_shots(self) -> int:
+        return len(self._wanted)
+
+    def step(self) -> None:
+        for entry in self._store.after(Reception, self._last_id):
+            self._last_id = entry.id
+            if not self._store.at(Transmission, entry.record.time_s):
+                self._wanted.add(entry.record.time_s)
+        super().step()
+        if self._answered:  # One at a time keeps the loop quick.
+            _, transmission = self._answered.popitem()
+            self._wanted.remove(transmission.time_s)
+            self._complete(transmission)
+
+    def _read(self, letter: Letter) -> None:
+        reason = "the source has no record of this slot"
+        unknown = (Transmission(time_s=slot_s, status="skipped", reason=reason) for slot_s in letter.unknown)
+        self._answered |= {
+            each.time_s: each for each in (*unknown, *letter.transmissions) if each.time_s in self._wanted
+        }
+
+    def _compose(self) -> Letter:
+        # While answers are being worked through, the question stays as it is.
+        wanted = self._posted.wanted if self._answered and self._posted else sorted(self._wanted, reverse=True)
+        return Letter(
+            role="receiver",
+            schedule_version=self._version,
+            hold=self._wants_silence(),
+            wanted=tuple(wanted[:MOST_WANTED]),
+        )

@@ -1,0 +1,66 @@
+"""What the two ends tell each other. Each letter is its sender's whole state, so only the newest matters."""
+
+from typing import Annotated, Literal, NamedTuple, Protocol, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from daemon.records import Transmission
+
+LARGEST_LETTER_BYTES = 64_000
+MOST_WANTED, MOST_ANSWERED = 500, 20
+
+Slots = Annotated[tuple[float, ...], Field(max_length=MOST_WANTED)]
+
+
+class BadLetterError(Exception):
+    """The message is no letter, for the reason given. The reason quotes nothing of it."""
+
+
+class Letter(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, strict=True)
+
+    format: Literal[1] = 1
+    role: Literal["source", "receiver"]
+    schedule_version: str = Field(max_length=64)
+    hold: bool = False  # The receiver is muted or being calibrated.
+    wanted: Slots = ()  # The receiver lacks the source's record of these.
+    transmissions: tuple[Transmission, ...] = Field((), max_length=MOST_ANSWERED)
+    unknown: Slots = ()  # The source has no record of these, and never will.
+
+    @model_validator(mode="after")
+    def _physical(self) -> Self:
+        for sent in self.transmissions:
+            series = sent.sound_powers_db, sent.directivities_db, sent.power_uncertainties_db
+            numbers = [value for value in (*vars(sent).values(), *sum(series, ())) if isinstance(value, float)]
+            texts = [value for value in vars(sent).values() if isinstance(value, str)]
+            is_whole = sent.power_step_db is not None and None not in sent.sound_powers_db + sent.directivities_db
+            if sent.status == "sent" and not (is_whole and len(set(map(len, series))) == 1):
+                raise ValueError("a shot that was sent lacks its powers")
+            if any(abs(value) > 1000 for value in numbers if value is not sent.time_s) or max(map(len, texts)) > 500:
+                raise ValueError("a value is out of range")
+        return self
+
+
+def read_letter(payload: bytes) -> Letter:
+    if len(payload) > LARGEST_LETTER_BYTES:
+        raise BadLetterError(f"it is over {LARGEST_LETTER_BYTES} bytes")
+    try:
+        return Letter.model_validate_json(payload)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise BadLetterError(problem["msg"] if problem["type"] == "value_error" else problem["type"]) from None
+
+
+class Arrived(NamedTuple):
+    payload: bytes
+    fresh: bool  # rather than kept by the broker from some time before
+
+
+class Mailbox(Protocol):
+    """No method waits."""
+
+    def post(self, payload: bytes) -> None:
+        """It replaces whatever has not gone yet."""
+        ...
+
+    def take(self) -> list[Arrived]: ...

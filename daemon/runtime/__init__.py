@@ -1,0 +1,1 @@
+"""What keeps the station running: supervision, background jobs and systemd."""

@@ -1,0 +1,37 @@
+"""Something remote that may fail for a while: when to try again, and when to raise an alert."""
+
+import logging
+
+from acquisition.clock import Clock
+from daemon.redaction import redacted
+from daemon.runtime.stopwatch import Stopwatch
+from daemon.services.alerts import Alerts
+
+logger = logging.getLogger(__name__)
+
+_LONGEST_RETRY_S = 60.0
+
+
+class Outage:
+    def __init__(self, alert: str, subject: str, advice: str, patience_s: float, clock: Clock) -> None:
+        self.problem: str | None = None
+        self._alert, self._subject, self._advice, self._patience_s = alert, subject, advice, patience_s
+        self._lasted = Stopwatch(clock)
+
+    def failed(self, problem: str, alerts: Alerts) -> float:
+        """Returns how long to wait: a quarter of the time that it has lasted, from a second to a minute."""
+        if self.problem is None:
+            self._lasted.reset()
+        problem = redacted(problem)
+        if problem != self.problem:
+            logger.warning("%s: %s", self._subject, problem)
+        self.problem = problem
+        if self._lasted.elapsed_s >= self._patience_s:
+            alerts.set(self._alert, self._subject, f"{self._subject} fails: {problem}. {self._advice}")
+        return min(max(1.0, self._lasted.elapsed_s / 4), _LONGEST_RETRY_S)
+
+    def worked(self, alerts: Alerts) -> None:
+        if self.problem:
+            logger.info("%s works again", self._subject)
+        self.problem = None
+        alerts.clear(self._alert, self._subject)

@@ -1,0 +1,60 @@
+"""A defect in one service must not take the others with it."""
+
+import contextlib
+import logging
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from acquisition.clock import Clock
+from daemon.runtime.stopwatch import Stopwatch
+from daemon.services.alerts import Alerts
+
+logger = logging.getLogger(__name__)
+
+S = TypeVar("S")
+T = TypeVar("T")
+
+_LONGEST_PAUSE_S = 60.0
+_RECOVERED_AFTER_S = 120.0
+
+
+class Supervised(Generic[S]):
+    """A service that raises is given to `abandon`, and made anew after a pause that grows while it keeps failing."""
+
+    def __init__(
+        self,
+        name: str,
+        make: Callable[[], S],
+        alerts: Alerts,
+        clock: Clock,
+        abandon: Callable[[S], object] = lambda _: None,
+    ) -> None:
+        self.service = make()
+        self.failed = False
+        self._name, self._make, self._abandon, self._alerts = name, make, abandon, alerts
+        self._since_failure, self._pause_s = Stopwatch(clock), 0.0
+
+    def run(self, action: Callable[[S], T]) -> T | None:
+        """None if it failed or is pausing."""
+        if self.failed and self._since_failure.elapsed_s < self._pause_s:
+            return None
+        try:
+            if self.failed:
+                self.service, self.failed = self._make(), False
+            result = action(self.service)
+        except Exception as error:
+            self._fail(error)
+            return None
+        if self._since_failure.elapsed_s > _RECOVERED_AFTER_S:
+            self._pause_s = 0.0
+            self._alerts.clear("service", self._name)
+        return result
+
+    def _fail(self, error: Exception) -> None:
+        logger.error("the %s service failed", self._name, exc_info=error)
+        with contextlib.suppress(Exception):
+            self._abandon(self.service)
+        self.failed, self._pause_s = True, min(2 * self._pause_s or 0.5, _LONGEST_PAUSE_S)
+        self._since_failure.reset()
+        message = f"The {self._name} service failed ({error!r}) and is being started again. Check the log."
+        self._alerts.set("service", self._name, message)

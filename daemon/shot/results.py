@@ -1,0 +1,85 @@
+"""A shot's results, once both what was sent and what was heard are known: at once, or days later over a link."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from daemon.archive.items import Item
+from daemon.config.schema import Config
+from daemon.records import Delay, Direction, Excess, HeardTone, Profile, Reception, ShotWeather, Transmission
+from daemon.services.alerts import Alerts
+from daemon.shot.arrivals import arrival_records
+from daemon.shot.excess import excess_records
+from daemon.store.store import Store
+
+Predict = Callable[[Sequence[Excess], ShotWeather, Profile | None], object]
+
+
+def shot_results(
+    config: Config,
+    sent: Transmission,
+    receptions: Sequence[Reception],
+    tones: Sequence[HeardTone],
+    weather: ShotWeather | None,
+) -> list[Excess | Delay | Direction]:
+    """There are none unless the shot was sent, and was the one that the receiver listened for."""
+    counts = Counter(tone.channel for tone in tones)
+    usable = [
+        each
+        for each in receptions
+        if each.schedule_version == sent.schedule_version
+        and counts[each.channel] == len(sent.sound_powers_db) > 0
+        and each.channel in (microphone.name for microphone in config.receivers)
+    ]
+    if sent.status != "sent" or not usable:
+        return []
+    air = weather.air if weather else None
+    return [*excess_records(config, sent, usable, tones, air), *arrival_records(config, sent, usable)]
+
+
+class Results:
+    def __init__(
+        self, config: Config, store: Store, alerts: Alerts, predict: Predict, archive: Callable[[Item], None]
+    ) -> None:
+        self._config, self._store, self._alerts, self._predict, self._archive = config, store, alerts, predict, archive
+        self._spoiled: Counter[tuple[str, float]] = Counter()
+        alerts.keep_only(["spoiled"], [microphone.name for microphone in config.receivers])
+
+    def complete(
+        self,
+        sent: Transmission,
+        receptions: Sequence[Reception],
+        tones: Sequence[HeardTone],
+        weather: ShotWeather | None,
+        profile: Profile | None,
+    ) -> None:
+        records = shot_results(self._config, sent, receptions, tones, weather)
+        self._store.add(sent, *records)
+        if measurements := [record for record in records if isinstance(record, Excess)]:
+            self._watch(measurements)
+            if weather:
+                self._predict(measurements, weather, profile)
+
+    def complete_stored(self, sent: Transmission) -> None:
+        """With what was heard in that slot, and the weather of that time."""
+        at, slot_s = self._store.at, sent.time_s
+        weather = next(iter(at(ShotWeather, slot_s)), None)
+        profile = next((each for each in at(Profile, slot_s) if each.occasion == "shot"), None)
+        self.complete(sent, at(Reception, slot_s), at(HeardTone, slot_s), weather, profile)
+        if self._config.archive.shots and sent.status == "sent":
+            self._archive(Item("transmissions", slot_s, 0, {"transmission": sent.model_dump(mode="json")}))
+
+    def _watch(self, measurements: Sequence[Excess]) -> None:
+        """No check speaks of a tone that is clipped or disturbed shot after shot."""
+        for channel in dict.fromkeys(tone.channel for tone in measurements):
+            own, lasting = [tone for tone in measurements if tone.channel == channel], []
+            for tone in own:
+                key, is_spoiled = (channel, tone.frequency_hz), tone.status in ("clipped", "disturbed", "clock_fault")
+                self._spoiled[key] = is_spoiled * (self._spoiled[key] + 1)
+                if self._spoiled[key] >= self._config.alerts.missed_shots:
+                    lasting.append(f"{tone.frequency_hz:g} Hz {tone.status.replace('_', ' ')}")
+            if lasting:
+                message = f"{channel} has lost tones in {self._config.alerts.missed_shots} shots in a row"
+                advice = "Check its gain and windscreen, hum, machines nearby, and the clocks."
+                self._alerts.set("spoiled", channel, f"{message} ({', '.join(lasting)}). {advice}")
+            elif not any(self._spoiled[channel, tone.frequency_hz] for tone in own):
+                self._alerts.clear("spoiled", channel)

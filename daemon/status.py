@@ -1,0 +1,54 @@
+"""How a station is, told from its data folder alone. So it works beside the daemon, and when that is dead."""
+
+from typing import Any
+
+from daemon.records import Health, Level, Transmission, Weather
+from daemon.services.alerts import raised_alerts
+from daemon.store.backlog import Backlog, known_destinations
+from daemon.store.folder import CALIBRATION_FILE, is_in_use, is_locked, is_muted
+from daemon.store.formats import iso_time
+from daemon.store.store import Store
+
+_FROM_HEALTH = (
+    "uptime_s",
+    "clock_source",
+    "clock_synchronised",
+    "clock_error_s",
+    "backlog",
+    "awaited_shots",
+    "disk_free_gb",
+    "store_gb",
+)
+
+
+def station_status(store: Store, now_s: float) -> dict[str, Any]:
+    """What comes from the last `health` record is as old as `health_time`."""
+    folder, settings = store.path.parent, store.settings()
+    level, health, slot = store.last(Level), store.last(Health), store.last(Transmission)
+    weather, running = store.last(Weather), is_in_use(folder)
+    next_slot_s = health.time_s + health.next_slot_s if running and health and health.next_slot_s else None
+    return {
+        "station": settings.get("station"),
+        "simulated": settings.get("origin") == "simulated",
+        "running": running,
+        "muted": is_muted(folder),
+        "calibrating": is_locked(folder / CALIBRATION_FILE),
+        "levels_age_s": round(now_s - level.time_s - level.duration_s, 1) if level else None,
+        "last_weather": iso_time(weather.time_s) if weather else None,
+        "last_slot": iso_time(slot.time_s) if slot else None,
+        "last_slot_status": slot.status if slot else None,
+        "last_slot_reason": slot.reason if slot else None,
+        "next_slot": iso_time(round(next_slot_s)) if next_slot_s and next_slot_s > now_s else None,
+        "health_time": iso_time(round(health.time_s)) if health else None,
+        **{name: getattr(health, name, None) for name in _FROM_HEALTH},
+        "set_aside": sum(Backlog(store, name).set_aside() for name in known_destinations(store)),
+        "alerts": [
+            {
+                "alert": each.alert,
+                "subject": each.subject,
+                "since": iso_time(round(each.time_s)),
+                "message": each.message,
+            }
+            for each in raised_alerts(store)
+        ],
+    }
