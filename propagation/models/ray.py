@@ -22,7 +22,7 @@ _LEAST_WAVELENGTHS = 2
 _LEAST_ENERGY = 1e-20
 _DEEPEST_SHADOW_DB = 25
 _CONTRAST_DB = 4
-_GROUND_DIP_DB = 5
+_LOW_EDGES = ((1.2, 5), (3.5, 13))  # an edge below so many wavelengths, with a loss above so many dB
 
 
 def predict(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> list[Predicted]:
@@ -63,17 +63,18 @@ class _Rays:
         is_screened = share > 0.5
         unevenness_m = max(each.unevenness_m for each in (self._sides if is_screened else [self._open]))
         lowest_m = min(path.source_height_m, path.receiver_height_m)
-        shares, losses_db = self._open_db(frequency_hz, 2 * math.pi / wavelength_m)
-        contrast_db = shares @ np.abs(losses_db - shares @ losses_db)
-        has_low_edge = any(z - path.elevation_m(x) < 1.2 * wavelength_m for x, z in self._over)
+        _, losses_db = self._open_db(frequency_hz, 2 * math.pi / wavelength_m)
+        edge_wavelengths = min((z - path.elevation_m(x) for x, z in self._over), default=math.inf) / wavelength_m
+        rides_the_ground = any(edge_wavelengths < height and loss_db > dip_db for height, dip_db in _LOW_EDGES)
+        has_other_barrier = any(top not in self._over for top in self._tops)
         found = {
             "no profile, so taken as still air": self._conditions.profile is None,
             "refraction is left out": self._refraction_m() > wavelength_m / 30,
             "receiver within two wavelengths": path.straight_distance_m < _LEAST_WAVELENGTHS * wavelength_m,
             "uneven ground is taken as flat": unevenness_m > max(wavelength_m / 8, lowest_m / 4),
-            "the change of ground is approximated": not is_screened and contrast_db > _CONTRAST_DB,
-            "the ground wave over a low edge is approximated": has_low_edge and share > 0 and loss_db > _GROUND_DIP_DB,
-            "several edges are approximated": is_screened and len(self._over) > 1,
+            "the change of ground is approximated": not is_screened and np.ptp(losses_db) > _CONTRAST_DB,
+            "the ground wave over a low edge is approximated": rides_the_ground and share > 0,
+            "several edges are approximated": (is_screened and len(self._over) > 1) or has_other_barrier,
             "scattering into the shadow is left out": (
                 is_screened and self._conditions.turbulence is not None and loss_db > _DEEPEST_SHADOW_DB
             ),

@@ -31,3 +31,9 @@ def test_closing_does_not_wait_for_a_slow_job():
     with closing(ProcessWorker(timeout_s=600)) as worker:
         future = worker.submit(partial(time.sleep, 600))
     assert "stopped" in str(future.exception())
+
+
+def test_a_lane_does_not_wait_for_another():
+    with closing(ProcessWorker(timeout_s=600)) as worker:
+        slow = worker.submit(partial(time.sleep, 600), "slow")
+        assert (worker.submit(partial(abs, -1), "quick").result(), slow.done()) == (1, False)

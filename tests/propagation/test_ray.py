@@ -119,6 +119,8 @@ def test_it_says_when_the_air_refracts_or_the_ground_is_not_flat():
     )
     valley = path_of(400, 2, 2, [(0, 0, GRASS), (200, -6, GRASS), (400, 0, GRASS)])
     assert caveats(valley) == ("uneven ground is taken as flat",)
+    second_barrier_out_of_sight = path_of(166, 1, 3.8, HARD, [(26, 2.6), (119, 3.2)])
+    assert caveats(second_barrier_out_of_sight) == ("several edges are approximated",)
 
 
 @given(
