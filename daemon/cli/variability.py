@@ -63,17 +63,10 @@ def variability(
 
 
 def _print_screenings(days: "list[tuple[str, date, Screening]]") -> None:
-    from statistics import median
+    from daemon.learning.variability import screening_rows
 
     if not days:
         print("\nNo meter was screened: that takes six daytime hours of levels on one day.")
         return
     print("\nStandard deviation of the daytime LAeq, dB; the median of the days.\n")
-    rows = []
-    for channel in dict.fromkeys(name for name, _, _ in days):
-        own = [(day, each) for name, day, each in days if name == channel]
-        suspect = [f"{each.verdict} on {day}" for day, each in own if each.verdict != "normal"]
-        medians = [median(getattr(each, name) for _, each in own) for name in ("laeq_db", "minute_db", "hour_db")]
-        more = f", and {len(suspect) - 3} days before" if len(suspect) > 3 else ""
-        rows.append([channel, len(own), *medians, ", ".join(suspect[:-4:-1]) + more or "none"])
-    print_table(["channel", "days", "LAeq", "of minutes", "of hours", "suspect days"], rows)
+    print_table(["channel", "days", "LAeq", "of minutes", "of hours", "suspect days"], screening_rows(days))

@@ -32,7 +32,7 @@ class ColumnStore(Store):
             name: [np.empty(0, object if types.get(name) == "TEXT" else float)] for name in ["id", *names]
         }
         if present:
-            cursor = self._connection.cursor()
+            cursor = self.connection.cursor()
             cursor.row_factory = None
             where = " AND ".join(["time_s >= ? AND time_s < ?", *(f'"{name}" = ?' for name in equal)])
             listed = ", ".join(f'"{name}"' for name in present)
@@ -52,7 +52,7 @@ class ColumnStore(Store):
             yield from self.all(record_type)
         elif self._column_types(record_type):
             query = f"SELECT min(id) - 1, max(id) FROM {record_type.kind} WHERE time_s >= ? AND time_s < ?"
-            done_id, last_id = self._connection.execute(query, span).fetchone()
+            done_id, last_id = self.connection.execute(query, span).fetchone()
             while last_id is not None and done_id < last_id and (page := self.after(record_type, done_id)):
                 yield from (entry for entry in page if span.start_s <= entry.record.time_s < span.end_s)
                 done_id = page[-1].id
@@ -62,15 +62,19 @@ class ColumnStore(Store):
         if not self._column_types(record_type):
             return []
         query = f'SELECT "{name}" FROM {record_type.kind} WHERE time_s >= ? AND time_s < ? GROUP BY 1 ORDER BY min(id)'
-        return [row[0] for row in self._connection.execute(query, span)]
+        return [row[0] for row in self.connection.execute(query, span)]
 
-    def last_id(self, record_type: type[Record]) -> int:
-        entries = self._select(record_type, "ORDER BY id DESC LIMIT 1")
-        return entries[0].id if entries else 0
+    def extent(self, record_type: type[Record], span: Span) -> tuple[float, float] | None:
+        """The first and the last time."""
+        if not self._column_types(record_type):
+            return None
+        query = f"SELECT {{}}(time_s) FROM {record_type.kind} WHERE time_s >= ? AND time_s < ?"
+        first_s, last_s = (self.connection.execute(query.format(end), span).fetchone()[0] for end in ("min", "max"))
+        return None if first_s is None else (first_s, last_s)
 
     def _column_types(self, record_type: type[Record]) -> dict[str, str]:
         """A store of an earlier release may lack a column, or the whole table."""
-        return {row["name"]: row["type"] for row in self._connection.execute(f"PRAGMA table_info({record_type.kind})")}
+        return {row["name"]: row["type"] for row in self.connection.execute(f"PRAGMA table_info({record_type.kind})")}
 
 
 def _texts(values: Sequence[str | None]) -> NDArray[np.object_]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
+from statistics import median
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -52,3 +53,15 @@ def screenings(store: ColumnStore, span: Span, facts: SiteFacts) -> Iterator[tup
         for day in np.split(rows, np.flatnonzero(np.diff(clock_s[rows] // DAY_S)) + 1):
             if screening := screen(clock_s[day], table["laeq_db"][day]):
                 yield channel, datetime.fromtimestamp(clock_s[day[0]], UTC).date(), screening
+
+
+def screening_rows(days: Sequence[tuple[str, date, Screening]]) -> list[list[str | float]]:
+    """For each microphone: its days, their median LAeq and spreads of minutes and hours, and the suspect ones."""
+    rows: list[list[str | float]] = []
+    for channel in dict.fromkeys(name for name, _, _ in days):
+        own = [(day, each) for name, day, each in days if name == channel]
+        suspect = [f"{each.verdict} on {day}" for day, each in own if each.verdict != "normal"]
+        medians = [median(getattr(each, name) for _, each in own) for name in ("laeq_db", "minute_db", "hour_db")]
+        more = f", and {len(suspect) - 3} days before" if len(suspect) > 3 else ""
+        rows.append([channel, len(own), *medians, ", ".join(suspect[:-4:-1]) + more or "none"])
+    return rows

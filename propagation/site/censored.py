@@ -155,3 +155,11 @@ def quantiles(values: Floats, bounded: Flags, shares: Sequence[float]) -> list[Q
         else Quantile(float(np.quantile(values, share, method="inverted_cdf")), True, 0)
         for share in shares
     ]
+
+
+def firm_quantile(values: Floats, bounded: Flags, share: float) -> Quantile:
+    """One stray measurement above all the bounds ends Kaplan and Meier's curve, and that is no estimate."""
+    (found,) = quantiles(values, bounded, [share])
+    if found.above < FEWEST_MEASURED and (values[bounded] < found.value).any():
+        return Quantile(float(np.quantile(values, share, method="inverted_cdf")), True, 0)
+    return found

@@ -37,9 +37,9 @@ class Scale(Part):
 
     @classmethod
     def of(cls, name: str, values: Floats) -> Self:
-        compressed, lowest, highest = _compressed(name, values), float(values.min()), float(values.max())
-        deviation = short(compressed.std()) if lowest < highest else 0
-        return cls(lowest=short(lowest), highest=short(highest), mean=short(compressed.mean()), deviation=deviation)
+        taken, lowest, highest = compressed(name, values), float(values.min()), float(values.max())
+        deviation = short(taken.std()) if lowest < highest else 0
+        return cls(lowest=short(lowest), highest=short(highest), mean=short(taken.mean()), deviation=deviation)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -49,14 +49,14 @@ class Scale(Part):
     def standard(self, name: str, values: ArrayLike) -> Floats:
         """Held at the limits, so that no power of it runs away."""
         low, high = self.limits
-        return (_compressed(name, np.minimum(np.maximum(values, low), high)) - self.mean) / (self.deviation or 1)
+        return (compressed(name, np.minimum(np.maximum(values, low), high)) - self.mean) / (self.deviation or 1)
 
 
 def short(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def _compressed(name: str, values: Floats) -> Floats:
+def compressed(name: str, values: Floats) -> Floats:
     knee = INPUTS[name].knee
     return np.arcsinh(values / knee) if knee else values
 

@@ -1,0 +1,111 @@
+"""Puts the sections together as one HTML file that needs no network."""
+
+from collections.abc import Iterator
+from importlib.metadata import PackageNotFoundError, version
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from daemon.report import loss, noise, quality, weather
+from daemon.report.blocks import Cell, Section, Table, cell_text, duration_text, utc
+from daemon.report.models import Scoreboard
+from daemon.report.survey import Survey
+
+_METHOD = (
+    "Excess attenuation is the sound power of the source, plus its directivity, less 10 lg(4πr²) and less the level "
+    "received, where r is the straight distance. It is positive when the sound is quieter than in free field.",
+    "Leaving out the tones below the noise would favour weather in which sound carries well, so none is left out. "
+    "Percentiles are Kaplan and Meier's. Bias, rms error, standard deviation and correlation are maximum-likelihood "
+    "estimates for a censored normal distribution. Both assume that, within the group of shots concerned, the height "
+    "of the background says nothing about the loss.",
+    "Everything holds for this path and this span of time. The uncertainty of the calibration, and of the source's "
+    "stated power, comes on top.",
+)
+
+
+def sections_of(survey: Survey) -> list[Section]:
+    scoreboard, exposure, favourable = Scoreboard(survey), noise.Exposure(survey), weather.Favourable(survey)
+    of_shots = [
+        *(make(survey) for make in (loss.by_frequency, loss.by_time, loss.by_weather)),
+        *(make(survey) for make in (weather.correlations, weather.delays)),
+        scoreboard.section(),
+    ]
+    completeness = quality.completeness(survey)
+    return [
+        Section("Summary", list(_summary(survey, scoreboard, exposure, favourable))),
+        *(of_shots if survey.receivers else []),
+        favourable.section(),
+        exposure.section(),
+        noise.variability(survey),
+        *([completeness] if completeness.blocks else []),
+        quality.assurance(survey),
+        Section("Method", _METHOD),
+    ]
+
+
+def render(survey: Survey, title: str | None) -> str:
+    folder = files(__package__)
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["cell"] = cell_text
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.from_string((folder / "report.html").read_text(encoding="utf-8")).render(
+        title=title or f"Sound propagation at {survey.facts.station}",
+        station=survey.facts.station,
+        span=f"{utc(survey.start_s)} to {utc(survey.end_s)} UTC ({duration_text(survey.end_s - survey.start_s)})",
+        simulated=survey.store.settings().get("origin") == "simulated",
+        sections=sections_of(survey),
+        maker=_maker(),
+        style=(folder / "report.css").read_text(encoding="utf-8"),
+        plotly=get_plotlyjs(),
+    )
+
+
+def _maker() -> str:
+    try:
+        return f"farfield {version('farfield')}"
+    except PackageNotFoundError:  # run from a checkout
+        return "farfield"
+
+
+def _summary(
+    survey: Survey, scoreboard: Scoreboard, exposure: noise.Exposure, favourable: weather.Favourable
+) -> Iterator[str | Table]:
+    if not survey.receivers:
+        yield "No loss was measured in this span."
+    for name in survey.detailed:
+        yield " ".join(_findings(survey, name, scoreboard, exposure))
+    if favourable.overall_pct is not None:
+        yield f"Conditions were favourable to the sound, bending it down, {favourable.overall_pct:.0f} % of the time."
+    rows: list[list[Cell]] = []
+    for name, tones in survey.tones.items():
+        path = survey.facts.paths.get(name)
+        shots = max(sum(tone.statuses.values()) for tone in tones)
+        place = [path.distance_m, path.source_height_m, path.receiver_height_m] if path else [None] * 3
+        rows.append([name, *place, shots, *quality.shares_pct(tones)])
+    if rows:
+        headings = ["Microphone", "Distance (m)", "Source height (m)", "Height (m)", "Shots"]
+        headings += ["Measured (%)", "Below the noise (%)", "Not usable (%)"]
+        more = " One at each distance is shown in detail." if survey.detailed != survey.receivers else ""
+        yield Table(f"The microphones, and what became of their tones.{more}", headings, rows)
+
+
+def _findings(survey: Survey, channel: str, scoreboard: Scoreboard, exposure: noise.Exposure) -> Iterator[str]:
+    medians = [(found, tone) for tone in survey.tones[channel] if (found := loss.quantile(tone.shots, 0.5))]
+    if medians:
+        ends = dict.fromkeys(
+            f"{'at least ' * found.is_bound}{cell_text(found.value)} dB at {tone.frequency_hz:g} Hz"
+            for found, tone in (pick(medians, key=lambda pair: pair[0].value) for pick in (min, max))
+        )
+        verb = "ran from" if len(ends) > 1 else "was"
+        yield f"At {channel} the median excess attenuation {verb} {' to '.join(ends)}."
+    else:
+        yield f"At {channel} there are too few usable shots for a median."
+    if best := scoreboard.best.get(channel):
+        yield f"The model that came closest was {best.model}, with an rms error of {cell_text(best.skill.rms_db)} dB."
+        if best.skill.coverage_pct is not None:
+            yield f"Its 90 % interval held {best.skill.coverage_pct:.0f} % of the shots."
+    if channel in exposure.lden:
+        level_db, covered_pct = exposure.lden[channel]
+        caution = f", though from as little as {covered_pct:.0f} % of the time"
+        yield f"Lden was {cell_text(level_db)} dB{caution if covered_pct < noise.WELL_COVERED_PCT else ''}."

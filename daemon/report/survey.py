@@ -1,0 +1,75 @@
+"""What the sections of a report share: the span, the microphones and their shots."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from daemon.errors import StationError
+from daemon.learning.columns import ColumnStore, Span
+from daemon.learning.observations import Observations, Tone
+from daemon.learning.variability import BUDGET_DETAILS, local_s
+from daemon.records import Excess, Rollup, Transmission, Weather
+from propagation.site.inputs import DAY_S, Flags, Floats, months
+
+SEASONS = {"Dec–Feb": (12, 1, 2), "Mar–May": (3, 4, 5), "Jun–Aug": (6, 7, 8), "Sep–Nov": (9, 10, 11)}
+_SAME_DISTANCE = 0.05
+
+
+class Survey:
+    """`detailed` are the `receivers` that get charts of their own. `start_s` and `end_s` are those of the records."""
+
+    def __init__(self, store: ColumnStore, span: Span, channels: Sequence[str] | None) -> None:
+        self.store, self.span, self._channels = store, span, channels
+        self.seen = Observations(store, span)
+        self.facts = self.seen.facts
+        extents = [each for kind in (Excess, Transmission, Rollup, Weather) if (each := store.extent(kind, span))]
+        if not extents:
+            raise StationError(f"{store.path.parent} holds no shots, levels or weather in that span of time")
+        self.start_s, self.end_s = min(first for first, _ in extents), max(last for _, last in extents)
+        self.receivers = [name for name in store.distinct(Excess, "channel", span) if self.includes(name)]
+        self.tones: dict[str, list[Tone]] = {
+            name: list(self.seen.tones(name, *BUDGET_DETAILS)) for name in self.receivers
+        }
+
+    def includes(self, channel: str) -> bool:
+        return not self._channels or channel in self._channels
+
+    @cached_property
+    def detailed(self) -> list[str]:
+        """Unless they were named, one for each distance: that with the most measured tones, or nearly."""
+        if self._channels:
+            return self.receivers
+        counts = {name: sum(tone.statuses.get("measured", 0) for tone in self.tones[name]) for name in self.receivers}
+        chosen: list[str] = []
+        for name in self.receivers:
+            peers = [other for other in self.receivers if self._are_together(name, other)]
+            if not set(peers) & set(chosen) and counts[name] >= 0.9 * max(counts[other] for other in peers):
+                chosen.append(name)
+        return chosen
+
+    def frequencies_hz(self, channel: str) -> list[float]:
+        return [tone.frequency_hz for tone in self.tones[channel]]
+
+    def local_hours(self, time_s: Floats) -> Floats:
+        return local_s(time_s, self.facts.time_zone) % DAY_S // 3600
+
+    def periods(self, time_s: Floats) -> dict[str, Flags]:
+        hours, (day, evening, night) = self.local_hours(time_s), self.facts.period_hours
+        return {
+            "day": (day <= hours) & (hours < evening),
+            "evening": (evening <= hours) & (hours < night),
+            "night": (hours < day) | (night <= hours),
+        }
+
+    def _are_together(self, one: str, other: str) -> bool:
+        paths = self.facts.paths
+        if one not in paths or other not in paths:
+            return one == other
+        return math.isclose(paths[one].distance_m, paths[other].distance_m, rel_tol=_SAME_DISTANCE)
+
+
+def seasons(time_s: Floats) -> dict[str, Flags]:
+    found = months(time_s)
+    return {name: np.isin(found, own) for name, own in SEASONS.items()}
