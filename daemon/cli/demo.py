@@ -13,8 +13,8 @@ import typer
 from daemon.cli.common import log_to_stderr, stop_on_signals
 
 _INTERVAL_S = 120
-# Hurried through at the start, so that there is a mean wind and a shot to show.
-_HISTORY_S = 720
+# The latest whole shot is hurried through, after enough weather for a mean wind. Each earlier one would delay the start.
+_WEATHER_BEFORE_S = 70
 
 
 def demo(
@@ -28,12 +28,14 @@ def demo(
     from daemon.simulation.simulation import DEMO_SITE, simulating
 
     config = load_config(DEMO_SITE)
-    config = config.model_copy(update={"shot": config.shot.model_copy(update={"interval_s": _INTERVAL_S})})
+    shot = config.shot.model_copy(update={"interval_s": _INTERVAL_S})
+    weather = config.weather.model_copy(update={"period_s": _INTERVAL_S})
+    config = config.model_copy(update={"shot": shot, "weather": weather})
     log_to_stderr(logging.ERROR)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_on_signals())
         folder = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="farfield-demo-")))
-        start_s = math.floor(time.time()) - _HISTORY_S
+        start_s = (time.time() - config.timeline.end_s - 5) // _INTERVAL_S * _INTERVAL_S - _WEATHER_BEFORE_S
         simulation = stack.enter_context(simulating(config, folder, seed=seed, start_s=start_s, paced=True))
         view = stack.enter_context(LiveView(config, simulation.store))
         while not stop.is_set():

@@ -63,7 +63,7 @@ class ProcessWorker:
         self._giving_up = threading.Event()
 
     def submit(self, job: Callable[[], T], lane: str = "", timeout_s: float | None = None) -> Future[T]:
-        return self._lanes[lane].submit(self._supervise, job, timeout_s or self._timeout_s)
+        return self._lanes[lane].submit(self._supervise, job, lane, timeout_s or self._timeout_s)
 
     def close(self) -> None:
         timer = threading.Timer(_GRACE_AT_CLOSE_S, self._giving_up.set)
@@ -72,13 +72,13 @@ class ProcessWorker:
             lane.shutdown()
         timer.cancel()
 
-    def _supervise(self, job: Callable[[], T], timeout_s: float) -> T:
+    def _supervise(self, job: Callable[[], T], lane: str, timeout_s: float) -> T:
         if self._giving_up.is_set():
             raise StoppedError("the station was stopped")
         # A forked child would inherit the sound card and the locks of other threads.
         context = multiprocessing.get_context("spawn")
         receiver, sender = context.Pipe(duplex=False)
-        process = context.Process(target=_run_in_child, args=(job, sender), daemon=True)
+        process = context.Process(target=_run_in_child, args=(job, lane, sender), daemon=True)
         with sender:
             process.start()
         _demote(process.pid)
@@ -116,9 +116,11 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
-def _run_in_child(job: Callable[[], object], sender: Connection) -> None:
+def _run_in_child(job: Callable[[], object], lane: str, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group; the parent decides.
     os.nice(19)
+    with suppress(OSError):
+        Path("/proc/self/comm").write_text(f"farfield {lane}")  # for `top`, which shows 15 characters
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     try:
         sender.send(job())

@@ -11,7 +11,7 @@ from daemon.services import committer
 from daemon.simulation.simulation import simulating
 from daemon.simulation.truth import Truth
 from daemon.store.store import Store
-from propagation.models.registry import MODELS
+from propagation.models import iso9613
 from tests.support.commands import farfield
 from tests.support.stations import small_station, stored
 
@@ -234,9 +234,9 @@ def test_a_shot_with_a_hole_in_its_audio_is_never_a_measurement(tmp_path, kind, 
 
 
 def test_a_crashing_model_costs_the_prediction_only(tmp_path, monkeypatch):
-    monkeypatch.setitem(MODELS, "iso9613", lambda *_: 1 / 0)
+    monkeypatch.setattr(iso9613, "predict", lambda *_: 1 / 0)
     store = run(tmp_path, slots=1)
-    assert (statuses(store, 0), stored(store, Prediction)) == ({"measured"}, [])
+    assert (statuses(store, 0), {each.excess_db for each in stored(store, Prediction)}) == ({"measured"}, {None})
     assert "division by zero" in stored(store, Alert, alert="model")[0].message
 
 
