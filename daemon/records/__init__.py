@@ -17,6 +17,7 @@ from daemon.records.shots import (
     ExcessStatus,
     HeardTone,
     History,
+    Loss,
     Reception,
     Transmission,
 )
@@ -44,6 +45,7 @@ __all__ = [
     "HeardTone",
     "History",
     "Level",
+    "Loss",
     "Mast",
     "Period",
     "Prediction",
@@ -64,6 +66,7 @@ _KINDS: tuple[type[Record], ...] = (
     Alert,
     Transmission,
     Excess,
+    Loss,
     *predictions.KINDS,
     Delay,
     Direction,

@@ -3,10 +3,25 @@
 from typing import Literal
 
 from daemon.records.base import Bands, Clocked, Record, Series
+from propagation.spectrum import Width
 
 DelayStatus = Literal["measured", "below_noise", "clipped", "implausible", "microphone_fault", "unsynchronised"]
 ExcessStatus = Literal[
-    "measured", "below_noise", "disturbed", "clipped", "microphone_fault", "source_fault", "clock_fault"
+    "measured",
+    "below_noise",
+    "disturbed",
+    "clipped",
+    "microphone_fault",
+    "source_fault",
+    "clock_fault",
+    # The gates of passive mode.
+    "calibration",
+    "incomplete",
+    "rain",
+    "wind_noise",
+    "wind_unknown",
+    "weak_source",
+    "interference",
 ]
 
 
@@ -84,7 +99,10 @@ class HeardTone(Record):
 
 
 class Excess(Record):
-    """The loss of one tone of one shot at one microphone. The time is the shot's slot."""
+    """The loss of one tone of one shot at one microphone. The time is the shot's slot.
+
+    In [passive mode](passive.md) it is one band of one window, less the same at the reference microphone.
+    """
 
     kind = "excess"
     key = ("channel", "frequency_hz")
@@ -105,11 +123,38 @@ class Excess(Record):
     """How far the tone's third octave rose over the background."""
     passes_classic_rule: bool | None = None
     """Whether that rise meets +16 (40 Hz), +12 (80 Hz), +7 (160 Hz) or +1 dB. For comparison only."""
-    sound_power_db: float
-    """L_W of this shot, with the power step, the equaliser and the source's drift."""
-    power_step_db: float
+    sound_power_db: float | None = None
+    """L_W of this shot, with the power step, the equaliser and the source's drift. Missing in passive mode."""
+    power_step_db: float | None = None
     air_db: float | None = None
     """The part of the loss that ISO 9613-1 puts down to the air. Missing without weather."""
+    width: Width = "tone"
+    """In passive mode `frequency_hz` names a band."""
+    reference_level_db: float | None = None
+    """In passive mode, the source's level at the reference microphone."""
+
+
+class Loss(Record):
+    """One window of passive mode at one microphone, over all its bands. The time is the window's start."""
+
+    kind = "losses"
+    key = ("channel",)
+
+    channel: str
+    reference: str
+    """The microphone near the source."""
+    status: ExcessStatus
+    reason: str | None = None
+    """Why it is not `measured`."""
+    duration_s: float
+    """The time that counts: what both microphones heard, without the station's own checks."""
+    loss_db: float | None = None
+    """How much lower the source's A-weighted level is than at the reference. A lower bound if `below_noise`."""
+    spreading_db: float
+    """The part of that, and of each band's loss, that the source would show in free field."""
+    laeq_db: float | None = None
+    """The A-weighted sum of the bands as they were heard, whatever the status."""
+    reference_laeq_db: float | None = None
 
 
 class Delay(Record):

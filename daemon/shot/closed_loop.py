@@ -37,6 +37,7 @@ def lowest_sufficient_step_db(
         for tone in tones:
             key = tone.channel, tone.frequency_hz
             if key in weakest_measurable_db and tone.status in ("measured", "below_noise"):
+                assert tone.power_step_db is not None
                 shortfall_db = math.inf if tone.level_db is None else weakest_measurable_db[key] - tone.level_db
                 step_db = tone.power_step_db + shortfall_db + worsening_db + power.closed_loop_margin_db
                 needed_db[key] = max(step_db, needed_db.get(key, -math.inf))
