@@ -1,54 +1,50 @@
-"""The inner loops. A tridiagonal symmetric matrix is two rows: its diagonal, and what lies above that."""
+"""The inner loops. A symmetric tridiagonal matrix is two rows: its diagonal, and what lies above that."""
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from propagation.wave.rational import TERMS, Complexes
+from propagation.wave.lanes import Rows, read, reciprocal, repeated, total, write
+from propagation.wave.rational import Complexes
 
-_compiled = njit(cache=True, fastmath=True, error_model="numpy")
+_compiled = njit(cache=True, error_model="numpy")
+# Added to every load. Far above a source the field would otherwise sink among the subnormal numbers, which are slow.
+_NEGLIGIBLE = 1e-100
 
 
 @_compiled
-def factorise(operator: Complexes, mass: Complexes, poles: Complexes, ratios: Complexes, inverses: Complexes) -> None:
-    """L D Lᵀ of (operator − pole × mass) for each pole: `ratios` is L, and `inverses` 1/D."""
-    carried = np.zeros(TERMS, np.complex128)
+def factorise(operator: Complexes, mass: Complexes, poles: Rows, ratios: Rows, inverses: Rows) -> None:
+    """L D Lᵀ of (operator − pole × mass) for each pole of the one row of `poles`: `ratios` is L, and `inverses` 1/D."""
+    pole, carried = read(poles, 0), repeated(0j)
     for node in range(len(ratios)):
-        for term in range(TERMS):
-            pivot = operator[0, node] - poles[term] * mass[0, node] - carried[term]
-            beside = operator[1, node] - poles[term] * mass[1, node]
-            inverse = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
-            inverses[node, term], ratios[node, term] = inverse, beside * inverse
-            carried[term] = beside * beside * inverse
+        beside = repeated(operator[1, node]) - pole * repeated(mass[1, node])
+        inverse = reciprocal(repeated(operator[0, node]) - pole * repeated(mass[0, node]) - carried)
+        write(inverses, node, inverse)
+        write(ratios, node, beside * inverse)
+        carried = beside * beside * inverse
 
 
 @_compiled
 def weigh(mass: Complexes, field: Complexes, load: Complexes) -> None:
-    load[0] = mass[0, 0] * field[0]
-    for node in range(1, len(field)):
-        load[node - 1] += mass[1, node - 1] * field[node]
-        load[node] = mass[0, node] * field[node] + mass[1, node - 1] * field[node - 1]
+    load[0] = mass[0, 0] * field[0] + mass[1, 0] * field[1]
+    for node in range(1, len(field) - 1):
+        beside = mass[1, node - 1] * field[node - 1] + mass[1, node] * field[node + 1]
+        load[node] = mass[0, node] * field[node] + beside
 
 
 @_compiled
-def solve(
-    ratios: Complexes, inverses: Complexes, load: Complexes, residues: Complexes, terms: Complexes, field: Complexes
-) -> None:
-    """`terms` gets the solution for each pole, and `field` their weighted sum."""
-    last = len(load) - 1
-    terms[0] = load[0]
-    for node in range(1, last + 1):
-        for term in range(TERMS):
-            terms[node, term] = load[node] - ratios[node - 1, term] * terms[node - 1, term]
-    terms[last] = 0
-    field[last] = 0
-    for node in range(last - 1, -1, -1):
-        total = 0j
-        for term in range(TERMS):
-            value = inverses[node, term] * terms[node, term] - ratios[node, term] * terms[node + 1, term]
-            terms[node, term] = value
-            total += residues[term] * value
-        field[node] = total
+def solve(ratios: Rows, inverses: Rows, load: Complexes, residues: Rows, terms: Rows, field: Complexes) -> None:
+    """`terms` gets the solution for each pole, and `field` their sum, weighted by the one row of `residues`."""
+    carried = repeated(0j)
+    for node in range(len(load)):
+        swept = repeated(load[node] + _NEGLIGIBLE) - carried
+        write(terms, node, swept)
+        carried = read(ratios, node) * swept
+    residue, value = read(residues, 0), repeated(0j)
+    for node in range(len(load) - 1, -1, -1):
+        value = read(inverses, node) * read(terms, node) - read(ratios, node) * value
+        write(terms, node, value)
+        field[node] = total(residue * value)
 
 
 @_compiled

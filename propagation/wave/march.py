@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from propagation.wave import kernels
+from propagation.wave.lanes import empty_rows, from_rows, to_row
 from propagation.wave.plan import Plan
-from propagation.wave.rational import TERMS, Complexes, step_of
-from propagation.wave.section import Leg
-from propagation.wave.turbulence import SCREENS
+from propagation.wave.rational import Complexes, step_of
+from propagation.wave.section import Leg, Section
 
 DEEPEST_DB = 60  # Numerical reflections lie well below this loss.
 
@@ -45,25 +45,26 @@ def march(plan: Plan, probes: Probes, realisations: int = 1, seed: int = 0) -> N
     wavenumbers = 2 * math.pi * plan.frequency_hz / plan.medium.speeds_m_s(grid.levelled_heights_m)
     fields = np.zeros((realisations, grid.nodes), complex)
     pressures = np.zeros((realisations, len(probes.legs)), complex)
-    ratios, inverses, terms = np.empty((3, grid.nodes, TERMS), complex)
+    ratios, inverses, terms = (empty_rows(grid.nodes) for _ in range(3))
     load = np.zeros(grid.nodes, complex)
     eddies = _Eddies(plan, wavenumbers, seed)
 
     for index, (leg, steps) in enumerate(zip(section.legs, plan.steps, strict=True)):
         stretch = _stretch(leg, section.direction_rad)
         if index:
-            fields *= _joint(plan, section.legs[index - 1], leg, wavenumbers)
+            fields *= _joint(plan, index, wavenumbers)
         step_m = leg.length_m / steps
         step = step_of(reference * step_m)
         admittance = leg.surface.admittance(plan.frequency_hz)
         operator, mass = _matrices(stretch * grid.cells_m, wavenumbers, reference, admittance)
-        kernels.factorise(operator, mass, step.poles, ratios, inverses)
+        kernels.factorise(operator, mass, to_row(step.poles), ratios, inverses)
 
+        onward = to_row(step.residues)
         here = np.flatnonzero(probes.legs == index)
         in_step = np.clip(np.ceil(probes.along_m[here] / step_m - 1e-6) - 1, 0, steps - 1)
         for count in range(steps):
             is_first, read = index == count == 0, here[in_step == count] if len(here) else here
-            residues = step.end_residues(step.length_rad)[0] if is_first else step.residues
+            residues = to_row(step.end_residues(step.length_rad)[0]) if is_first else onward
             if len(read):
                 nodes, weights = grid.stencils(probes.normal_m[read] / stretch)
                 ends = step.end_residues(reference * (probes.along_m[read] - count * step_m), both=is_first)
@@ -75,7 +76,7 @@ def march(plan: Plan, probes: Probes, realisations: int = 1, seed: int = 0) -> N
                     kernels.weigh(mass, field, load)
                 kernels.solve(ratios, inverses, load, residues, terms, field)
                 if len(read):
-                    pressures[realisation, read] = np.einsum("pn,pnt,pt->p", weights, terms[nodes], ends)
+                    pressures[realisation, read] = np.einsum("pn,pnt,pt->p", weights, from_rows(terms[nodes]), ends)
             eddies.advance(fields, step_m)
     return np.asarray(2 * math.pi / reference * np.abs(pressures) ** 2)
 
@@ -103,9 +104,10 @@ def _stretch(leg: Leg, direction_rad: float) -> float:
     return 1 / math.cos(min(abs(leg.slope_rad - direction_rad), 1.2))
 
 
-def _joint(plan: Plan, before: Leg, leg: Leg, wavenumbers: NDArray[np.float64]) -> Complexes:
-    """What the field is multiplied by from one leg to the next."""
-    grid, direction_rad = plan.grid, plan.sections[0].direction_rad
+def _joint(plan: Plan, index: int, wavenumbers: NDArray[np.float64]) -> Complexes:
+    """What the field is multiplied by at the start of that leg."""
+    grid, section = plan.grid, plan.sections[0]
+    before, leg, direction_rad = section.legs[index - 1], section.legs[index], section.direction_rad
     factors = np.ones(grid.nodes, complex)
     if leg.slope_rad != before.slope_rad:
         # Turning the axes is exact for a wave that runs toward the receiver.
@@ -116,11 +118,28 @@ def _joint(plan: Plan, before: Leg, leg: Leg, wavenumbers: NDArray[np.float64]) 
         cells_m = grid.cells_m.real
         widths_m = (cells_m + np.append(0, cells_m[:-1])) / 2
         open_share = np.clip((np.cumsum(widths_m) - top_m) / widths_m, 0, 1).astype(complex)
-        # Kirchhoff's black screen becomes a rigid one by a line source at its edge (Sommerfeld's second term).
         nodes, weights = grid.stencils(np.array([top_m]))
-        open_share[nodes] += 0.5j * weights / (wavenumbers * widths_m)[nodes]
+        open_share[nodes] += 1j * _edge_strength(section, leg) * weights / (wavenumbers * widths_m)[nodes]
         factors *= open_share
     return factors
+
+
+def _edge_strength(section: Section, leg: Leg) -> float:
+    """Of the line source at a barrier's edge that turns Kirchhoff's black screen into Sommerfeld's rigid one.
+
+    It multiplies a diffracted wave by 1 + strength × (sin θ₁ + sin θ₂), for a wave that rises to the edge at θ₁ and
+    falls from it at θ₂. The strength is ½ at small angles. Here it is exact for the angles toward the barrier's
+    neighbours, and includes the spreading along the longer way over the top.
+    """
+    spans = section.spans
+    after = [span[0] for span in spans].index(leg)
+    tops_m = [*(span[0].barrier_m for span in spans), 0]  # The feet of the ends lie between them and their images.
+    runs_m = np.array([sum(each.length_m for each in spans[at]) for at in (after - 1, after)])
+    rises_m = leg.barrier_m - np.array([tops_m[after - 1], tops_m[after + 1]])
+    angles_rad = np.clip(np.arctan2(rises_m, runs_m), 1e-3, 1.1)
+    sines, cosines = np.sin(angles_rad), np.cos(angles_rad)
+    factor = np.prod((1 + sines) ** 0.5 / cosines**0.75) * np.average(1 / cosines, weights=runs_m) ** -0.5
+    return float((factor - 1) / sines.sum())
 
 
 class _Eddies:
@@ -137,7 +156,7 @@ class _Eddies:
         if not self._screens:
             return
         self._range_m += step_m
-        while self._passed + 0.5 <= SCREENS * (self._range_m + step_m / 2) / self._screens.length_m:
+        while self._passed + 0.5 <= (self._range_m + step_m / 2) / self._screens.slab_m:
             for realisation, field in enumerate(fields):
                 extra_path_m = self._screens.extra_path_m(self._seed, self._passed, realisation)
                 kernels.delay(field, extra_path_m, self._places, self._strengths)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from propagation.atmosphere import SpeedProfile, Turbulence
 
-_LEVELS = np.append(0, np.geomspace(1e-4, 0.6, 160))  # heights at which rays may turn, per metre of range
-_RANGE_MARGIN = 1.25  # Sound also reaches a little beyond a caustic.
+_LEVELS = np.append(0, np.geomspace(1e-4, 0.6, 300))  # heights at which rays may turn, per metre of range
+_RANGE_MARGIN = 1.1  # Sound also reaches a little beyond a caustic.
 
 
 @dataclass(frozen=True)

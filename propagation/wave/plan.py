@@ -1,26 +1,34 @@
-"""The grid and the steps for one tone, chosen from the rays that can reach the receiver."""
+"""The grid and the steps for one tone, chosen from the rays that can reach the receiver.
+
+The rays fix a band of horizontal wavenumbers. The band's width fixes the step, and its steepest waves fix the cell.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from propagation.wave.grid import Grid
 from propagation.wave.medium import Medium, shadow_height_m, turning_height_m
 from propagation.wave.rational import LOWEST_XI, PHASE_SPAN_RAD
 from propagation.wave.section import Section
-from propagation.wave.turbulence import SCREENS, Screens, scattering_per_m
+from propagation.wave.turbulence import Screens, scattering_per_m
 
 _STEEPEST_RAD = math.acos(LOWEST_XI)
 _LEAST_STEPS = 12  # between source, barriers and receiver, so that waves outside the band die
-_PHASE_ERROR_RAD = 0.01  # of the steepest ray, from the grid, over the whole path
+_PHASE_ERROR_RAD = 0.02  # of the steepest ray, from the grid, over the whole path
 _BAND_MARGIN = 4  # in angular widths of a Fresnel zone
 _HEIGHT_MARGIN = 1.5  # in Fresnel zones
-_LOST_TO_EDDIES = 0.1  # the share of the energy that eddies too small for the grid would scatter
+_LOST_TO_EDDIES = 0.3  # the share of the energy that eddies too small for the grid would scatter
+_SCREENS = 48
 _FADED_NEPERS = 9
 # The most phase, in radians, that one cell of the grid may hold.
-_RAY_PER_CELL, _BAND_PER_CELL, _EDDY_PER_CELL = 0.2, 1.0, 1.5
+_RAY_PER_CELL, _STEEPEST_PER_CELL, _BAND_PER_CELL, _EDDY_PER_CELL = 0.14, 0.4, 1.0, 1.5
+_LOWEST_CELL_M, _GROWTH = 0.005, 0.07  # The profile is sharpest at the ground.
+_SHARES = np.linspace(0, 1, 128)
 
 
 @dataclass(frozen=True)
@@ -42,82 +50,148 @@ def plan_march(
     sections: Sequence[Section], medium: Medium, frequency_hz: float, fineness: float = 1.0, clear_m: float = 0.0
 ) -> Plan:
     """`fineness` tightens every choice, to check convergence. `clear_m` asks for the field up to that height."""
-    section = sections[0]
-    length_m, angular = section.length_m, 2 * math.pi * frequency_hz
-    ground_per_m = angular / float(medium.speeds_m_s(0))
-    wavelength_m = 2 * math.pi / ground_per_m
-    fresnel_m = math.sqrt(wavelength_m * length_m) + wavelength_m
+    return _Planner(tuple(sections), medium, frequency_hz, fineness, clear_m).plan()
 
-    def wavenumbers_up_to(top_m: float) -> tuple[float, float]:
-        speeds_m_s = medium.speeds_m_s(top_m * np.linspace(0, 1, 128) ** 2)
-        return angular / float(speeds_m_s.max()), angular / float(speeds_m_s.min())
 
-    turning_m = turning_height_m(medium, max(each.highest_m for each in sections), length_m)
-    top_m = max(clear_m, turning_m + fineness * (_HEIGHT_MARGIN * fresnel_m + 0.1 * turning_m))
-    least_per_m, most_per_m = wavenumbers_up_to(turning_m)
-    steepest_rad = min(max(each.steepest_ray_rad for each in sections) + section.bend_rad, _STEEPEST_RAD)
-    steepest_rad = max(steepest_rad, min(math.atan2(8 * clear_m, length_m), _STEEPEST_RAD))
-    slowest_per_m = least_per_m * math.cos(steepest_rad)
-    ray_per_m = math.sqrt(most_per_m**2 - slowest_per_m**2)
+class _Planner:
+    def __init__(
+        self, sections: tuple[Section, ...], medium: Medium, frequency_hz: float, fineness: float, shown_m: float
+    ) -> None:
+        self.sections, self.medium, self.frequency_hz = sections, medium, frequency_hz
+        self.fineness, self.shown_m = fineness, shown_m
+        self.length_m = sections[0].length_m
+        self.shortest_m = min(sum(leg.length_m for leg in span) for each in sections for span in each.spans)
+        self.ground_per_m = float(self.wavenumbers_at(0))
+        self.wavelength_m = 2 * math.pi / self.ground_per_m
+        self.fresnel_m = math.sqrt(self.wavelength_m * self.length_m) + self.wavelength_m
+        self.fresnel_per_m = math.sqrt(self.ground_per_m / self.shortest_m)
+        reach_m = (1 + (fineness - 1) / 4) * self.length_m
+        self.turning_m = turning_height_m(medium, max(each.highest_m for each in sections), reach_m)
+        self.least_per_m = float(self.wavenumbers_at(self.turning_m * _SHARES**2).min())
+        geometric_rad = max(each.steepest_ray_rad for each in sections) + sections[0].bend_rad
+        self.steepest_rad = min(max(geometric_rad, math.atan2(8 * shown_m, self.length_m)), _STEEPEST_RAD)
 
-    shortest_m = min(sum(leg.length_m for leg in span) for each in sections for span in each.spans)
-    margin_per_m = fineness * _BAND_MARGIN * math.sqrt(ground_per_m / shortest_m)
-    band_top_per_m = wavenumbers_up_to(top_m)[1]
-    for admittance in _surface_waves(section, frequency_hz, ground_per_m, shortest_m):
-        along = ground_per_m * np.sqrt(1 - admittance**2).real
-        band_top_per_m, slowest_per_m = max(band_top_per_m, along), min(slowest_per_m, along)
-        ray_per_m = max(ray_per_m, ground_per_m * abs(admittance))
+    def plan(self) -> Plan:
+        legs, (bottom_per_m, top_per_m) = self.sections[0].legs, self.band_per_m()
+        step_m = min(
+            (PHASE_SPAN_RAD - 1) / (top_per_m - bottom_per_m) / self.fineness,
+            max(self.shortest_m / (_LEAST_STEPS * self.fineness), self.wavelength_m),
+            self.screens.slab_m if self.screens else math.inf,
+        )
+        reference_per_m = top_per_m + min(1 / step_m, 0.03 * top_per_m)
+        steps = {leg: math.ceil(leg.length_m / step_m - 1e-6) or 1 for leg in legs}
+        mean_step_m = min(
+            sum(leg.length_m for leg in span) / sum(steps[leg] for leg in span) for span in self.sections[0].spans
+        )
+        cell_m = min(self.cell_for_rays_m(), self.cell_for_steps_m(reference_per_m, mean_step_m))
+        if self.screens:
+            cell_m = min(cell_m, _EDDY_PER_CELL / self.screens.highest_per_m)
+        lowest_cell_m = min(cell_m / 4, self.wavelength_m / 60, _LOWEST_CELL_M)
+        fineness = self.fineness
+        grid = Grid(
+            cell_m / fineness, lowest_cell_m / fineness, _GROWTH / fineness, self.top_m, fineness * self.fresnel_m
+        )
+        return Plan(
+            self.sections,
+            self.medium,
+            self.frequency_hz,
+            reference_per_m,
+            tuple(steps.values()),
+            grid,
+            self.screens,
+            self.steepest_rad,
+            self.shown_m,
+        )
 
-    screens, cell_m = None, math.inf
-    if medium.turbulence:
-        eddy_per_m = min(scattering_per_m(medium, ground_per_m, length_m, _LOST_TO_EDDIES / fineness), ground_per_m)
-        spread_rad = min(scattering_per_m(medium, ground_per_m, length_m, 1) / ground_per_m, 0.5)
-        top_m = max(top_m, fineness * 1.5 * shadow_height_m(medium, length_m) + fresnel_m)
-        top_m += fineness * spread_rad * length_m / 3
+    def wavenumbers_at(self, heights_m: ArrayLike) -> NDArray[np.float64]:
+        return np.asarray(2 * math.pi * self.frequency_hz / self.medium.speeds_m_s(heights_m))
+
+    def most_per_m(self, up_to_m: float) -> float:
+        return float(self.wavenumbers_at(up_to_m * _SHARES**2).max())
+
+    @cached_property
+    def surface_waves(self) -> list[complex]:
+        """The admittances of the surfaces whose surface wave lasts."""
+        admittances = [each.admittance(self.frequency_hz) for each in {leg.surface for leg in self.sections[0].legs}]
+        length_rad = self.ground_per_m * self.shortest_m
+        return [
+            each for each in admittances if each.imag < 0 and length_rad * np.sqrt(1 - each**2).imag < _FADED_NEPERS
+        ]
+
+    @cached_property
+    def horizontal_per_m(self) -> list[float]:
+        """The horizontal wavenumbers of the steepest ray and of the surface waves."""
+        along = [self.ground_per_m * float(np.sqrt(1 - each**2).real) for each in self.surface_waves]
+        return [self.least_per_m * math.cos(self.steepest_rad), *along]
+
+    @cached_property
+    def rays_top_m(self) -> float:
+        margin_m = _HEIGHT_MARGIN * self.fresnel_m + 0.1 * self.turning_m
+        return max(self.shown_m, self.turning_m + self.fineness * margin_m)
+
+    @cached_property
+    def wander_m(self) -> float:
+        """How far turbulence moves a ray over the whole path."""
+        if not self.medium.turbulence:
+            return 0.0
+        spread_rad = scattering_per_m(self.medium, self.ground_per_m, self.length_m, 1) / self.ground_per_m
+        return min(spread_rad, 0.5) * self.length_m
+
+    @cached_property
+    def top_m(self) -> float:
+        if not self.medium.turbulence:
+            return self.rays_top_m
+        lit_m = self.fineness * 1.5 * shadow_height_m(self.medium, self.length_m) + self.fresnel_m
+        return max(self.rays_top_m, lit_m) + self.fineness * self.wander_m / 3
+
+    @cached_property
+    def eddy_per_m(self) -> float:
+        """The wavenumber of the smallest eddies that scatter much."""
+        if not self.medium.turbulence:
+            return 0.0
+        share = _LOST_TO_EDDIES / self.fineness
+        return min(scattering_per_m(self.medium, self.ground_per_m, self.length_m, share), self.ground_per_m)
+
+    @cached_property
+    def screens(self) -> Screens | None:
+        if not self.medium.turbulence:
+            return None
         # Bragg's condition: an eddy turns a rising wave into a falling one.
-        bragg_per_m = 2 * (math.sqrt(wavenumbers_up_to(top_m)[1] ** 2 - slowest_per_m**2) + margin_per_m)
-        screens = Screens(medium, length_m, min(max(eddy_per_m, bragg_per_m), 2 * ground_per_m))
-        margin_per_m += 1.5 * eddy_per_m
-        cell_m = _EDDY_PER_CELL / screens.highest_per_m
+        rising_per_m = _other_side(self.most_per_m(self.top_m), min(self.horizontal_per_m))
+        bragg_per_m = 2 * (rising_per_m + self.fineness * _BAND_MARGIN * self.fresnel_per_m)
+        highest_per_m = min(max(self.eddy_per_m, bragg_per_m), 2 * self.ground_per_m)
+        count = round(self.fineness * _SCREENS)
+        return Screens(self.medium, self.length_m, self.sections[0].highest_m, count, highest_per_m)
 
-    vertical_per_m = math.sqrt(max(least_per_m**2 - slowest_per_m**2, 0)) + margin_per_m
-    band_bottom_per_m = math.sqrt(max(least_per_m**2 - vertical_per_m**2, (LOWEST_XI * least_per_m) ** 2))
-    step_m = min(
-        (PHASE_SPAN_RAD - 1) / (band_top_per_m - band_bottom_per_m) / fineness,
-        max(shortest_m / (_LEAST_STEPS * fineness), wavelength_m),
-        length_m / SCREENS if screens else math.inf,
-    )
-    reference_per_m = band_top_per_m + min(1 / step_m, 0.03 * band_top_per_m)
-    steps = {leg: math.ceil(leg.length_m / step_m - 1e-6) or 1 for leg in section.legs}
+    def band_per_m(self) -> tuple[float, float]:
+        margin_per_m = self.fineness * _BAND_MARGIN * self.fresnel_per_m + 1.5 * self.eddy_per_m
+        vertical_per_m = _other_side(self.least_per_m, min(self.horizontal_per_m)) + margin_per_m
+        bottom_per_m = max(_other_side(self.least_per_m, vertical_per_m), LOWEST_XI * self.least_per_m)
+        return bottom_per_m, max(self.most_per_m(self.rays_top_m), *self.horizontal_per_m)
 
-    # Short steps carry a wider band than was asked for, and the grid must resolve all that they carry.
-    mean_step_m = min(sum(leg.length_m for leg in span) / sum(steps[leg] for leg in span) for span in section.spans)
-    carried_per_m = max(reference_per_m - PHASE_SPAN_RAD / mean_step_m, 0)
-    aloft_per_m = max(wavenumbers_up_to(top_m + fresnel_m)[1], reference_per_m)
-    ray_per_m = math.hypot(ray_per_m, math.sqrt(ground_per_m / shortest_m))
-    # The scheme's relative error in a squared vertical wavenumber is (phase per cell)⁴/240.
-    per_cell = min((240 * _PHASE_ERROR_RAD * 2 * slowest_per_m / (length_m * ray_per_m**2)) ** 0.25, _RAY_PER_CELL)
-    cell_m = min(cell_m, per_cell / ray_per_m, _BAND_PER_CELL / math.sqrt(aloft_per_m**2 - carried_per_m**2))
-    lowest_cell_m = min(cell_m / 4, wavelength_m / 60, 0.02)
-    grid = Grid(cell_m / fineness, lowest_cell_m / fineness, 0.1 / fineness, top_m, fineness * fresnel_m)
-    return Plan(
-        tuple(sections),
-        medium,
-        frequency_hz,
-        reference_per_m,
-        tuple(steps.values()),
-        grid,
-        screens,
-        steepest_rad,
-        clear_m,
-    )
+    def cell_for_rays_m(self) -> float:
+        """The scheme's relative error in a squared vertical wavenumber is (phase per cell)⁴/240."""
+        along_per_m = self.horizontal_per_m[0]
+        squares = self.wavenumbers_at(self.turning_m * _SHARES) ** 2 - along_per_m**2
+        rising = np.sqrt(np.maximum(squares, 1e-6 * squares.max() + 1e-20))
+        # The ray stays longest where it is flattest, so its error is that of this mean.
+        mean_per_m = (np.sum(rising**5) / np.sum(1 / rising)) ** (1 / 6)
+        clinging_per_m = self.ground_per_m * max(map(abs, self.surface_waves), default=0)
+        mean_per_m, most_per_m = (
+            math.hypot(max(each, clinging_per_m), self.fresnel_per_m) for each in (mean_per_m, rising.max())
+        )
+        # Once rays wander by many Fresnel zones, their phases are random anyway.
+        error_rad = _PHASE_ERROR_RAD * (1 + min(30, 3 * self.wander_m / self.fresnel_m))
+        per_cell = (240 * error_rad * 2 * along_per_m / (self.length_m * mean_per_m**2)) ** 0.25
+        most_per_cell = _RAY_PER_CELL * (2 if self.screens else 1)
+        return float(min(min(per_cell, most_per_cell) / mean_per_m, _STEEPEST_PER_CELL / most_per_m))
+
+    def cell_for_steps_m(self, reference_per_m: float, step_m: float) -> float:
+        """Short steps carry a wider band than was asked for, and the grid must resolve all that they carry."""
+        aloft_per_m = max(self.most_per_m(self.top_m + self.fresnel_m), reference_per_m)
+        return _BAND_PER_CELL / _other_side(aloft_per_m, max(reference_per_m - PHASE_SPAN_RAD / step_m, 0))
 
 
-def _surface_waves(section: Section, frequency_hz: float, wavenumber_per_m: float, length_m: float) -> list[complex]:
-    """The admittances of the surfaces whose surface wave lasts that far."""
-    admittances = [surface.admittance(frequency_hz) for surface in {leg.surface for leg in section.legs}]
-    return [
-        each
-        for each in admittances
-        if each.imag < 0 and wavenumber_per_m * length_m * np.sqrt(1 - each**2).imag < _FADED_NEPERS
-    ]
+def _other_side(hypotenuse: float, side: float) -> float:
+    """The vertical wavenumber from the horizontal one, or the reverse."""
+    return math.sqrt(max(hypotenuse**2 - side**2, 0))

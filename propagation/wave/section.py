@@ -8,7 +8,7 @@ from itertools import pairwise
 from propagation.ground.impedance import Surface
 from propagation.path import SoundPath
 
-_SHARED_RANGE_RATIO = 1.5
+_SHARED_RANGE_RATIO, _SHARED_APART = 1.5, 0.05
 
 
 @dataclass(frozen=True)
@@ -106,12 +106,21 @@ def sharing_a_march(sections: Sequence[Section]) -> list[list[int]]:
     for index, section in sorted(enumerate(sections), key=lambda each: -each[1].length_m):
         for group in groups:
             first = sections[group[0]]
-            if first.common_part == section.common_part and first.length_m <= _SHARED_RANGE_RATIO * section.length_m:
+            if first.common_part == section.common_part and _is_alike(first, section):
                 group.append(index)
                 break
         else:
             groups.append([index])
     return groups
+
+
+def _is_alike(longer: Section, shorter: Section) -> bool:
+    """Joints and barriers are worked out for the first receiver of a march, so the others must lie close to it."""
+    if len(longer.legs) == 1:
+        return longer.length_m <= _SHARED_RANGE_RATIO * shorter.length_m
+    longer_m, shorter_m = (sum(leg.length_m for leg in each.spans[-1]) for each in (longer, shorter))
+    apart_m = math.hypot(longer_m - shorter_m, longer.receiver_m - shorter.receiver_m)
+    return apart_m <= _SHARED_APART * shorter_m
 
 
 def _legs(path: SoundPath) -> list[Leg]:

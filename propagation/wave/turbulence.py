@@ -6,6 +6,7 @@ the same air at every frequency, so the tones of a band fade together as they sh
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,6 @@ from scipy import fft
 from propagation.atmosphere import GaussianTurbulence
 from propagation.wave.medium import Medium
 
-SCREENS = 48
 _OVERSAMPLING = 4  # of the shortest mode, so that a screen can be read by linear interpolation
 _KOLMOGOROV = 5 / (18 * math.pi * math.gamma(1 / 3))
 _SCALAR = math.gamma(1 / 2) * math.gamma(4 / 3) / math.gamma(11 / 6)
@@ -50,27 +50,43 @@ def scattering_per_m(medium: Medium, wavenumber_per_m: float, length_m: float, s
 
 @dataclass(frozen=True)
 class Screens:
+    """`ray_height_m` is that of the highest straight ray, and `highest_per_m` the wavenumber of the smallest eddies."""
+
     medium: Medium
     length_m: float
+    ray_height_m: float
+    count: int
     highest_per_m: float
 
     @property
-    def period_m(self) -> float:
-        """The screens repeat with height, but only beyond the eddies and the Fresnel zones that matter."""
-        return self.length_m / 2
+    def slab_m(self) -> float:
+        return self.length_m / self.count
 
-    @property
+    @cached_property
+    def period_m(self) -> float:
+        """The screens repeat with height, but only beyond the rays and the eddies that matter."""
+        turbulence = self.medium.turbulence
+        assert turbulence is not None
+        size_m = (
+            turbulence.correlation_length_m if isinstance(turbulence, GaussianTurbulence) else turbulence.outer_scale_m
+        )
+        return max(self.length_m / 2, 4 * self.ray_height_m, min(20 * size_m, 10 * self.length_m))
+
+    @cached_property
     def modes(self) -> int:
         return math.ceil(self.highest_per_m * self.period_m / (2 * math.pi))
 
-    @property
+    @cached_property
     def samples(self) -> int:
         return int(fft.next_fast_len(2 * _OVERSAMPLING * (self.modes + 1), real=True))
 
-    def extra_path_m(self, seed: int, screen: int, realisation: int) -> NDArray[np.float64]:
-        """The refractive index's departure, integrated through a slab, at `samples` heights over one period."""
+    @cached_property
+    def _sizes_m(self) -> NDArray[np.float64]:
         spacing_per_m = 2 * math.pi / self.period_m
         density = index_spectrum(self.medium, np.linspace(spacing_per_m, self.modes * spacing_per_m, self.modes))
-        sizes_m = np.sqrt(math.pi * self.length_m / SCREENS * spacing_per_m * density)
+        return np.sqrt(math.pi * self.slab_m * spacing_per_m * density)
+
+    def extra_path_m(self, seed: int, screen: int, realisation: int) -> NDArray[np.float64]:
+        """The refractive index's departure, integrated through a slab, at `samples` heights over one period."""
         normals = np.random.default_rng([seed, screen, realisation]).standard_normal(2 * self.modes)
-        return np.asarray(fft.irfft(np.append(0, sizes_m * normals.view(complex)), self.samples, norm="forward"))
+        return np.asarray(fft.irfft(np.append(0, self._sizes_m * normals.view(complex)), self.samples, norm="forward"))
