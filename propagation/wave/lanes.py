@@ -76,7 +76,7 @@ def _emitting(signature: Any, emit: Callable[..., list[Any]]) -> Any:
 
     def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         parts = emit(builder, *(_parts(builder, value) for value in values))
-        pack = cgutils.pack_array if signature.return_type == _LANES else cgutils.pack_struct
+        pack: Any = cgutils.pack_array if signature.return_type == _LANES else cgutils.pack_struct
         return pack(builder, parts)
 
     return signature, lower
@@ -85,7 +85,11 @@ def _emitting(signature: Any, emit: Callable[..., list[Any]]) -> Any:
 @intrinsic
 def read(_typing: Any, rows: Any, index: Any) -> Any:
     """The index is not checked."""
-    return _LANES(_ROWS, types.intp), lambda context, builder, _, at: builder.load(_row(context, builder, *at), align=8)
+
+    def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.load(_row(context, builder, *values), align=8)
+
+    return _LANES(_ROWS, types.intp), lower
 
 
 @intrinsic

@@ -42,17 +42,16 @@ def relative_energy(plan: Plan, realisations: int = 1, seed: int = 0) -> NDArray
 def march(plan: Plan, probes: Probes, realisations: int = 1, seed: int = 0) -> NDArray[np.float64]:
     """The squared pressure times the range, for a source of unit pressure at 1 m. A row for each realisation."""
     section, grid, reference = plan.sections[0], plan.grid, plan.reference_per_m
-    wavenumbers = 2 * math.pi * plan.frequency_hz / plan.medium.speeds_m_s(grid.levelled_heights_m)
     fields = np.zeros((realisations, grid.nodes), complex)
     pressures = np.zeros((realisations, len(probes.legs)), complex)
     ratios, inverses, terms = (empty_rows(grid.nodes) for _ in range(3))
     load = np.zeros(grid.nodes, complex)
-    eddies = _Eddies(plan, wavenumbers, seed)
+    eddies = _Eddies(plan, seed)
 
-    for index, (leg, steps) in enumerate(zip(section.legs, plan.steps, strict=True)):
-        stretch = _stretch(leg, section.direction_rad)
+    for index, (leg, steps, stretch) in enumerate(zip(section.legs, plan.steps, section.stretches, strict=True)):
+        wavenumbers = _wavenumbers(plan, stretch / math.cos(leg.slope_rad))
         if index:
-            fields *= _joint(plan, index, wavenumbers)
+            fields *= _joint(plan, index)
         step_m = leg.length_m / steps
         step = step_of(reference * step_m)
         admittance = leg.surface.admittance(plan.frequency_hz)
@@ -81,6 +80,11 @@ def march(plan: Plan, probes: Probes, realisations: int = 1, seed: int = 0) -> N
     return np.asarray(2 * math.pi / reference * np.abs(pressures) ** 2)
 
 
+def _wavenumbers(plan: Plan, height_factor: float = 1.0) -> NDArray[np.float64]:
+    speeds_m_s = plan.medium.speeds_m_s(height_factor * plan.grid.levelled_heights_m)
+    return np.asarray(2 * math.pi * plan.frequency_hz / speeds_m_s)
+
+
 def _matrices(
     cells_m: Complexes, wavenumbers: NDArray[np.float64], reference: float, admittance: complex
 ) -> tuple[Complexes, Complexes]:
@@ -99,27 +103,23 @@ def _matrices(
     return operator, mass
 
 
-def _stretch(leg: Leg, direction_rad: float) -> float:
-    """A beam toward the receiver is wider across a leg that is tilted against it."""
-    return 1 / math.cos(min(abs(leg.slope_rad - direction_rad), 1.2))
-
-
-def _joint(plan: Plan, index: int, wavenumbers: NDArray[np.float64]) -> Complexes:
+def _joint(plan: Plan, index: int) -> Complexes:
     """What the field is multiplied by at the start of that leg."""
     grid, section = plan.grid, plan.sections[0]
-    before, leg, direction_rad = section.legs[index - 1], section.legs[index], section.direction_rad
+    before, leg = section.legs[index - 1 : index + 1]
+    wavenumbers, stretches = _wavenumbers(plan), section.stretches[index - 1 : index + 1]
     factors = np.ones(grid.nodes, complex)
     if leg.slope_rad != before.slope_rad:
         # Turning the axes is exact for a wave that runs toward the receiver.
-        old, new = (_stretch(each, direction_rad) * math.sin(direction_rad - each.slope_rad) for each in (before, leg))
+        old, new = stretches * np.sin(section.direction_rad - np.array([before.slope_rad, leg.slope_rad]))
         factors = grid.window * np.exp(1j * wavenumbers * grid.heights_m * (new - old))
     if leg.barrier_m:
-        top_m = leg.barrier_m * math.cos(direction_rad)
+        top_m = leg.barrier_m * section.upright_share
         cells_m = grid.cells_m.real
         widths_m = (cells_m + np.append(0, cells_m[:-1])) / 2
         open_share = np.clip((np.cumsum(widths_m) - top_m) / widths_m, 0, 1).astype(complex)
         nodes, weights = grid.stencils(np.array([top_m]))
-        open_share[nodes] += 1j * _edge_strength(section, leg) * weights / (wavenumbers * widths_m)[nodes]
+        open_share[nodes] += 1j * _edge_strength(section, leg) * weights / (wavenumbers * widths_m * stretches.mean())[nodes]
         factors *= open_share
     return factors
 
@@ -145,12 +145,12 @@ def _edge_strength(section: Section, leg: Leg) -> float:
 class _Eddies:
     """Puts each screen at the first end of a step that reaches the middle of its slab."""
 
-    def __init__(self, plan: Plan, wavenumbers: NDArray[np.float64], seed: int) -> None:
+    def __init__(self, plan: Plan, seed: int) -> None:
         self._screens, self._seed = plan.screens, seed
         self._passed, self._range_m = 0, 0.0
         if plan.screens:
             self._places = plan.grid.heights_m / plan.screens.period_m % 1 * plan.screens.samples
-            self._strengths = wavenumbers * plan.grid.window
+            self._strengths = _wavenumbers(plan) * plan.grid.window
 
     def advance(self, fields: Complexes, step_m: float) -> None:
         if not self._screens:

@@ -42,9 +42,8 @@ def picture(path: SoundPath, plan: Plan, columns: int, rows: int, realisations: 
     # A column is read straight up from its leg, as the joints between legs are.
     leg = np.maximum(np.searchsorted([each.from_m for each in legs], ranges_m) - 1, 0)[column]
     starts_m, slopes_rad, lengths_m = np.array([(each.from_m, each.slope_rad, each.length_m) for each in legs])[leg].T
-    direction_rad = plan.sections[0].direction_rad
-    heights_m = elevations_m[row] - ground_m[column]
-    normal_m = heights_m * math.cos(direction_rad) / np.cos(slopes_rad - direction_rad)
+    section = plan.sections[0]
+    normal_m = (elevations_m[row] - ground_m[column]) * section.upright_share * section.stretches[leg]
     along_m = np.clip((ranges_m[column] - starts_m) / np.cos(slopes_rad), 0, lengths_m)
     energy = march(plan, Probes(leg, along_m, normal_m), realisations, seed).mean(axis=0)
 

@@ -21,12 +21,14 @@ _STEEPEST_RAD = math.acos(LOWEST_XI)
 _LEAST_STEPS = 12  # between source, barriers and receiver, so that waves outside the band die
 _PHASE_ERROR_RAD = 0.02  # of the steepest ray, from the grid, over the whole path
 _BAND_MARGIN = 4  # in angular widths of a Fresnel zone
+_SCATTERED_MARGIN = 20  # the same, for the steep waves that eddies send into a shadow
 _HEIGHT_MARGIN = 1.5  # in Fresnel zones
-_LOST_TO_EDDIES = 0.3  # the share of the energy that eddies too small for the grid would scatter
+_LOST_TO_EDDIES = 0.3, 0.003  # the most and the least share of the energy that the eddies left out would scatter
+_EDDIES_PER_ZONE = 40
 _SCREENS = 48
 _FADED_NEPERS = 9
 # The most phase, in radians, that one cell of the grid may hold.
-_RAY_PER_CELL, _STEEPEST_PER_CELL, _BAND_PER_CELL, _EDDY_PER_CELL = 0.14, 0.4, 1.0, 1.5
+_RAY_PER_CELL, _STEEPEST_PER_CELL, _BAND_PER_CELL, _EDDY_PER_CELL = 0.14, 0.4, 1.0, 2.0
 _LOWEST_CELL_M, _GROWTH = 0.005, 0.07  # The profile is sharpest at the ground.
 _SHARES = np.linspace(0, 1, 128)
 
@@ -65,6 +67,9 @@ class _Planner:
         self.wavelength_m = 2 * math.pi / self.ground_per_m
         self.fresnel_m = math.sqrt(self.wavelength_m * self.length_m) + self.wavelength_m
         self.fresnel_per_m = math.sqrt(self.ground_per_m / self.shortest_m)
+        self.margin_per_m = fineness * _BAND_MARGIN * self.fresnel_per_m
+        self.zone_per_m = fineness * math.sqrt(self.ground_per_m / self.length_m)
+        self.scattered_per_m = _SCATTERED_MARGIN * self.zone_per_m if medium.turbulence else 0.0
         reach_m = (1 + (fineness - 1) / 4) * self.length_m
         self.turning_m = turning_height_m(medium, max(each.highest_m for each in sections), reach_m)
         self.least_per_m = float(self.wavenumbers_at(self.turning_m * _SHARES**2).min())
@@ -146,11 +151,14 @@ class _Planner:
 
     @cached_property
     def eddy_per_m(self) -> float:
-        """The wavenumber of the smallest eddies that scatter much."""
+        """The wavenumber of the smallest eddies. Even weak ones count, because they fill dips and shadows."""
         if not self.medium.turbulence:
             return 0.0
-        share = _LOST_TO_EDDIES / self.fineness
-        return min(scattering_per_m(self.medium, self.ground_per_m, self.length_m, share), self.ground_per_m)
+        strong_per_m, faint_per_m = (
+            scattering_per_m(self.medium, self.ground_per_m, self.length_m, share / self.fineness)
+            for share in _LOST_TO_EDDIES
+        )
+        return min(max(strong_per_m, min(faint_per_m, _EDDIES_PER_ZONE * self.zone_per_m)), self.ground_per_m)
 
     @cached_property
     def screens(self) -> Screens | None:
@@ -158,13 +166,13 @@ class _Planner:
             return None
         # Bragg's condition: an eddy turns a rising wave into a falling one.
         rising_per_m = _other_side(self.most_per_m(self.top_m), min(self.horizontal_per_m))
-        bragg_per_m = 2 * (rising_per_m + self.fineness * _BAND_MARGIN * self.fresnel_per_m)
+        bragg_per_m = 2 * (rising_per_m + self.margin_per_m + self.scattered_per_m)
         highest_per_m = min(max(self.eddy_per_m, bragg_per_m), 2 * self.ground_per_m)
         count = round(self.fineness * _SCREENS)
         return Screens(self.medium, self.length_m, self.sections[0].highest_m, count, highest_per_m)
 
     def band_per_m(self) -> tuple[float, float]:
-        margin_per_m = self.fineness * _BAND_MARGIN * self.fresnel_per_m + 1.5 * self.eddy_per_m
+        margin_per_m = self.margin_per_m + max(1.5 * self.eddy_per_m, self.scattered_per_m)
         vertical_per_m = _other_side(self.least_per_m, min(self.horizontal_per_m)) + margin_per_m
         bottom_per_m = max(_other_side(self.least_per_m, vertical_per_m), LOWEST_XI * self.least_per_m)
         return bottom_per_m, max(self.most_per_m(self.rays_top_m), *self.horizontal_per_m)

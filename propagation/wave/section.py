@@ -3,12 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
 
 from propagation.ground.impedance import Surface
 from propagation.path import SoundPath
 
 _SHARED_RANGE_RATIO, _SHARED_APART = 1.5, 0.05
+_MOST_TILT_RAD = 1.2
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Section:
     direction_rad: float  # from the source to the receiver
     straight_m: float
 
-    @property
+    @cached_property
     def length_m(self) -> float:
         return sum(leg.length_m for leg in self.legs)
 
@@ -53,11 +58,25 @@ class Section:
         """One march serves all the sections for which this is the same."""
         return self.source_m, *self.legs[:-1], replace(self.legs[-1], length_m=0)
 
-    @property
+    @cached_property
     def spans(self) -> list[tuple[Leg, ...]]:
         """The legs, split at each barrier."""
         cuts = [0, *(index for index, leg in enumerate(self.legs) if leg.barrier_m), len(self.legs)]
         return [self.legs[start:end] for start, end in pairwise(cuts)]
+
+    @cached_property
+    def stretches(self) -> NDArray[np.float64]:
+        """Of the grid on each leg: a beam toward the receiver is wider across a leg that is tilted against it."""
+        return np.asarray(self._beam_widths / self._beam_widths.min())
+
+    @property
+    def upright_share(self) -> float:
+        """How much of the unstretched grid an upright metre covers."""
+        return math.cos(min(abs(self.direction_rad), _MOST_TILT_RAD)) * float(self._beam_widths.min())
+
+    @cached_property
+    def _beam_widths(self) -> NDArray[np.float64]:
+        return 1 / np.cos([min(abs(leg.slope_rad - self.direction_rad), _MOST_TILT_RAD) for leg in self.legs])
 
     @property
     def steepest_ray_rad(self) -> float:
@@ -68,11 +87,11 @@ class Section:
             for ends_m, span in zip(pairwise(heights_m), self.spans, strict=True)
         )
 
-    @property
+    @cached_property
     def bend_rad(self) -> float:
         return max(leg.slope_rad for leg in self.legs) - min(leg.slope_rad for leg in self.legs)
 
-    @property
+    @cached_property
     def highest_m(self) -> float:
         """No straight ray between source, hilltops, barriers and receiver is farther from the ground."""
         corners = self.corners

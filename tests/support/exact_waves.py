@@ -7,7 +7,7 @@ import math
 from itertools import pairwise, product
 
 import numpy as np
-from scipy import integrate, special
+from scipy import fft, integrate, ndimage, special
 
 SPEED_M_S = 340
 
@@ -66,7 +66,7 @@ def wavenumber_integral_db(path, profile, frequency_hz, top_m):
     along = along - 2j * spacing
 
     def through(slope, layer, step_m):
-        """p′/p on the far side of a layer, and the factor by which p has grown."""
+        """The gradient over the pressure beyond a layer, and the factor by which the pressure has grown."""
         upward = np.sqrt(layers[layer] ** 2 - along**2)
         cos, sin = np.cos(upward * step_m), np.sin(upward * step_m)
         growth = cos + slope * sin / upward
@@ -131,3 +131,29 @@ def rigid_screen_db(path, frequency_hz):
             is_lit = math.cos(angle_rad / 2) > 0
             pressure += np.exp(1j * k * straight_m) * (1 / straight_m - bent if is_lit else bent)
     return _loss_db(pressure * path.straight_distance_m)
+
+
+def scattered_into_shadow_db(path, profile, frequency_hz, turbulence, realisations, top_m):
+    """The mean over frozen Gaussian eddies above rigid ground, by small Fourier steps through a whole random field.
+
+    This is a parabolic equation too, but it needs no screens, no band and no elements.
+    """
+    random, k = np.random.default_rng(0), 2 * math.pi * frequency_hz / float(profile.at(0))
+    size_m = turbulence.correlation_length_m
+    cell_m, steps = min(1.5 / k, size_m / 3), math.ceil(2 * path.distance_m / size_m)
+    step_m, cells = path.distance_m / steps, fft.next_fast_len(math.ceil(2 * top_m / cell_m))
+    heights_m, upward = (np.arange(cells) + 0.5) * cell_m, math.pi * np.arange(cells) / (cells * cell_m)
+    along = np.sqrt(k**2 - upward**2 + 0j)
+    mean = k * (profile.at(0) / profile.at(heights_m) - 1) + 0.5j * np.maximum(heights_m / top_m - 1, 0) ** 3
+    start = np.cos(upward * path.source_height_m) * np.exp(-((upward / (0.6 * k)) ** 8)) / np.sqrt(k * abs(along))
+    energy = 0
+    for _ in range(realisations):
+        noise = random.standard_normal((steps, cells))
+        eddies = ndimage.gaussian_filter(noise, (size_m / 2 / step_m, size_m / 2 / cell_m), mode="wrap")
+        screens = np.exp(1j * step_m * (mean + k * math.sqrt(turbulence.index_variance) * eddies / eddies.std()))
+        waves, onward = start * np.append(math.sqrt(0.5), np.ones(cells - 1)), np.exp(1j * step_m * along)
+        for screen in screens:
+            waves = fft.dct(screen * fft.idct(onward * waves, norm="ortho"), norm="ortho")
+        pressure = waves @ np.cos(upward * path.receiver_height_m) - (1 - math.sqrt(0.5)) * waves[0]
+        energy += abs(2 * pressure / (cells * cell_m)) ** 2 * 2 * math.pi * k * path.distance_m
+    return float(-10 * np.log10(energy / realisations))
