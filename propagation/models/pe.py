@@ -17,10 +17,10 @@ from propagation.wave.picture import Field, picture, plan_picture
 from propagation.wave.plan import Plan, plan_march
 from propagation.wave.section import Section, section_of, sharing_a_march
 from propagation.wave.validity import caveats_of
-from propagation.wave.work import cpu_s, memory_mb
+from propagation.wave.work import affordable_realisations, cpu_s, memory_mb
 
-REALISATIONS = 48
 _PICTURE_REALISATIONS = 8
+_PIXELS = Cost(cpu_s=1, memory_mb=50)  # of reading a picture of the default size out of the march
 _DEEPEST_WITHOUT_TURBULENCE_DB = 30
 
 
@@ -39,7 +39,8 @@ def predict_many(paths: Sequence[SoundPath], conditions: Conditions, spectrum: S
     for group in sharing_a_march(sections):
         for frequency_hz in spectrum.frequencies_hz:
             plans = _plans([sections[index] for index in group], conditions, spectrum, frequency_hz)
-            tones = [relative_energy(plan, _realisations(conditions), conditions.settings.seed) for plan in plans]
+            realisations = _realisations(conditions, affordable_realisations(plans[len(plans) // 2]))
+            tones = [relative_energy(plan, realisations, conditions.settings.seed) for plan in plans]
             for index, energies in zip(group, np.mean(tones, axis=0).T, strict=True):
                 results[index].append(
                     _predicted(paths[index], sections[index], conditions, spectrum, frequency_hz, energies)
@@ -48,12 +49,13 @@ def predict_many(paths: Sequence[SoundPath], conditions: Conditions, spectrum: S
 
 
 def cost_many(paths: Sequence[SoundPath], conditions: Conditions, spectrum: Spectrum) -> Cost:
-    sections, realisations = [section_of(path) for path in paths], _realisations(conditions)
+    sections = [section_of(path) for path in paths]
     total_s = most_mb = 0.0
     for group in sharing_a_march(sections):
         for frequency_hz in spectrum.frequencies_hz:
             tones_hz = spectrum.samples_hz(frequency_hz)
             plan = plan_march([sections[index] for index in group], _medium(conditions), tones_hz[len(tones_hz) // 2])
+            realisations = _realisations(conditions, affordable_realisations(plan))
             total_s += len(tones_hz) * cpu_s(plan, realisations)
             most_mb = max(most_mb, memory_mb(plan, realisations))
     return Cost(total_s, most_mb)
@@ -69,14 +71,14 @@ def field(path: SoundPath, conditions: Conditions, frequency_hz: float, columns:
 def field_cost(path: SoundPath, conditions: Conditions, frequency_hz: float) -> Cost:
     plan = plan_picture(path, _medium(conditions), frequency_hz)
     realisations = _realisations(conditions, _PICTURE_REALISATIONS)
-    return Cost(cpu_s(plan, realisations), memory_mb(plan, realisations))
+    return Cost(cpu_s(plan, realisations) + _PIXELS.cpu_s, memory_mb(plan, realisations) + _PIXELS.memory_mb)
 
 
 def _medium(conditions: Conditions) -> Medium:
     return Medium(conditions.profile_or_still_air, conditions.turbulence, conditions.air.temperature_c + ZERO_CELSIUS_K)
 
 
-def _realisations(conditions: Conditions, default: int = REALISATIONS) -> int:
+def _realisations(conditions: Conditions, default: int) -> int:
     return (conditions.settings.realisations or default) if conditions.turbulence else 1
 
 

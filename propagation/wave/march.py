@@ -119,8 +119,11 @@ def _joint(plan: Plan, index: int) -> Complexes:
         widths_m = (cells_m + np.append(0, cells_m[:-1])) / 2
         open_share = np.clip((np.cumsum(widths_m) - top_m) / widths_m, 0, 1).astype(complex)
         nodes, weights = grid.stencils(np.array([top_m]))
-        open_share[nodes] += 1j * _edge_strength(section, leg) * weights / (wavenumbers * widths_m * stretches.mean())[nodes]
-        factors *= open_share
+        open_share[nodes] += (
+            1j * _edge_strength(section, leg) * weights / (wavenumbers * widths_m * stretches.mean())[nodes]
+        )
+        # Sound hardly notices a screen that is far lower than its wavelength (Rayleigh).
+        factors *= 1 - (1 - open_share) * min(1, wavenumbers[0] * leg.barrier_m) ** 2
     return factors
 
 

@@ -3,10 +3,11 @@
 from propagation.wave.plan import Plan
 from propagation.wave.rational import TERMS
 
-_LEG_S, _STEP_S, _SCREEN_S = 2e-3, 1e-5, 1e-4
-_NODE_STEP_S, _NODE_LEG_S, _NODE_SCREEN_S, _SAMPLE_S = 8e-8, 3e-7, 4e-8, 2e-8
+_LEG_S, _STEP_S, _SCREEN_S = 1.5e-3, 8e-6, 1e-4
+_NODE_STEP_S, _NODE_LEG_S, _NODE_SCREEN_S, _SAMPLE_S = 3e-8, 3e-7, 3e-8, 2e-8
+_MOST_REALISATIONS, _LEAST_REALISATIONS, _ENSEMBLE_S = 64, 16, 20
 _COMPLEX_BYTES = 16
-_OTHER_ARRAYS = 16
+_OTHER_ARRAYS, _SCREEN_ARRAYS = 16, 2
 
 
 def cpu_s(plan: Plan, realisations: int = 1) -> float:
@@ -18,7 +19,10 @@ def cpu_s(plan: Plan, realisations: int = 1) -> float:
 
 
 def memory_mb(plan: Plan, realisations: int = 1) -> float:
-    values = plan.grid.nodes * (3 * TERMS + _OTHER_ARRAYS + realisations) + (
-        plan.screens.samples if plan.screens else 0
-    )
-    return values * _COMPLEX_BYTES / 1e6
+    screen = _SCREEN_ARRAYS * plan.screens.samples if plan.screens else 0
+    return (plan.grid.nodes * (3 * TERMS + _OTHER_ARRAYS + realisations) + screen) * _COMPLEX_BYTES / 1e6
+
+
+def affordable_realisations(plan: Plan) -> int:
+    """The default size of an ensemble. It comes from the estimate, so it is the same on every computer."""
+    return min(max(round(_ENSEMBLE_S / cpu_s(plan)), _LEAST_REALISATIONS), _MOST_REALISATIONS)
