@@ -189,6 +189,12 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
+    def _base_model_runs(self) -> Self:
+        if (base := self.site_model.base_model) and base not in self.prediction.models:
+            raise ValueError(f"site_model.base_model: expected one of prediction.models, not {base!r}")
+        return self
+
+    @model_validator(mode="after")
     def _alerts_watch_something(self) -> Self:
         try:
             for limit in self.alerts.level_limits:

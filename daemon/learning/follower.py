@@ -38,7 +38,7 @@ class Follower:
         self._waiting: tuple[float, int] | None = None  # since when, and the newest id then
         self.done_id = 0
         self._load()
-        self.done_id = max(self.done_id, self._last_predicted_id()) or self._newest_id()
+        self.done_id = max(self.done_id, self._last_predicted_id()) or self._store.last_id(Excess)
 
     def step(self) -> None:
         if self._looked_s is not None and abs(self._clock.now_s() - self._looked_s) < _LOOK_FOR_BASE_S:
@@ -79,12 +79,8 @@ class Follower:
             return
         self._alerts.clear(ALERT, "model")
         # What it has learned from, it cannot predict. Another station's ids, or one beyond ours, say nothing here.
-        if self._model.origin == self._facts.station and self._model.last_excess_id <= self._newest_id():
+        if self._model.origin == self._facts.station and self._model.last_excess_id <= self._store.last_id(Excess):
             self.done_id = max(self.done_id, self._model.last_excess_id)
-
-    def _newest_id(self) -> int:
-        with ColumnStore(self._store.path) as store:
-            return store.last_id(Excess)
 
     def _last_predicted_id(self) -> int:
         last = self._store.last(Prediction, model=SITE) if self._model else None
@@ -104,7 +100,7 @@ class Follower:
             return {(each.channel, each.frequency_hz): each.excess_db for each in found if each.excess_db is not None}
         # One wait serves all the shots that were stored when it began.
         if self._waiting is None or excess_id > self._waiting[1]:
-            self._waiting = (self._clock.now_s(), self._newest_id())
+            self._waiting = (self._clock.now_s(), self._store.last_id(Excess))
         return {} if abs(self._clock.now_s() - self._waiting[0]) >= _WAIT_FOR_BASE_S else None
 
     def _predict(

@@ -34,7 +34,7 @@ def weather_inputs(weather: Columns, facts: SiteFacts) -> dict[str, Floats]:
 
 def inputs_of_shot(weather: ShotWeather, facts: SiteFacts) -> dict[str, float]:
     values = vars(weather)
-    columns: Columns = {name: np.array([values.get(name)], dtype=float) for name in _NUMBERS}
+    columns: Columns = {name: np.array([values[name]], dtype=float) for name in _NUMBERS}
     columns |= {name: np.array([values[name]], dtype=object) for name in _TEXTS}
     return {name: float(column[0]) for name, column in weather_inputs(columns, facts).items()}
 

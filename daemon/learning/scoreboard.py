@@ -10,7 +10,7 @@ import numpy as np
 from daemon.learning.columns import ColumnStore, Span
 from daemon.learning.observations import ByTime, Observations, Tone
 from daemon.records.learning import Score
-from propagation.site.scores import Skill, skill, weather_classes
+from propagation.site.scores import Skill, skills
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,9 @@ def standings(tones: Sequence[Tone], predictions: Mapping[tuple[str, float], ByT
     for (model, frequency_hz), table in predictions.items():
         if shots := by_frequency.get(frequency_hz):
             predicted = table.at(shots.time_s)
-            for name, rows in weather_classes(shots.inputs).items():
-                if (rows := rows & np.isfinite(predicted["excess_db"])).any():
-                    own = (column[rows] for column in predicted.values())
-                    found = skill(shots.excess_db[rows], shots.below_noise[rows], *own)
-                    yield Standing(model, frequency_hz, name, found)
+            rows = np.isfinite(predicted["excess_db"])
+            for name, skill in skills(shots.take(rows), *(column[rows] for column in predicted.values())).items():
+                yield Standing(model, frequency_hz, name, skill)
 
 
 def overall(each_tone: Sequence[Standing]) -> Iterator[Standing]:
@@ -41,20 +39,20 @@ def overall(each_tone: Sequence[Standing]) -> Iterator[Standing]:
     for standing in each_tone:
         if standing.skill.rms_db is not None:
             groups[standing.model, standing.weather_class].append(standing.skill)
-    for (model, weather_class), skills in groups.items():
-        mean_square = _mean(skills, "rms_db", power=2)
+    for (model, weather_class), own in groups.items():
+        mean_square = _mean(own, "rms_db", power=2)
         pooled = Skill(
-            sum(each.shots for each in skills),
-            _mean(skills, "below_noise_pct") or 0.0,
-            _mean(skills, "bias_db"),
+            sum(each.shots for each in own),
+            _mean(own, "below_noise_pct") or 0.0,
+            _mean(own, "bias_db"),
             mean_square and mean_square**0.5,
-            _mean(skills, "coverage_pct"),
+            _mean(own, "coverage_pct"),
         )
         yield Standing(model, None, weather_class, pooled)
 
 
-def _mean(skills: Sequence[Skill], name: str, power: int = 1) -> float | None:
-    known = [each for each in skills if getattr(each, name) is not None]
+def _mean(own: Sequence[Skill], name: str, power: int = 1) -> float | None:
+    known = [each for each in own if getattr(each, name) is not None]
     values, weights = [getattr(each, name) ** power for each in known], [each.shots for each in known]
     return float(np.average(values, weights=weights)) if known else None
 

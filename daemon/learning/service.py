@@ -88,7 +88,7 @@ class LearningService:
         training = Training(self._store.path, history, self._follower.done_id, self._settings.base_model)
         for channel in self._channels:
             tones += yield from self._in_worker(partial(training.fit_channel, channel))
-        yield from self._in_worker(partial(training.update_file, tones, self._facts))
+        tones = yield from self._in_worker(partial(training.update_file, tones, self._facts))
         self._store.add(*(fit_record(now_s, tone) for tone in tones))
 
     def _score(self) -> Iterator[None]:

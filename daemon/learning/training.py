@@ -12,7 +12,7 @@ from daemon.learning.model_file import MODEL_FILE, read_model, write_model
 from daemon.learning.observations import Observations
 from daemon.records.learning import Fit
 from propagation.site.family import fit_tone
-from propagation.site.model import PROVISIONAL_BELOW_DAYS, SiteModel, ToneModel
+from propagation.site.model import SiteModel, ToneModel
 
 
 @dataclass(frozen=True)
@@ -46,15 +46,24 @@ class Training:
             tones=list(tones),
         )
 
-    def update_file(self, tones: Sequence[ToneModel], facts: SiteFacts) -> None:
-        """A tone that has too little data keeps the model that it had, which may be from an earlier campaign."""
-        path, kept = self.store_path.with_name(MODEL_FILE), {}
+    def update_file(self, tones: Sequence[ToneModel], facts: SiteFacts) -> list[ToneModel]:
+        """Gives the tones that are now in use. An earlier campaign's stay until the station's own are established."""
+        path, merged = (
+            self.store_path.with_name(MODEL_FILE),
+            {(each.channel, each.frequency_hz): each for each in tones},
+        )
+        previous = None
         with suppress(StationError):
             previous = read_model(path)
-            kept = previous.fitted if previous.base_model in (None, self.base_model) else {}
-        if any(tone.members for tone in tones):
-            merged = [tone if tone.members else kept.get((tone.channel, tone.frequency_hz), tone) for tone in tones]
-            write_model(path, self.model(merged, facts))
+        if previous and previous.base_model in (None, self.base_model):
+            for key, tone in previous.fitted.items():
+                origin, own = tone.origin or previous.origin, merged.get(key)
+                if origin != facts.station and not (own and own.is_established):
+                    merged[key] = tone.model_copy(update={"origin": origin})
+        # An empty model replaces the station's own, which after a change of `learn_from` is of another site.
+        if any(tone.members for tone in tones) or (previous and previous.origin == facts.station):
+            write_model(path, self.model(list(merged.values()), facts))
+        return list(merged.values())
 
 
 def fit_record(time_s: float, tone: ToneModel) -> Fit:
@@ -63,8 +72,8 @@ def fit_record(time_s: float, tone: ToneModel) -> Fit:
         time_s=time_s,
         channel=tone.channel,
         frequency_hz=tone.frequency_hz,
-        status="too_little_data" if not best else "provisional" if best.days < PROVISIONAL_BELOW_DAYS else "fitted",
-        detail=tone.too_little_data,
+        status="too_little_data" if not best else "fitted" if tone.is_established else "provisional",
+        detail=f"learned from {tone.origin}" if tone.origin else tone.too_little_data,
         shots=tone.shots,
         below_noise_pct=100 * tone.below_noise / tone.shots if tone.shots else None,
         rms_db=best.rms_db if best else None,

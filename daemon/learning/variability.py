@@ -22,7 +22,7 @@ _QUARTER_S = 900
 def budget_of(tone: Tone) -> Budget:
     """The tone was read with `BUDGET_DETAILS`."""
     power_db, step_db, air_db, uncertainty_db = (tone.details[name] for name in BUDGET_DETAILS)
-    return budget(tone.shots.excess_db, tone.shots.below_noise, power_db - step_db, air_db, uncertainty_db)
+    return budget(tone.shots, power_db - step_db, air_db, uncertainty_db)
 
 
 def trend(days: Sequence[Screening]) -> tuple[float, float] | None:

@@ -18,7 +18,7 @@ class Fit(Record):
     status: Literal["fitted", "provisional", "too_little_data"]
     """`provisional`: from less than two weeks of shots."""
     detail: str | None = None
-    """What is lacking."""
+    """What is lacking, or the earlier campaign whose model is still in use."""
     shots: int
     """Those that were `measured` or `below_noise`."""
     below_noise_pct: float | None = None

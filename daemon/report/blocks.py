@@ -53,7 +53,7 @@ class Chart:
             "xaxis": self.x,
             "yaxis": self.y,
             "height": 350,
-            "margin": {"l": 60, "r": 10, "t": 10, "b": 50},
+            "margin": {"l": 60, "r": 10, "t": 10, "b": 45},
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#222"},
             "showlegend": True,
             "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
@@ -70,7 +70,16 @@ class Section:
 
 def axis(quantity: str, unit: str, **more: Any) -> Trace:
     frame = {"showline": True, "linecolor": GREY, "ticks": "outside", "gridcolor": _GRID, "zerolinecolor": "#bbb"}
-    return {"title": {"text": f"{quantity} ({unit})"}, "automargin": True, **frame, **more}
+    return {
+        "title": {"text": f"{quantity} ({unit})", "font": {"size": 12}, "standoff": 8},
+        "automargin": True,
+        **frame,
+        **more,
+    }
+
+
+def colourbar(quantity: str, unit: str) -> Trace:
+    return {"title": {"text": f"{quantity} ({unit})", "side": "right", "font": {"size": 12}}, "thickness": 14}
 
 
 def frequency_axis(frequencies_hz: Iterable[float]) -> Trace:

@@ -7,20 +7,29 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
+from daemon.learning.observations import SITE
 from daemon.report import loss, noise, quality, weather
 from daemon.report.blocks import Cell, Section, Table, cell_text, duration_text, utc
 from daemon.report.models import Scoreboard
 from daemon.report.survey import Survey
 
-_METHOD = (
+_ACTIVE = (
     "Excess attenuation is the sound power of the source, plus its directivity, less 10 lg(4πr²) and less the level "
-    "received, where r is the straight distance. It is positive when the sound is quieter than in free field.",
+    "received, where r is the straight distance. It is positive when the sound is quieter than in free field. The "
+    "uncertainty of the calibration, and of the source's stated power, is in none of the figures."
+)
+_PASSIVE = (
+    "There is no loudspeaker. The loss is the level at a reference microphone near the real source, less that at the "
+    "far one. Less the difference in geometric spreading, it is the excess attenuation of the far microphone relative "
+    "to the reference. A shot here is one window of time, and a tone one band of it. The uncertainty of the "
+    "calibration is in none of the figures."
+)
+_STATISTICS = (
     "Leaving out the tones below the noise would favour weather in which sound carries well, so none is left out. "
-    "Percentiles are Kaplan and Meier's. Bias, rms error, standard deviation and correlation are maximum-likelihood "
-    "estimates for a censored normal distribution. Both assume that, within the group of shots concerned, the height "
-    "of the background says nothing about the loss.",
-    "Everything holds for this path and this span of time. The uncertainty of the calibration, and of the source's "
-    "stated power, comes on top.",
+    "Percentiles are Kaplan and Meier's, which assume that within a group of shots the height of the background says "
+    "nothing about the loss. For bias, rms error, coverage, standard deviation and correlation, each such tone counts "
+    "with the distribution that a censored regression on its weather gives above its bound. Everything holds for this "
+    "path and this span of time."
 )
 
 
@@ -28,7 +37,8 @@ def sections_of(survey: Survey) -> list[Section]:
     scoreboard, exposure, favourable = Scoreboard(survey), noise.Exposure(survey), weather.Favourable(survey)
     of_shots = [
         *(make(survey) for make in (loss.by_frequency, loss.by_time, loss.by_weather)),
-        *(make(survey) for make in (weather.correlations, weather.delays)),
+        weather.correlations(survey),
+        *([] if survey.is_passive else [weather.delays(survey)]),
         scoreboard.section(),
     ]
     completeness = quality.completeness(survey)
@@ -40,7 +50,7 @@ def sections_of(survey: Survey) -> list[Section]:
         noise.variability(survey),
         *([completeness] if completeness.blocks else []),
         quality.assurance(survey),
-        Section("Method", _METHOD),
+        Section("Method", [_PASSIVE if survey.is_passive else _ACTIVE, _STATISTICS]),
     ]
 
 
@@ -53,7 +63,8 @@ def render(survey: Survey, title: str | None) -> str:
         title=title or f"Sound propagation at {survey.facts.station}",
         station=survey.facts.station,
         span=f"{utc(survey.start_s)} to {utc(survey.end_s)} UTC ({duration_text(survey.end_s - survey.start_s)})",
-        simulated=survey.store.settings().get("origin") == "simulated",
+        simulated=survey.is_simulated,
+        reprocessed=survey.is_reprocessed,
         sections=sections_of(survey),
         maker=_maker(),
         style=(folder / "report.css").read_text(encoding="utf-8"),
@@ -98,14 +109,15 @@ def _findings(survey: Survey, channel: str, scoreboard: Scoreboard, exposure: no
             for found, tone in (pick(medians, key=lambda pair: pair[0].value) for pick in (min, max))
         )
         verb = "ran from" if len(ends) > 1 else "was"
-        yield f"At {channel} the median excess attenuation {verb} {' to '.join(ends)}."
+        yield f"At microphone {channel} the median excess attenuation {verb} {' to '.join(ends)}."
     else:
-        yield f"At {channel} there are too few usable shots for a median."
+        yield f"At microphone {channel} there are too few usable shots for a median."
     if best := scoreboard.best.get(channel):
-        yield f"The model that came closest was {best.model}, with an rms error of {cell_text(best.skill.rms_db)} dB."
+        name = "the one learned at this site" if best.model == SITE else best.model
+        yield f"The model that came closest was {name}, with an rms error of {cell_text(best.skill.rms_db)} dB."
         if best.skill.coverage_pct is not None:
             yield f"Its 90 % interval held {best.skill.coverage_pct:.0f} % of the shots."
     if channel in exposure.lden:
         level_db, covered_pct = exposure.lden[channel]
-        caution = f", though from as little as {covered_pct:.0f} % of the time"
+        caution = f", though from as little as {covered_pct:.2g} % of the time"
         yield f"Lden was {cell_text(level_db)} dB{caution if covered_pct < noise.WELL_COVERED_PCT else ''}."

@@ -18,6 +18,7 @@ from daemon.report.blocks import (
     band,
     cell_text,
     colour,
+    colourbar,
     frequency_axis,
     hertz,
     line,
@@ -78,10 +79,12 @@ def by_time(survey: Survey) -> Section:
         tones = survey.tones[name]
         hours = [survey.local_hours(tone.shots.time_s) for tone in tones]
         hour_axis = axis("Hour of the day", f"h, {survey.facts.time_zone}", dtick=2)
-        blocks.append(_map_chart(f"Median loss at {name} by hour.", tones, hours, range(24), hour_axis))
+        blocks.append(_map_chart(f"Median loss at microphone {name} by hour.", tones, hours, range(24), hour_axis))
         blocks += _date_chart(survey, name)
         season = _curves(tones, list(SEASONS), lambda shots: list(seasons(shots.time_s).values()))
-        blocks.append(_curves_chart(f"Median loss at {name} by season.", survey.frequencies_hz(name), season, COLOURS))
+        blocks.append(
+            _curves_chart(f"Median loss at microphone {name} by season.", survey.frequencies_hz(name), season, COLOURS)
+        )
     return Section("Loss by hour and season", _drawable(blocks, "No class of time has five shots yet."))
 
 
@@ -93,7 +96,9 @@ def by_weather(survey: Survey) -> Section:
         stability = _curves(tones, _STABILITIES, _binned("stability_index", [2, 3, 4, 5]))
         for subject, curves in (("the wind along the path, at 10 m", wind), ("Pasquill's stability class", stability)):
             blocks.append(
-                _curves_chart(f"Median loss at {name} by {subject}.", frequencies_hz, curves, BLUE_TO_RED[::-1])
+                _curves_chart(
+                    f"Median loss at microphone {name} by {subject}.", frequencies_hz, curves, BLUE_TO_RED[::-1]
+                )
             )
     return Section("Loss by wind and stability", _drawable(blocks, "No class of weather has five shots yet."))
 
@@ -154,7 +159,7 @@ def _spread_chart(channel: str, tones: Sequence[Tone]) -> Chart | str:
     curves = {name: [quantile(tone.shots, share) for tone in tones] for name, share in shares.items()}
     low, median, high = map(_values, curves.values())
     if not any(curves["median"]):
-        return f"No frequency has five usable shots at {channel} yet."
+        return f"No frequency has five usable shots at microphone {channel} yet."
     traces = [
         band("10th to 90th percentile", frequencies_hz, low, high),
         line("median", frequencies_hz, median, colour(0)),
@@ -164,7 +169,7 @@ def _spread_chart(channel: str, tones: Sequence[Tone]) -> Chart | str:
         means_db = [each.mean() if len(each) else None for each in airs_db]
         traces.append(line("mean absorption of the air", frequencies_hz, means_db, GREY, "dot"))
     traces += _bounds(frequencies_hz, list(curves.values()))
-    caption = f"Loss at {channel}, over all weather."
+    caption = f"Loss at microphone {channel}, over all weather."
     return Chart(caption, frequency_axis(frequencies_hz), LOSS_AXIS, traces, _numbers(frequencies_hz, curves))
 
 
@@ -174,9 +179,11 @@ def _date_chart(survey: Survey, channel: str) -> Iterator[Chart]:
         days = 1 if last - first < _MOST_COLUMNS else 7 * math.ceil((last - first + 1) / 7 / (2 * _MOST_COLUMNS))
         tones = survey.tones[channel]
         places = [(tone.shots.time_s // DAY_S - first) // days for tone in tones]
-        middles = [utc((day + days / 2) * DAY_S) for day in range(int(first), int(last) + 1, days)]
-        caption = f"Median loss at {channel} by date{f', in steps of {days} days' if days > 1 else ''}."
-        yield _map_chart(caption, tones, places, middles, axis("Date", "UTC", type="date"))
+        dates = [utc(day * DAY_S)[:10] for day in range(int(first), int(last) + 1, days)]
+        caption = (
+            f"Median loss at microphone {channel} by date{f', for the {days} days from each' if days > 1 else ''}."
+        )
+        yield _map_chart(caption, tones, places, dates, axis("Date", "UTC", type="date"))
 
 
 def _map_chart(
@@ -188,8 +195,8 @@ def _map_chart(
         [quantile(tone.shots, 0.5, own == place) for place in range(len(columns))]
         for tone, own in zip(tones, places, strict=True)
     ]
-    colourbar = {"title": {"text": "Median excess attenuation (dB)", "side": "right"}, "thickness": 14}
-    cells = {"z": [plain(_values(each)) for each in grid], "colorbar": colourbar, "hoverongaps": False}
+    key = colourbar("Median excess attenuation", "dB")
+    cells = {"z": [plain(_values(each)) for each in grid], "colorbar": key, "hoverongaps": False}
     traces = [trace("median", columns, rows, type="heatmap", colorscale="YlGnBu", reversescale=True, **cells)]
     bounds = [
         (column, row)
@@ -202,4 +209,6 @@ def _map_chart(
         traces[-1]["marker"] |= {"size": 7 if len(columns) <= _MOST_COLUMNS else 5, "line": {"width": 0.7}}
     y = axis("Frequency", "Hz", type="category", showgrid=False, range=[-0.5, len(rows) - 0.5])
     caption += "" if all(map(all, grid)) else " A blank has fewer than five shots."
-    return Chart(caption, x | {"showgrid": False, "zeroline": False}, y, traces if any(map(any, grid)) else [])
+    numbers = [[str(column), *map(quantile_text, curve)] for column, *curve in zip(columns, *grid, strict=True)]
+    x = x | {"showgrid": False, "zeroline": False}
+    return Chart(caption, x, y, traces if any(map(any, grid)) else [], Table("", ["dB at Hz", *rows], numbers))

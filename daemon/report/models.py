@@ -47,6 +47,8 @@ class Scoreboard:
             "and is part of the rms error. Coverage is the share of shots within a model's 90 % interval, if it gives "
             "one. A frequency is scored if at least five of its tones, and a fifth, were measured."
         )
+        if self._survey.is_simulated:
+            text += " The simulated loss is plausible, not physical, so this is no verdict on the physical models."
         return Section("Scoreboard", [text, *self._blocks] if self._blocks else ["No model has five scored shots yet."])
 
     def _blocks_of(self, channel: str) -> Iterator[Table | Chart]:
@@ -60,7 +62,7 @@ class Scoreboard:
             return
         self.best[channel], models = ranked[0], [each.model for each in ranked]
         yield Table(
-            f"The models at {channel}, over all frequencies.",
+            f"The models at microphone {channel}, over all frequencies.",
             ["Model", "Tones", "Below the noise (%)", "Bias (dB)", "Rms error (dB)", "Coverage (%)"],
             [[each.model, *astuple(each.skill)] for each in ranked],
         )
@@ -68,7 +70,7 @@ class Scoreboard:
         if classes:
             errors_db = {(each.model, each.weather_class): each.skill.rms_db for each in pooled}
             yield Table(
-                f"Rms error at {channel} by the weather, in dB.",
+                f"Rms error at microphone {channel} by the weather, in dB.",
                 ["Model", *map(str.capitalize, classes)],
                 [[model, *(errors_db.get((model, name)) for name in classes)] for model in models],
             )
@@ -84,7 +86,7 @@ class Scoreboard:
         found = {(each.model, each.frequency_hz): each.skill for each in each_tone if each.weather_class == "all"}
         curves = {model: [getattr(found.get((model, each)), name, None) for each in frequencies_hz] for model in models}
         return Chart(
-            f"{quantity} of each model at {channel}.",
+            f"{quantity} of each model at microphone {channel}.",
             frequency_axis(frequencies_hz),
             axis(quantity, "dB", rangemode="tozero"),
             [line(model, frequencies_hz, curve, _INKS.get(model, colour(-1))) for model, curve in curves.items()],
@@ -104,7 +106,7 @@ class Scoreboard:
                 if fit.channel == channel
             ]
             headings = ["Hz", "Shots", "Rms error (dB)", "90 % interval (dB)", "State", "What it uses"]
-            caption = f"The site model at {channel}, as fitted at {utc(extent[1])} UTC, by cross-validation."
+            caption = f"The site model at microphone {channel}, as fitted at {utc(extent[1])} UTC, by cross-validation."
             yield from [Table(caption, headings, rows, remarks=2)] if rows else []
 
 
@@ -132,5 +134,5 @@ def _recent_shots(
         trace("measured", times[~hidden].tolist(), plain(shots.excess_db[~hidden]), mode="markers", marker=marker),
         bounds_trace("below the noise: at least this", times[hidden].tolist(), plain(shots.excess_db[hidden])),
     ]
-    caption = f"The last {len(rows)} shots that the site model predicted at {channel}, at {tone.frequency_hz:g} Hz."
+    caption = f"The last {len(rows)} predictions of the site model at microphone {channel}, {tone.frequency_hz:g} Hz."
     yield Chart(caption, axis("Time", "UTC", type="date"), LOSS_AXIS, traces)

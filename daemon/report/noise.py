@@ -32,7 +32,7 @@ _PARTS = {
     "refraction_db": "refraction, ground and turbulence",
     "total_db": "total",
     "observed_db": "observed",
-    "uncertainty_db": "uncertainty of one shot",
+    "uncertainty_db": "standard uncertainty of a shot",
 }
 
 
@@ -112,7 +112,7 @@ def _budget_chart(survey: Survey, channel: str) -> Iterator[Chart]:
         curves = {label: [asdict(each)[name] for each in budgets] for name, label in _PARTS.items()}
         styles = {"total": ("#222", "dash"), _PARTS["uncertainty_db"]: (GREY, "dot")}
         yield Chart(
-            f"What makes the level at {channel} vary from shot to shot.",
+            f"What makes the level at microphone {channel} vary from shot to shot.",
             frequency_axis(frequencies_hz),
             axis("Standard deviation", "dB", rangemode="tozero"),
             [

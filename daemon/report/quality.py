@@ -57,7 +57,7 @@ def completeness(survey: Survey) -> Section:
         )
         blocks.append(
             Chart(
-                f"What became of the tones at {name}.",
+                f"What became of the tones at microphone {name}.",
                 axis("Frequency", "Hz", type="category"),
                 axis("Share of the shots", "%", range=[0, 100]),
                 [

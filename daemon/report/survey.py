@@ -10,7 +10,7 @@ from daemon.errors import StationError
 from daemon.learning.columns import ColumnStore, Span
 from daemon.learning.observations import Observations, Tone
 from daemon.learning.variability import BUDGET_DETAILS, local_s
-from daemon.records import Excess, Rollup, Transmission, Weather
+from daemon.records import Excess, Loss, Rollup, Transmission, Weather
 from propagation.site.inputs import DAY_S, Flags, Floats, months
 
 SEASONS = {"Dec–Feb": (12, 1, 2), "Mar–May": (3, 4, 5), "Jun–Aug": (6, 7, 8), "Sep–Nov": (9, 10, 11)}
@@ -23,7 +23,9 @@ class Survey:
     def __init__(self, store: ColumnStore, span: Span, channels: Sequence[str] | None) -> None:
         self.store, self.span, self._channels = store, span, channels
         self.seen = Observations(store, span)
-        self.facts = self.seen.facts
+        self.facts, settings = self.seen.facts, store.settings()
+        self.is_simulated, self.is_reprocessed = settings.get("origin") == "simulated", "reprocessed" in settings
+        self.is_passive = store.extent(Loss, span) is not None
         extents = [each for kind in (Excess, Transmission, Rollup, Weather) if (each := store.extent(kind, span))]
         if not extents:
             raise StationError(f"{store.path.parent} holds no shots, levels or weather in that span of time")

@@ -5,10 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from daemon.records import Delay, Profile
-from daemon.report.blocks import BLUE_TO_RED, Chart, Section, Table, axis, cell_text, colour, hertz, plain, trace
+from daemon.report.blocks import (
+    BLUE_TO_RED,
+    Chart,
+    Section,
+    Table,
+    axis,
+    cell_text,
+    colour,
+    colourbar,
+    hertz,
+    plain,
+    trace,
+)
 from daemon.report.survey import Survey, seasons
 from propagation.air import ZERO_CELSIUS_K
-from propagation.site import censored
+from propagation.site.completion import correlation
 from propagation.site.inputs import HOUR, INPUTS, SEASON, Flags, Floats
 from propagation.site.terms import compressed
 from propagation.weather.constants import GAS_CONSTANT_J_KG_K, HEAT_CAPACITY_RATIO
@@ -16,6 +28,7 @@ from propagation.weather.constants import GAS_CONSTANT_J_KG_K, HEAT_CAPACITY_RAT
 _FEWEST_SHOTS = 20
 _MOST_POINTS = 3000
 _DIVERGING = [[0, BLUE_TO_RED[0]], [0.5, "#f7f7f7"], [1, BLUE_TO_RED[-1]]]
+_PALE = [[0, "#4393c3"], [0.5, "#f7f7f7"], [1, "#e0694f"]]  # under text
 
 
 def correlations(survey: Survey) -> Section:
@@ -33,7 +46,7 @@ def _correlation_chart(survey: Survey, channel: str) -> Iterator[Chart]:
     shots = [tone.shots for tone in survey.tones[channel]]
     grid = {
         INPUTS[name].label: [
-            censored.correlation(each.excess_db, each.below_noise, compressed(name, each.inputs[name]))
+            correlation(each, compressed(name, each.inputs[name]))
             if np.isfinite(each.inputs[name]).sum() >= _FEWEST_SHOTS
             else None
             for each in shots
@@ -50,13 +63,14 @@ def _correlation_chart(survey: Survey, channel: str) -> Iterator[Chart]:
                 ["" if each is None else f"{each:z.2f}".replace("-", "−") for each in row] for row in grid.values()
             ],
             "texttemplate": "%{text}",
-            "colorbar": {"title": {"text": "Correlation coefficient (−1 to 1)", "side": "right"}, "thickness": 14},
+            "colorbar": colourbar("Correlation coefficient", "−1 to 1"),
+            "textfont": {"color": "#111", "size": 11},
         }
         yield Chart(
-            f"Correlation of the loss at {channel} with the weather.",
+            f"Correlation of the loss at microphone {channel} with the weather.",
             axis("Frequency", "Hz", type="category", showgrid=False),
             {"type": "category", "autorange": "reversed", "automargin": True, "showgrid": False, "dtick": 1},
-            [trace("r", columns, list(grid), type="heatmap", zmin=-1, zmax=1, colorscale=_DIVERGING, **cells)],
+            [trace("r", columns, list(grid), type="heatmap", zmin=-1, zmax=1, colorscale=_PALE, **cells)],
             layout={"height": max(260, 80 + 21 * len(grid))},
         )
 
@@ -77,20 +91,19 @@ def _delay_blocks(survey: Survey, channel: str) -> Iterator[str | Chart]:
     delay_s, temperature_c = table["delay_s"][rows], weather["temperature_c"][rows]
     wind_m_s, distance_m = weather["wind_along_path_m_s"][rows], np.median(delay_s * table["sound_speed_m_s"][rows])
     yield (
-        f"At {channel}, {cell_text(len(delay_s))} of {cell_text(len(rows))} shots gave a delay together with a "
-        "temperature. A sweep below the noise gives none, so weather with a high loss is under-represented. "
+        f"At microphone {channel}, {cell_text(len(delay_s))} of {cell_text(len(rows))} shots gave a delay and a "
+        "temperature. A sweep below the noise gives no delay, so weather with a high loss is under-represented. "
         + _delay_slopes(delay_s, temperature_c, wind_m_s, distance_m)
     )
     shown = np.random.default_rng(0).permutation(len(delay_s))[:_MOST_POINTS]
     marker = {"size": 5, "color": colour(0), "line": {"width": 0.3, "color": "#555"}}
     if np.isfinite(wind_m_s).any():
-        colourbar = {"title": {"text": "Wind along the path (m/s)", "side": "right"}, "thickness": 14}
-        marker |= {"color": plain(wind_m_s[shown]), "colorscale": _DIVERGING, "cmid": 0, "colorbar": colourbar}
-        marker |= {"reversescale": True}
+        marker |= {"color": plain(wind_m_s[shown]), "colorscale": _DIVERGING, "cmid": 0}
+        marker |= {"reversescale": True, "colorbar": colourbar("Wind along the path", "m/s")}
     range_c = np.linspace(temperature_c.min() - 1, temperature_c.max() + 1, 20)
     still_s = distance_m / _still_speed_m_s(range_c)
     yield Chart(
-        f"Travel time over {distance_m:.0f} m to {channel}."
+        f"Travel time over {distance_m:.0f} m to microphone {channel}."
         + (f" A random {_MOST_POINTS} of the shots are drawn." if len(shown) < len(delay_s) else ""),
         axis("Air temperature", "°C"),
         axis("Delay", "s"),
@@ -146,7 +159,7 @@ class Favourable:
         shares_pct = plain([self._pct(hours == hour) for hour in range(24)])
         chart = Chart(
             "Favourable conditions through the day.",
-            axis("Hour of the day", f"h, {self._survey.facts.time_zone}", dtick=2),
+            axis("Hour of the day", f"h, {self._survey.facts.time_zone}", dtick=2, zeroline=False),
             axis("Share of the time", "%", range=[0, 100]),
             [trace("rays bent down", range(24), shares_pct, type="bar", marker={"color": colour(0)})],
             layout={"height": 260},

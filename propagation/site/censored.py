@@ -57,6 +57,10 @@ def slopes(values: Floats, bounded: Flags, mean: Floats, log_spread: Floats) -> 
     )
 
 
+def log_likelihood(values: Floats, bounded: Flags, mean: Floats, spread: Floats) -> float:
+    return slopes(values, bounded, mean, np.log(np.maximum(spread, _LEAST_SPREAD))).log_likelihood
+
+
 class Regression(NamedTuple):
     mean: Floats
     log_spread: Floats
@@ -123,17 +127,6 @@ def normal(values: Floats, bounded: Flags) -> tuple[float, float]:
     constant = np.ones((1, len(values)))
     fitted = regress(values, bounded, constant, constant)
     return float(fitted.mean[0]), math.exp(fitted.log_spread[0])
-
-
-def correlation(values: Floats, bounded: Flags, other: Floats) -> float | None:
-    """Pearson's, with an `other` that is known exactly or NaN."""
-    known = np.isfinite(other)
-    values, bounded, other = values[known], bounded[known], other[known]
-    if not is_enough(bounded) or np.ptp(other[~bounded]) == 0:
-        return None
-    terms = np.vstack([np.ones(len(other)), (other - other.mean()) / other.std()])
-    fitted = regress(values, bounded, terms, terms[:1])
-    return float(fitted.mean[1] / math.hypot(fitted.mean[1], math.exp(fitted.log_spread[0])))
 
 
 class Quantile(NamedTuple):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from propagation.site import censored
 from propagation.site.inputs import HOUR, INPUTS, SEASON, Flags, Sensor, Shots, calendar_inputs, months
 from propagation.site.member import fit_member
 from propagation.site.model import Member, ToneModel
@@ -91,7 +92,7 @@ def _shortage(shots: Shots) -> str | None:
 
 
 def _is_established(shots: Shots, known: Flags) -> bool:
-    """A member from a few lucky days would look narrower than the others."""
+    """A member from a few lucky days would look better than the others."""
     share, days = _SHOTS_FOR_A_NEW_SENSOR
     return bool(known.mean() >= share or shots.take(known).days >= days)
 
@@ -112,6 +113,7 @@ def _members(shots: Shots, known: Mapping[str, Flags], scales: Mapping[str, Scal
     def complete(names: Sequence[str]) -> Flags:
         return np.asarray(np.all([np.ones(len(shots), dtype=bool), *(known[name] for name in names)], axis=0))
 
+    climate = censored.normal(shots.excess_db, shots.below_noise)
     done: list[tuple[set[str], Member]] = []
     for offer in _offers(known):
         rows = complete(offer)
@@ -124,19 +126,27 @@ def _members(shots: Shots, known: Mapping[str, Flags], scales: Mapping[str, Scal
         own = shots if rows.all() else shots.take(rows)
         if _shortage(own) or not _is_established(shots, rows):
             continue
-        member = fit_member(own, offer, scales)
+        member = fit_member(own, offer, scales, climate)
         done.append((set(offer), member))
         # It will be used whenever its own inputs are there, so it has to have learned from all such shots.
         while (rows := complete(member.inputs)).sum() > _SAME_SHOTS * member.shots:
-            member = fit_member(shots.take(rows), member.inputs, scales)
+            member = fit_member(shots.take(rows), member.inputs, scales, climate)
         yield member
 
 
 def _unrivalled(members: list[Member]) -> list[Member]:
-    """The narrowest first, less those that would never be reached."""
-    members.sort(key=lambda member: member.interval_db)
-    return [
-        member
-        for place, member in enumerate(members)
-        if not any(set(better.inputs) <= set(member.inputs) for better in members[:place])
-    ]
+    """The best first, less those that would never be reached."""
+    ranked: list[Member] = []
+    for member in sorted(members, key=lambda member: (-member.gain, len(member.inputs))):
+        if not any(set(better.inputs) <= set(member.inputs) for better in ranked):
+            ranked.append(_no_narrower(member, ranked))
+    return ranked
+
+
+def _no_narrower(member: Member, better: Sequence[Member]) -> Member:
+    """Knowing less of the same shots cannot make it surer, though by chance it can look so."""
+    peers = [each for each in better if max(each.shots, member.shots) <= _SAME_SHOTS * min(each.shots, member.shots)]
+    if not peers or not 0 < member.interval_db < peers[0].interval_db:
+        return member
+    spreads = tuple(short(each * peers[0].interval_db / member.interval_db) for each in member.interval_spreads)
+    return member.model_copy(update={"interval_db": peers[0].interval_db, "interval_spreads": spreads})

@@ -23,8 +23,13 @@ _SHOTS_TO_TRUST_A_TAIL = 30
 _USUAL_SHARE = 0.999  # One freak shot should not make all weather look familiar.
 
 
-def fit_member(shots: Shots, offered: Sequence[str], scales: Mapping[str, Scale]) -> Member:
-    """Every shot has all the offered inputs. With `base_db` among them, the fit is of what that model leaves."""
+def fit_member(
+    shots: Shots, offered: Sequence[str], scales: Mapping[str, Scale], climate: tuple[float, float]
+) -> Member:
+    """Every shot has all the offered inputs. With `base_db` among them, the fit is of what that model leaves.
+
+    `climate` is the mean and the deviation of all shots, even those that lack these inputs.
+    """
     fit = _Fit(shots, offered, scales)
     # A choice rests on the last fit's view of the shots below the noise, so it is made again as that view improves.
     fit.choose_mean(curves(offered))
@@ -32,7 +37,9 @@ def fit_member(shots: Shots, offered: Sequence[str], scales: Mapping[str, Scale]
     fit.choose_spread()
     candidates = fit.candidates()
     folds = fit.choose_mean(candidates)
-    return fit.member(fit.unseen_mean(candidates, folds), shots.days)
+    mean_db, deviation_db = (np.full(len(shots), each) for each in climate)
+    baseline = censored.log_likelihood(shots.excess_db, shots.below_noise, mean_db, deviation_db)
+    return fit.member(fit.unseen_mean(candidates, folds), shots.days, baseline)
 
 
 class _Fit:
@@ -82,22 +89,25 @@ class _Fit:
             means.append(rest.coefficients(chosen) @ self._design([terms[index] for index in chosen])[:, held_out])
         return np.concatenate(means)
 
-    def member(self, unseen_mean: Floats, days: float) -> Member:
+    def member(self, unseen_mean: Floats, days: float, baseline: float) -> Member:
         spread_db = np.exp(self._fitted.log_spread @ self._design(self._spread_terms))
         narrowest, widest = np.quantile(spread_db, [0.005, 0.995])
         spread_db = spread_db.clip(narrowest, widest)
         errors = (self._values - unseen_mean) / spread_db
         mean, deviation = censored.normal(errors, self._bounded)
+        rms = math.hypot(mean, deviation)
+        likelihood = censored.log_likelihood(self._values, self._bounded, unseen_mean, rms * spread_db)
         independent = min(self._measured, _INDEPENDENT_SHOTS_PER_DAY * days)
-        lower, upper = _interval(errors, self._bounded, math.hypot(mean, deviation), independent)
+        lower, upper = _interval(errors, self._bounded, rms, independent)
         used = sorted(inputs_of([*self._mean_terms, *self._spread_terms, *["base_db"] * self._on_base]))
         places = self._design([CONSTANT, *used])
         leverage = np.linalg.inv(places @ places.T / len(errors) + 1e-3 * np.eye(len(places))).round(4)
         return Member(
             shots=len(errors),
             days=round(days, 2),
-            rms_db=round(math.hypot(mean, deviation) * math.sqrt(np.mean(spread_db**2)), 3),
+            rms_db=round(rms * math.sqrt(np.mean(spread_db**2)), 3),
             interval_db=round((upper - lower) * float(spread_db.mean()), 3),
+            gain=round((likelihood - baseline) / len(errors), 5),
             on_base=self._on_base,
             mean_db=dict(zip(self._mean_terms, map(short, self._fitted.mean), strict=True)),
             log_spread=dict(zip(self._spread_terms, map(short, self._fitted.log_spread), strict=True)),

@@ -33,12 +33,16 @@ class Estimate:
 
 
 class Member(Part):
-    """One regression of the family. The spread is exp of its terms, kept within its limits."""
+    """One regression of the family. The spread is exp of its terms, kept within its limits.
+
+    `gain` is how much better than the climate it predicts unseen shots, in log likelihood for each.
+    """
 
     shots: int
     days: float
     rms_db: float
     interval_db: float
+    gain: float
     on_base: bool
     mean_db: dict[str, float]
     log_spread: dict[str, float]
@@ -64,10 +68,14 @@ class Member(Part):
 
 
 class ToneModel(Part):
-    """One tone at one microphone. The narrowest member comes first. With too little data there is none."""
+    """One tone at one microphone. The best member comes first. With too little data there is none.
+
+    `origin` is set if it was taken over from another's model.
+    """
 
     channel: str
     frequency_hz: float = Field(gt=0)
+    origin: str | None = None
     shots: int
     below_noise: int
     too_little_data: str | None = None
@@ -87,6 +95,10 @@ class ToneModel(Part):
     def best(self) -> Member | None:
         """For a station with all its sensors at work."""
         return next((member for member in self.members if "curvature_per_m" not in member.inputs), None)
+
+    @property
+    def is_established(self) -> bool:
+        return self.best is not None and self.best.days >= PROVISIONAL_BELOW_DAYS
 
     def predict(self, weather: Mapping[str, float], time_s: float | None) -> Estimate | None:
         """What is missing is left out of `weather`, or NaN. None with too little data."""

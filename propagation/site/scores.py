@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from propagation.site import censored
-from propagation.site.inputs import Flags, Floats
+from propagation.site.censored import is_enough
+from propagation.site.completion import complete
+from propagation.site.inputs import Flags, Floats, Shots
 
 _CROSSWIND_M_S = 1.0
 
@@ -36,28 +36,19 @@ def weather_classes(inputs: Mapping[str, Floats]) -> dict[str, Flags]:
     }
 
 
-def skill(excess_db: Floats, below_noise: Flags, predicted_db: Floats, lower_db: Floats, upper_db: Floats) -> Skill:
-    """The interval is NaN for a model that gives none."""
-    shots, below_noise_pct = len(excess_db), 100 * float(below_noise.mean())
-    if not censored.is_enough(below_noise):
-        return Skill(shots, below_noise_pct)
-    bias_db, deviation_db = censored.normal(excess_db - predicted_db, below_noise)
-    coverage_pct = None
-    given = upper_db > lower_db
-    if censored.is_enough(below_noise[given]):
-        places = (excess_db - lower_db)[given] / (upper_db - lower_db)[given]
-        coverage_pct = 100 * _share_within(places, below_noise[given])
-    return Skill(shots, below_noise_pct, bias_db, math.hypot(bias_db, deviation_db), coverage_pct)
-
-
-def _share_within(places: Floats, bounded: Flags) -> float:
-    """Between 0 and 1. A bound below 1 decides nothing, and counts by its chance under a normal fit to them all."""
-    measured, open_ended = places[~bounded], places[bounded & (places < 1)]
-    mean, deviation = censored.normal(places, bounded)
-
-    def log_beyond(place: Floats | float) -> Floats:
-        return np.asarray(special.log_ndtr((mean - place) / max(deviation, 1e-9)))
-
-    known = log_beyond(open_ended)
-    chances = np.exp(log_beyond(np.maximum(open_ended, 0)) - known) - np.exp(log_beyond(1.0) - known)
-    return float((((measured >= 0) & (measured <= 1)).sum() + chances.sum()) / len(places))
+def skills(shots: Shots, predicted_db: Floats, lower_db: Floats, upper_db: Floats) -> dict[str, Skill]:
+    """For each class of weather that has shots. The interval is NaN for a model that gives none."""
+    has_interval = upper_db > lower_db
+    completed = complete(shots, [predicted_db], [np.log(np.where(has_interval, upper_db - lower_db, np.nan))])
+    found = {}
+    for name, rows in weather_classes(shots.inputs).items():
+        if not rows.any():
+            continue
+        bias_db = rms_db = coverage_pct = None
+        if completed and is_enough(shots.below_noise[rows]):
+            bias_db, deviation_db = completed.take(rows).moments(predicted_db[rows])
+            rms_db = math.hypot(bias_db, deviation_db)
+            if is_enough(shots.below_noise[given := rows & has_interval]):
+                coverage_pct = 100 * completed.take(given).share_within(lower_db[given], upper_db[given])
+        found[name] = Skill(int(rows.sum()), 100 * float(shots.below_noise[rows].mean()), bias_db, rms_db, coverage_pct)
+    return found

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from propagation.site import censored
-from propagation.site.inputs import Flags, Floats
+from propagation.site.completion import complete
+from propagation.site.inputs import Floats, Shots
 
 _COVERAGE_FACTOR = 1.96
 _FEWEST_HOURS = 6
@@ -33,16 +33,17 @@ class Budget:
     uncertainty_db: float | None = None
 
 
-def budget(excess_db: Floats, below_noise: Flags, power_db: Floats, air_db: Floats, uncertainty_db: Floats) -> Budget:
+def budget(shots: Shots, power_db: Floats, air_db: Floats, uncertainty_db: Floats) -> Budget:
     """`power_db` is the source's, less its power step, and `uncertainty_db` half a 95 % interval. Unknown is NaN."""
     (source_db, drift_db), (absorption_db, absorbed_db) = _spread(power_db), _spread(air_db)
-    if not censored.is_enough(below_noise):
+    completed = complete(shots, [absorbed_db])
+    if completed is None:
         return Budget(source_db, absorption_db)
     stated_db = uncertainty_db[np.isfinite(uncertainty_db)]
     noise_db = math.sqrt(np.mean(stated_db**2)) / _COVERAGE_FACTOR if len(stated_db) else None
     refraction_db, observed_db = (
-        math.sqrt(max(censored.normal(loss_db, below_noise)[1] ** 2 - (noise_db or 0) ** 2, 0))
-        for loss_db in (excess_db - absorbed_db, excess_db - drift_db)
+        math.sqrt(max(completed.moments(known_db)[1] ** 2 - (noise_db or 0) ** 2, 0))
+        for known_db in (absorbed_db, drift_db)
     )
     total_db = math.hypot(source_db or 0, absorption_db or 0, refraction_db)
     return Budget(source_db, absorption_db, refraction_db, total_db, observed_db, noise_db)

@@ -3,7 +3,9 @@ import pytest
 from scipy import optimize, stats
 
 from propagation.site import censored
-from propagation.site.scores import skill, weather_classes
+from propagation.site.completion import correlation
+from propagation.site.scores import Skill, skills, weather_classes
+from tests.support.campaigns import campaign, rms
 
 
 def hidden(values, limits):
@@ -43,28 +45,40 @@ def test_a_quantile_beyond_the_noise_is_given_as_a_bound():
     assert (low.value, low.is_bound, high.value, high.is_bound) == (10, False, 40, True)
 
 
-def test_censoring_does_not_weaken_a_correlation():
-    random = np.random.default_rng(4)
-    wind = random.normal(size=5000)
-    values, bounded = hidden(-0.8 * wind + 0.6 * random.normal(size=5000), 0)
-    assert censored.correlation(values, bounded, wind) == pytest.approx(-0.8, abs=0.02)
-    assert np.corrcoef(values[~bounded], wind[~bounded])[0, 1] > -0.7
+@pytest.fixture(scope="module")
+def known():
+    """Its wind raises the noise and changes the loss, as at a real site."""
+    return campaign(200)
 
 
-def test_a_score_counts_the_tones_below_the_noise():
-    random = np.random.default_rng(5)
-    predicted_db = random.normal(20, 5, 5000)
-    excess_db, below_noise = hidden(predicted_db + random.normal(3, 4, 5000), random.normal(24, 3, 5000))
-    found = skill(excess_db, below_noise, predicted_db, predicted_db - 4, predicted_db + 4)
-    assert (found.bias_db, found.rms_db) == pytest.approx((3, 5), abs=0.2)
-    assert found.coverage_pct == pytest.approx(100 * np.diff(stats.norm(3, 4).cdf([-4, 4]))[0], abs=2)
-    assert (excess_db - predicted_db)[~below_noise].mean() < 2
+def test_the_noise_does_not_weaken_a_correlation(known):
+    shots, seen = known.shots, ~known.shots.below_noise
+    wind = shots.inputs["wind_along_path_m_s"]
+    expected = np.corrcoef(known.true_db, wind)[0, 1]
+    assert correlation(shots, wind) == pytest.approx(expected, abs=0.02)
+    assert np.corrcoef(shots.excess_db[seen], wind[seen])[0, 1] > expected + 0.05
+
+
+@pytest.mark.parametrize("shadow_db", [0, 30])
+def test_a_score_is_that_of_the_true_loss(known, shadow_db):
+    """A model that is far off upwind, where the noise hides most shots, must not get away with it."""
+    upwind = known.shots.inputs["wind_along_path_m_s"] < -1
+    predicted_db = known.law_db - 3 + shadow_db * upwind
+    found = skills(known.shots, predicted_db, predicted_db - 4, predicted_db + 4)
+    for name, rows in (("all", slice(None)), ("upwind", upwind)):
+        errors_db = (known.true_db - predicted_db)[rows]
+        assert (found[name].bias_db, found[name].rms_db) == pytest.approx((errors_db.mean(), rms(errors_db)), abs=0.5)
+        assert found[name].coverage_pct == pytest.approx(100 * np.mean(np.abs(errors_db) <= 4), abs=3)
 
 
 def test_too_few_measured_tones_give_no_score():
-    nothing = np.full(100, np.nan)
-    found = skill(np.arange(100.0), np.arange(100) >= 10, np.zeros(100), nothing, nothing)
-    assert (found.shots, found.below_noise_pct, found.bias_db, found.rms_db) == (100, 90, None, None)
+    known, nothing = campaign(5, below_noise_share=0.9), np.full(120, np.nan)
+    assert skills(known.shots, known.law_db, nothing, nothing)["all"] == Skill(120, 90)
+
+
+def test_one_stray_measurement_above_all_bounds_makes_no_median():
+    values = np.append(np.arange(30.0, 50), 70)
+    assert censored.firm_quantile(values, values < 70, 0.5)[:2] == (40, True)
 
 
 def test_unknown_weather_is_in_no_class_but_all():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from propagation.site.inputs import Shots
 from propagation.site.variability import budget, screen, spread_against_level
 
 MINUTES_S = 60.0 * np.arange(12 * 60)
@@ -12,14 +13,16 @@ def test_the_budget_parts_the_spread_of_alberolas_farthest_microphone():
     power_db, air_db = random.normal(111.5, 0.36, count), random.normal(3, 0.0007 * 675.8, count)
     true_db = air_db + random.normal(5, 2.13, count) + random.normal(0, 1, count)
     limit_db = random.normal(9, 1, count)
-    found = budget(np.minimum(true_db, limit_db), true_db > limit_db, power_db, air_db, np.full(count, 1.96))
+    shots = Shots(3600.0 * np.arange(count), np.minimum(true_db, limit_db), true_db > limit_db, {})
+    found = budget(shots, power_db, air_db, np.full(count, 1.96))
     assert (found.source_db, found.air_db, found.uncertainty_db) == pytest.approx((0.36, 0.473, 1), abs=0.01)
     assert (found.refraction_db, found.total_db, found.observed_db) == pytest.approx((2.13, 2.21, 2.21), abs=0.05)
 
 
 def test_what_is_unknown_is_missing_from_the_budget():
     nothing = np.full(100, np.nan)
-    found = budget(np.tile([8.0, 12.0], 50), np.zeros(100, dtype=bool), nothing, nothing, nothing)
+    shots = Shots(np.arange(100.0), np.tile([8.0, 12.0], 50), np.zeros(100, dtype=bool), {})
+    found = budget(shots, nothing, nothing, nothing)
     assert (found.source_db, found.air_db, found.uncertainty_db, found.total_db) == (None, None, None, 2)
 
 

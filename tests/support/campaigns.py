@@ -1,12 +1,18 @@
 """Hourly records of a made-up site whose law is known."""
 
+import csv
+from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import numpy as np
 from scipy.signal import lfilter
 
+from daemon.learning.facts import SiteFacts
 from daemon.records import Excess, Prediction, ShotWeather
+from daemon.store.store import STORE_FILE, Store
 from propagation.site.inputs import Shots
+from tests.support.stations import small_station
 
 START_S = 1_767_225_600  # 2026-01-01
 SONIC = ("friction_velocity_m_s", "kinematic_heat_flux_k_m_s", "z_over_l", "sigma_w_m_s", "ct2_k2_m23", "cv2_m43_s2")
@@ -138,3 +144,39 @@ def prediction_record(excess, excess_db, model="iso9613", **more):
         weather_source="measured",
         **more,
     )
+
+
+@contextmanager
+def station_store(folder, config=None):
+    """As the small station would leave it. What is added gets committed."""
+    config = config or small_station()
+    with Store(folder / STORE_FILE, config.station.name, durable=False) as store:
+        SiteFacts.of(config).save(store)
+        yield store
+        store.commit()
+
+
+def add_campaign(store, days, frequencies_hz=(500,), channel="far", **options):
+    """With an `iso9613` that knows the law, but is 3 dB too low. Gives the campaign of each frequency."""
+    tones = {frequency_hz: campaign(days, frequency_hz, **options) for frequency_hz in frequencies_hz}
+    first = tones[frequencies_hz[0]].shots
+    for row in range(len(first)):
+        store.add(weather_record(first, row))
+        for frequency_hz, tone in tones.items():
+            excess = excess_record(tone.shots, row, channel, frequency_hz)
+            store.add(excess, prediction_record(excess, tone.law_db[row] - 3))
+    return tones
+
+
+def write_table(path, tones, names=None):
+    """A column for each frequency, with > before a bound. `tones` gives the shots by frequency."""
+    first = next(iter(tones.values()))
+    names = names or [name for name in first.inputs if name != "stability_index"]
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["time", *(f"{frequency_hz:g} Hz" for frequency_hz in tones), *names])
+        for row, time_s in enumerate(first.time_s):
+            losses = [f"{'>' if each.below_noise[row] else ''}{each.excess_db[row]:.2f}" for each in tones.values()]
+            stamp = f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M}"
+            writer.writerow([stamp, *losses, *(f"{first.inputs[name][row]:.4g}" for name in names)])
+    return path
