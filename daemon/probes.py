@@ -50,6 +50,13 @@ def describe(config: Config) -> Iterator[Finding]:
         yield Finding("checks", "note", "no [charge_injection], so the microphones are not checked")
     if config.weather.instruments and config.station.latitude_deg is None:
         yield Finding("weather", "note", "no latitude and longitude, so there are no stability classes")
+    if config.passive:
+        bands = f"{len(config.passive.spectrum.frequencies_hz)} {config.passive.bands} bands"
+        yield Finding("passive", "ok", f"{bands} over {config.weather.period_s} s, every {config.window_interval_s} s")
+        if not config.passive.background_db and not all(each.background_db for each in config.receivers):
+            yield Finding("passive", "note", "no background_db, so a source without lulls gives only bounds")
+        if not config.weather.instruments:
+            yield Finding("passive", "note", "no weather instruments, so wind noise and rain are not gated")
     if config.loudspeaker and config.source and config.power:
         detail = (
             f"{len(config.source.tones)} tones every {config.shot.interval_s} s, lasting {config.timeline.end_s:.0f} s "

@@ -22,6 +22,8 @@ from daemon.config.schema import Config
 from daemon.learning.service import LearningService
 from daemon.link.ends import LinkEnd, ReceiverEnd, SourceEnd
 from daemon.link.letters import Mailbox
+from daemon.passive.service import PassiveService
+from daemon.records import Excess, Profile, ShotWeather
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.runtime.supervised import Supervised
 from daemon.services.activity import ActivityLog
@@ -92,8 +94,9 @@ class Station:
         self._learning = supervise("learning", lambda: LearningService(config, devices.worker, store, alerts, clock))
         self._limits = supervise("level limits", lambda: LevelLimits(config, store, alerts))
         self._residuals = supervise("residuals", lambda: ResidualWatch(config, store, alerts))
-        results = Results(
-            config, store, alerts, lambda *shot: self._predictions.run(lambda each: each.submit(*shot)), devices.archive
+        results = Results(config, store, alerts, self._predict, devices.archive)
+        self._passive = config.passive and supervise(
+            "passive", lambda: PassiveService(config, store, self._weather, self._predict, alerts, clock)
         )
         self._link = supervise("link", lambda: self._link_end(results)) if config.link and devices.mailbox else None
         rig = Rig(
@@ -132,6 +135,8 @@ class Station:
         if self._link:
             self._link.run(lambda end: end.step())
         self._shots.run(lambda scheduler: scheduler.step(blocks))
+        if self._passive:
+            self._passive.run(PassiveService.step)
         self._predictions.run(PredictionService.step)
         self._learning.run(LearningService.step)
         self._limits.run(LevelLimits.step)
@@ -160,6 +165,9 @@ class Station:
         self._clips.run(lambda clips: clips.step(blocks))
         if blocks and not self._levels.failed:
             self._since_audio.reset()
+
+    def _predict(self, measurements: Sequence[Excess], weather: ShotWeather, profile: Profile | None) -> None:
+        self._predictions.run(lambda predictions: predictions.submit(measurements, weather, profile))
 
     def _supervise(self, name: str, make: Callable[[], S]) -> Supervised[S]:
         return Supervised(name, make, self.alerts, self._devices.clock)

@@ -29,6 +29,10 @@ class Spectrum:
         """The tone itself, or the band's exact base-ten centre."""
         return frequency_hz if self.width == "tone" else 10 ** (round(10 * math.log10(frequency_hz)) / 10)
 
+    def edges_hz(self, frequency_hz: float) -> tuple[float, float]:
+        ratio = 10 ** (_THIRDS[self.width] / 20)
+        return self.centre_hz(frequency_hz) / ratio, self.centre_hz(frequency_hz) * ratio
+
     def samples_hz(self, frequency_hz: float, per_third: int = 4) -> tuple[float, ...]:
         """The tones whose mean energy stands for the band."""
         count = max(1, per_third * _THIRDS[self.width])

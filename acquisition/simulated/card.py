@@ -14,6 +14,7 @@ from acquisition.simulated.atmosphere import Atmosphere
 from acquisition.simulated.faults import FaultKind, Faults
 from acquisition.simulated.noise import Background
 from acquisition.simulated.path import SimulatedPath
+from acquisition.simulated.road import SimulatedRoad
 from acquisition.simulated.site import Site
 
 _INJECTION_RATIO_DB = -40.0
@@ -54,6 +55,7 @@ class SimulatedCard:
     ) -> None:
         self.listening, self.latency = True, Latency()
         self.within_earshot: list[SimulatedCard] = []  # of other stations
+        self.road: SimulatedRoad | None = None
         self._site, self._path, self._atmosphere = site, path, atmosphere
         self._switch, self._faults, self._clock = switch, faults, clock
         self._rate_hz = site.sample_rate_hz
@@ -119,6 +121,8 @@ class SimulatedCard:
         frames, start_s = len(outputs), first_frame / self._rate_hz
         pressures_pa = self._background.pressure_pa(frames, self._atmosphere.at(start_s).wind_speed_m_s)
         self._add_sounds(first_frame, pressures_pa)
+        if self.road:
+            pressures_pa += self.road.pressure_pa(first_frame, frames, self._faults.active(start_s))
         microphones = self._site.microphones
         samples = np.zeros((frames, max(microphone.input for microphone in microphones) + 1), dtype=np.float32)
         for microphone, pressure_pa in zip(microphones, pressures_pa, strict=True):

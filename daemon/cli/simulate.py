@@ -90,6 +90,8 @@ def simulate(
 
     with Store(data_dir / STORE_FILE) as store:
         summary = _summary(store, start_s, clock.now_s())
+        if config.passive:
+            summary = _of_windows(summary, store, start_s - config.weather.period_s)
     if as_json:
         print_json_lines([summary])
     else:
@@ -153,4 +155,20 @@ def _summary(store: "Store", start_s: float, end_s: float) -> dict[str, Any]:
         "tones_below_noise": tones.pop("below_noise", 0),
         "tones_flagged": tones.total(),
         "alerts_raised": sum(alert.state == "raised" for alert in alerts),
+    }
+
+
+def _of_windows(of_shots: dict[str, Any], store: "Store", from_s: float) -> dict[str, Any]:
+    from daemon.records import Excess
+
+    bands = list(store.between(Excess, from_s, math.inf))
+    statuses = Counter(band.status for band in bands)
+    return {
+        "start": of_shots["start"],
+        "end": of_shots["end"],
+        "windows": len({band.time_s for band in bands}),
+        "bands_measured": statuses.pop("measured", 0),
+        "bands_below_noise": statuses.pop("below_noise", 0),
+        "bands_gated": statuses.total(),
+        "alerts_raised": of_shots["alerts_raised"],
     }

@@ -11,6 +11,7 @@ from daemon.config.alerts import AlertsConfig, NotifyConfig
 from daemon.config.base import Section
 from daemon.config.destinations import InfluxConfig, MqttConfig
 from daemon.config.learning import SiteModelConfig
+from daemon.config.passive import PassiveConfig
 from daemon.config.path import PathConfig
 from daemon.config.prediction import PredictionConfig
 from daemon.config.shots import ChargeInjectionConfig, LinkConfig, PowerConfig, ShotConfig, SourceConfig
@@ -26,6 +27,7 @@ _HIGHEST_TONE_PER_RATE = 0.4
 _LOWEST_SWEEP_HZ = 160  # Lower frequencies add little to a correlation peak.
 _NARROWEST_SWEEP_HZ = 200
 _BEYOND_A_LINKED_PATH_M = 150
+_LONGEST_PASSIVE_LEVEL_S = 10
 
 
 class Config(Section):
@@ -38,6 +40,7 @@ class Config(Section):
     power: PowerConfig | None = None
     shot: ShotConfig = ShotConfig()
     link: LinkConfig | None = None
+    passive: PassiveConfig | None = None
     calibration: CalibrationConfig = CalibrationConfig()
     charge_injection: ChargeInjectionConfig | None = None
     weather: WeatherConfig = WeatherConfig()
@@ -75,6 +78,15 @@ class Config(Section):
     @property
     def monitor(self) -> MicrophoneConfig | None:
         return next((microphone for microphone in self.microphones if microphone.role == "monitor"), None)
+
+    @property
+    def reference(self) -> MicrophoneConfig | None:
+        return next((microphone for microphone in self.microphones if microphone.role == "reference"), None)
+
+    @property
+    def window_interval_s(self) -> int:
+        """From one window of passive mode to the next."""
+        return (self.passive and self.passive.interval_s) or self.weather.period_s
 
     @property
     def array(self) -> dict[str, Position]:
@@ -123,7 +135,9 @@ class Config(Section):
     def _nothing_twice(self) -> Self:
         _require_unique("microphones.name", (microphone.name for microphone in self.microphones))
         _require_unique("microphones.input", (microphone.input for microphone in self.microphones))
-        _require_unique("microphones.role", (each.role for each in self.microphones if each.role == "monitor"))
+        _require_unique(
+            "microphones.role", (each.role for each in self.microphones if each.role in ("monitor", "reference"))
+        )
         _require_unique("weather.instruments.name", (instrument.name for instrument in self.weather.instruments))
         _require_unique(
             "the name of an influxdb, mqtt or notify", (each.name for each in (*self.destinations, *self.notify))
@@ -192,6 +206,31 @@ class Config(Section):
     def _base_model_runs(self) -> Self:
         if (base := self.site_model.base_model) and base not in self.prediction.models:
             raise ValueError(f"site_model.base_model: expected one of prediction.models, not {base!r}")
+        return self
+
+    @model_validator(mode="after")
+    def _windows_are_possible(self) -> Self:
+        if self.passive is None:
+            if any(each.role in ("reference", "interference") or each.background_db for each in self.microphones):
+                raise ValueError("microphones: background_db and the roles reference and interference need [passive]")
+            return self
+        if self.source or self.monitor:
+            raise ValueError("passive: expected no [source] and no monitor microphone")
+        if self.path is None or self.reference is None or not self.receivers:
+            raise ValueError("passive: it needs a [path], and microphones whose roles are reference and receiver")
+        if any(self.distance_m(each) <= self.distance_m(self.reference) for each in self.receivers):
+            raise ValueError("microphones: expected every receiver farther from the source than the reference")
+        period_s, spectrum = self.weather.period_s, self.passive.spectrum
+        if self.window_interval_s < period_s:
+            raise ValueError(f"passive.interval_s: expected at least weather.period_s, which is {period_s}")
+        if self.levels.interval_s > (longest_s := min(_LONGEST_PASSIVE_LEVEL_S, period_s / 10)):
+            raise ValueError(f"levels.interval_s: expected at most {longest_s:g} in passive mode")
+        _, top_hz = spectrum.edges_hz(spectrum.frequencies_hz[-1])
+        if top_hz >= self.audio.sample_rate_hz / 2:
+            raise ValueError(
+                f"passive.highest_hz: the {spectrum.frequencies_hz[-1]:g} Hz band needs an audio.sample_rate_hz "
+                f"over {2 * top_hz:.0f}"
+            )
         return self
 
     @model_validator(mode="after")

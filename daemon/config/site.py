@@ -6,11 +6,24 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from daemon.config.base import ConfigPath, Name, Section
 from daemon.config.suggestions import one_of
 from dsp.correction import Correction
+
+
+def _usable_background(points: list[list[float]]) -> list[list[float]]:
+    if len({hz for hz, _ in points}) < len(points) or not all(hz >= 10 and -20 <= db <= 120 for hz, db in points):
+        raise ValueError("expected [[Hz, dB], ...] with each frequency once and from 10 up, and -20 to 120 dB")
+    return points
+
+
+Background = Annotated[
+    list[Annotated[list[float], Field(min_length=2, max_length=2)]],
+    Field(max_length=500),
+    AfterValidator(_usable_background),
+]
 
 
 class StationConfig(Section):
@@ -57,10 +70,11 @@ class MicrophoneConfig(Section):
     """The card's input, from 1."""
     full_scale_db: float = Field(ge=60, le=200)
     """The sensitivity: pascals = sample × 20 µPa × 10^(`full_scale_db`/20)."""
-    role: Literal["receiver", "monitor", "noise"] = "receiver"
-    """A `receiver` measures the shots, the `monitor` checks the source, and `noise` gives levels only."""
+    role: Literal["receiver", "monitor", "noise", "reference", "interference"] = "receiver"
+    """A `receiver` measures the shots, the `monitor` checks the source, and `noise` gives levels only.
+    In passive mode the `reference` stands near the source, and an `interference` microphone near another."""
     distance_m: float | None = Field(None, gt=0, le=30_000)
-    """Horizontally from the source. The monitor needs it; a receiver defaults to the path's."""
+    """Horizontally from the source. The monitor and the reference need it; a receiver defaults to the path's."""
     height_m: float | None = Field(None, gt=0, le=500)
     """Above the ground. A receiver defaults to the path's receiver height, the monitor to the source's."""
 
@@ -72,6 +86,10 @@ class MicrophoneConfig(Section):
     """Microphones that stand together share a word here, and are compared. Receivers at the path's end need none."""
     correction: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field([], max_length=500)
     """Added for the response of microphone and windscreen, as `[[Hz, dB], ...]`, with straight lines between."""
+    background_db: Background = []
+    """In place of `passive.background_db`."""
+    interference_loss_db: float | None = Field(None, ge=0, le=100)
+    """How much quieter, at least, what an `interference` microphone hears is at the receivers and the reference."""
 
     @property
     def response(self) -> Correction:
@@ -96,9 +114,11 @@ class MicrophoneConfig(Section):
         return self
 
     @model_validator(mode="after")
-    def _monitor_has_distance(self) -> Self:
-        if self.role == "monitor" and self.distance_m is None:
-            raise ValueError("the monitor microphone needs distance_m, its distance from the source")
+    def _fits_its_role(self) -> Self:
+        if self.role in ("monitor", "reference") and self.distance_m is None:
+            raise ValueError(f"the {self.role} microphone needs distance_m, its distance from the source")
+        if (self.role == "interference") != (self.interference_loss_db is not None):
+            raise ValueError('expected role = "interference" and interference_loss_db together')
         return self
 
 

@@ -1,12 +1,17 @@
 """What the worker runs for a shot."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
-from daemon.records import Profile, ShotWeather
+from daemon.config.schema import Config
+from daemon.records import Excess, Profile, ShotWeather
 from propagation.atmosphere import TabulatedProfile, VonKarmanTurbulence
 from propagation.case import Case, require_within
 from propagation.models.model import Conditions, Cost, Model, Predicted, Settings
-from propagation.models.registry import load_model
+from propagation.models.registry import MODELS, load_model
+from propagation.relative import predicted_difference
+from propagation.sources import Source
+from propagation.spectrum import Spectrum
 
 
 def shot_conditions(weather: ShotWeather, profile: Profile | None, settings: Settings) -> Conditions | None:
@@ -23,6 +28,21 @@ def shot_conditions(weather: ShotWeather, profile: Profile | None, settings: Set
     return Conditions(weather.air, weather.wind_along_path_m_s, speeds, turbulence, profile_class, settings)
 
 
+def measured_case(config: Config, model: str, measured: Sequence[Excess], conditions: Conditions, winter: bool) -> Case:
+    """It has a path for each channel, in their order, and in passive mode a last one to the reference.
+
+    Of bands, a wave model gets only those that it would give by itself. Higher ones would take it hours.
+    """
+    assert config.path
+    by_name, width = {each.name: each for each in config.microphones}, measured[0].width
+    microphones = [by_name[channel] for channel in dict.fromkeys(each.channel for each in measured)]
+    paths = tuple(config.path.to(each, winter=winter) for each in (*microphones, config.reference) if each)
+    frequencies_hz = sorted({each.frequency_hz for each in measured})
+    if width != "tone" and MODELS[model].is_wave_model:
+        frequencies_hz = [each for each in frequencies_hz if each <= max(MODELS[model].bands.frequencies_hz)]
+    return Case(model, paths, conditions, Spectrum(tuple(frequencies_hz), width), Source(config.path.line))
+
+
 def model_with_cache(name: str, data_dir: Path | None) -> Model:
     """The model, with what it has already computed for this site."""
     if name != "harmonoise":
@@ -36,3 +56,9 @@ def run_case(case: Case, limit: Cost, data_dir: Path | None) -> list[list[Predic
     model = model_with_cache(case.model, data_dir)
     require_within(case.cost(model), limit)
     return case.predict(model)
+
+
+def run_relative_case(case: Case, limit: Cost, data_dir: Path | None) -> list[list[Predicted]]:
+    """For each path but the last, less that one."""
+    *far, reference = run_case(case, limit, data_dir)
+    return [list(map(predicted_difference, bands, reference)) for bands in far]

@@ -9,7 +9,7 @@ from functools import partial
 
 from daemon.config.schema import Config
 from daemon.prediction.field import keep_field
-from daemon.prediction.jobs import run_case, shot_conditions
+from daemon.prediction.jobs import measured_case, run_case, run_relative_case, shot_conditions
 from daemon.records import Excess, Prediction, Profile, ShotWeather
 from daemon.services.alerts import Alerts
 from daemon.services.workers import StoppedError, Worker
@@ -18,13 +18,12 @@ from daemon.store.store import Store
 from propagation.case import Case
 from propagation.models.model import Predicted
 from propagation.models.registry import MODELS
-from propagation.sources import Source
-from propagation.spectrum import Spectrum, Width
 
 # A link that was down for weeks brings all its shots at once, and a quick model takes a second for each.
 MOST_WAITING, MOST_WAITING_WAVE = 2000, 24
 _TIMEOUT_PER_CPU_S = 3
 _FIELD, _FIELD_NEAR_HZ = "field", 160
+_TOO_HIGH = "the band is too high for a wave model"
 
 
 @dataclass(frozen=True)
@@ -48,23 +47,20 @@ class PredictionService:
         alerts.keep_only(["model"], [*config.prediction.models, *([_FIELD] if "pe" in self._queues else [])])
         alerts.keep_only(["model_backlog"], self._queues)
 
-    def submit(
-        self, measurements: Sequence[Excess], weather: ShotWeather, profile: Profile | None, width: Width = "tone"
-    ) -> None:
-        """The measurements are of one moment. With another `width`, their frequencies name bands."""
-        path, settings = self._config.path, self._config.prediction
-        assert path
+    def submit(self, measurements: Sequence[Excess], weather: ShotWeather, profile: Profile | None) -> None:
+        """The measurements are of one shot, or of one window of passive mode."""
+        settings, run = self._config.prediction, run_relative_case if self._config.passive else run_case
         conditions = shot_conditions(weather, profile, settings.settings)
         if conditions is None or not measurements:
             self._store.add(*(_record(model, each, weather, None) for model in self._queues for each in measurements))
             return
-        microphones = {each.name: each for each in self._config.microphones}
         channels = list(dict.fromkeys(each.channel for each in measurements))
-        paths = tuple(path.to(microphones[channel], winter=weather.winter) for channel in channels)
-        spectrum = Spectrum(tuple(sorted({each.frequency_hz for each in measurements})), width)
         for model, queue in self._queues.items():
-            case = Case(model, paths, conditions, spectrum, Source(path.line))
-            job = partial(run_case, case, settings.limit, self._store.path.parent)
+            case = measured_case(self._config, model, measurements, conditions, weather.winter)
+            if not case.spectrum.frequencies_hz:
+                self._store.add(*(_without(model, each, weather, _TOO_HIGH) for each in measurements))
+                continue
+            job = partial(run, case, settings.limit, self._store.path.parent)
             queue.append(_Job(case, channels, measurements, weather, self._worker.submit(job, model, self._timeout_s)))
             self._shorten(model)
             if model == "pe":
@@ -119,6 +115,8 @@ class PredictionService:
             }
             records = [
                 _record(model, measured, job.weather, predicted[measured.channel, measured.frequency_hz])
+                if measured.frequency_hz in job.case.spectrum.frequencies_hz
+                else _without(model, measured, job.weather, _TOO_HIGH)
                 for measured in job.measurements
             ]
         except StoppedError as error:
@@ -132,8 +130,11 @@ class PredictionService:
             self._alerts.clear("model", model)
 
     def _store_reason(self, job: _Job, reason: str) -> None:
-        records = (_record(job.case.model, measured, job.weather, None) for measured in job.measurements)
-        self._store.add(*(record.model_copy(update={"caveats": reason}) for record in records))
+        self._store.add(*(_without(job.case.model, measured, job.weather, reason) for measured in job.measurements))
+
+
+def _without(model: str, measured: Excess, weather: ShotWeather, reason: str) -> Prediction:
+    return _record(model, measured, weather, None).model_copy(update={"caveats": reason})
 
 
 def _record(model: str, measured: Excess, weather: ShotWeather, predicted: Predicted | None) -> Prediction:

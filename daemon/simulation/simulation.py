@@ -9,7 +9,8 @@ from acquisition.simulated.clock import SimulatedClock
 from acquisition.simulated.faults import Faults
 from daemon.config.schema import Config
 from daemon.errors import StationError
-from daemon.records import Level, Transmission, Weather
+from daemon.passive.service import SETTLING_S
+from daemon.records import Level, Loss, Transmission, Weather
 from daemon.runtime.jobs import InlineJob, Job
 from daemon.shot.signals import Signals
 from daemon.simulation.truth import TRUTH_FILE, Truth
@@ -37,18 +38,24 @@ class Simulation:
         self.station = Station(config, signals, self.world.devices, store)
         self._jobs: list[InlineJob] = []
         self.add_job(self.world.keeper)
-        self._truth, self._interval_s, self._shot_s = truth, config.shot.interval_s, config.timeline.end_s
+        self._truth, self._last_loss_id = truth, store.last_id(Loss)
+        # The audio is needed at each multiple of the first time, for as long as the second.
+        self._needs_s: list[tuple[float, float]] = [(config.shot.interval_s, config.timeline.end_s)]
+        if config.passive:
+            self._needs_s.append((config.window_interval_s, config.weather.period_s + SETTLING_S))
 
     def add_job(self, job: Job) -> None:
         """It runs between the station's steps, by the station's clock."""
         self._jobs.append(InlineJob(job, self.store, self.station.alerts, self.world.clock))
 
     def step(self, until_s: float, *, all_audio: bool) -> None:
-        """One step, which ends at `until_s` at the latest. Audio is made around slots, or with `all_audio`."""
+        """One step, which ends at `until_s` at the latest. Without `all_audio`, only slots and windows have audio."""
         scheduler, now_s = self.station.scheduler, self.clock.now_s()
-        after_slot_s = now_s % self._interval_s
-        idle_s = self._interval_s - _LISTEN_BEFORE_SLOT_S - after_slot_s
-        self.world.card.listening = all_audio or scheduler.busy or idle_s <= 0 or after_slot_s < self._shot_s
+        idle_s = min(
+            0 if now_s % interval_s < duration_s else interval_s - _LISTEN_BEFORE_SLOT_S - now_s % interval_s
+            for interval_s, duration_s in self._needs_s
+        )
+        self.world.card.listening = all_audio or scheduler.busy or idle_s <= 0
         step_s = _LISTENING_STEP_S if self.world.card.listening else min(_IDLE_STEP_S, idle_s)
         self.clock.sleep(min(step_s, until_s - now_s))
         shot_slot_s = scheduler.slot_under_way_s
@@ -58,6 +65,11 @@ class Simulation:
         if shot_slot_s is not None and not scheduler.busy:
             for transmission in self.store.at(Transmission, shot_slot_s):
                 self._truth.add(*self.world.truth(transmission))
+            self._truth.commit()
+        if self.world.card.road and (losses := self.store.after(Loss, self._last_loss_id)):
+            self._last_loss_id = losses[-1].id
+            for start_s in dict.fromkeys(entry.record.time_s for entry in losses):
+                self._truth.add(*self.world.window_truth(start_s))
             self._truth.commit()
 
     def close(self) -> None:

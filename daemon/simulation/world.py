@@ -12,6 +12,7 @@ from acquisition.simulated.clock import SimulatedClock, StampedCard, StampedPort
 from acquisition.simulated.faults import FaultKind, Faults
 from acquisition.simulated.instruments import MountedInstrument, SimulatedPort
 from acquisition.simulated.path import SimulatedPath
+from acquisition.simulated.road import Emitter, SimulatedRoad
 from acquisition.simulated.site import Loudspeaker, Microphone, Site
 from daemon.archive.keeper import Keeper
 from daemon.archive.shelf import Shelf
@@ -69,6 +70,9 @@ class World:
             clock=clock,
             seed=seed,
         )
+        if config.passive and (path := config.path):
+            emitter = Emitter(path.bearing_deg or 0, (path.line.from_m, path.line.to_m) if path.line else None)
+            self.card.road = SimulatedRoad(site, emitter, atmosphere, _absorption_db_per_m, seed)
         ports = {
             each.name: StampedPort(SimulatedPort(_mounted(each), atmosphere, faults, clock, seed), self.clock)
             for each in config.weather.instruments
@@ -102,6 +106,18 @@ class World:
                         excess_db=value_db,
                     )
 
+    def window_truth(self, start_s: float) -> Iterator[Truth]:
+        """Of passive mode, and so less the loss at the reference."""
+        config, road = self._config, self.card.road
+        assert config.passive and config.reference and road
+        spectrum, end_s = config.passive.spectrum, start_s + config.weather.period_s
+        for frequency_hz in spectrum.frequencies_hz:
+            excess_db = road.true_excess_db(start_s, end_s, *spectrum.edges_hz(frequency_hz))
+            excess_db -= excess_db[config.microphones.index(config.reference)]
+            for microphone, value_db in zip(config.microphones, excess_db.tolist(), strict=True):
+                if microphone.role == "receiver":
+                    yield Truth(time_s=start_s, channel=microphone.name, frequency_hz=frequency_hz, excess_db=value_db)
+
 
 def _site(config: Config) -> Site:
     loudspeaker = None
@@ -119,13 +135,14 @@ def _microphone(config: Config, microphone: MicrophoneConfig) -> Microphone:
     path = config.path.to(microphone) if config.path else None
     place = (path.straight_distance_m, path.receiver_height_m) if path else (1.0, 1.0)
     east_m, north_m = microphone.east_m, microphone.north_m
+    tones_hz = config.source.frequencies_hz if config.source else SimulatedRoad.frequencies_hz()
     return Microphone(
         microphone.name,
         microphone.input - 1,
         microphone.full_scale_db,
         *place,
         place_m=None if east_m is None or north_m is None else (east_m, north_m),
-        response_db=(-microphone.response.at_db(config.source.frequencies_hz)).tolist() if config.source else 0,
+        response_db=(-microphone.response.at_db(tones_hz)).tolist(),
     )
 
 

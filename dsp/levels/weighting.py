@@ -22,6 +22,11 @@ def a_weighting(sample_rate_hz: float) -> NDArray[np.float64]:
     return _weighting(_A_POLES_HZ, sample_rate_hz)
 
 
+def a_weighting_db(frequencies_hz: Sequence[float]) -> NDArray[np.float64]:
+    gains = _analogue_gain(_A_POLES_HZ, np.array([1000.0, *frequencies_hz]))
+    return np.asarray(20 * np.log10(gains[1:] / gains[0]))
+
+
 def c_weighting(sample_rate_hz: float) -> NDArray[np.float64]:
     return _weighting(_C_POLES_HZ, sample_rate_hz)
 

@@ -1,0 +1,88 @@
+"""The reasons for which a window gives no number at a receiver."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daemon.config.schema import Config
+from daemon.config.site import MicrophoneConfig
+from daemon.passive.heard import Floats, Heard, a_weighted_db, stated_squares
+from daemon.records import ExcessStatus, ShotWeather
+from dsp.decibels import mean_square
+from propagation.weather.stability import wind_at_m_s
+
+_DEAD_BELOW_DB = 5.0  # in all bands together; a microphone's own noise is louder
+_DEAD_BELOW_BACKGROUND_DB = 20.0
+
+
+class Gate(NamedTuple):
+    status: ExcessStatus
+    reason: str
+
+
+class Gates:
+    def __init__(self, config: Config) -> None:
+        assert config.passive and config.path and config.reference
+        self._config, self._rules, self._path, self._reference = config, config.passive, config.path, config.reference
+        self._spectrum = config.passive.spectrum
+        self._watchers = [each for each in config.microphones if each.role == "interference"]
+
+    def background(self, microphone: MicrophoneConfig) -> Floats | None:
+        return stated_squares(microphone.background_db or self._rules.background_db, self._spectrum)
+
+    def closed(self, receiver: MicrophoneConfig, heard: Mapping[str, Heard], weather: ShotWeather) -> Gate | None:
+        """The first that holds for all bands."""
+        for microphone in (receiver, self._reference, *self._watchers):
+            if gate := self._microphone(microphone, heard[microphone.name].during(heard[receiver.name])):
+                return gate
+        return self._weather(receiver, weather)
+
+    def weak_source(self, near: Heard, far: Heard, spreading_db: float) -> Gate | None:
+        near_db, far_db = (a_weighted_db(each.means, self._spectrum) or 0.0 for each in (near, far))
+        if near_db < (self._rules.least_reference_db or 0):
+            return Gate("weak_source", f"the reference reads only {near_db:.1f} dB(A)")
+        # Favourable weather and ground can undo the spreading in a band, but hardly in all of them.
+        if near_db - far_db < spreading_db / 4:
+            return Gate("weak_source", "the reference hears hardly more than the receiver")
+        return None
+
+    def interfered(self, own: Heard, heard: Mapping[str, Heard]) -> NDArray[np.bool_]:
+        """For each band, whether the interferers may be heard at a microphone."""
+        arriving = np.zeros(len(own.means))
+        for watcher in self._watchers:
+            arriving += heard[watcher.name].during(own).means / mean_square(watcher.interference_loss_db)
+        return arriving * mean_square(self._rules.interference_margin_db) > own.means
+
+    def _microphone(self, microphone: MicrophoneConfig, heard: Heard) -> Gate | None:
+        name, background = microphone.name, self.background(microphone)
+        coverage_pct = 100 * heard.duration_s / self._config.weather.period_s
+        if heard.calibrator:
+            return Gate("calibration", f"a calibrator was in use at {name}")
+        if heard.failed:
+            return Gate("microphone_fault", f"{name} failed its check")
+        if coverage_pct < self._rules.least_coverage_pct or len(heard.times_s) < 2:
+            return Gate("incomplete", f"only {coverage_pct:.0f} % of the window counts")
+        if heard.clipped:
+            return Gate("clipped", f"{name} was overloaded")
+        is_silent = heard.means.sum() < mean_square(_DEAD_BELOW_DB) or not heard.means.all()
+        if is_silent or (
+            background is not None and all(heard.means * mean_square(_DEAD_BELOW_BACKGROUND_DB) < background)
+        ):
+            return Gate("microphone_fault", f"{name} hears far less than a background")
+        return None
+
+    def _weather(self, receiver: MicrophoneConfig, weather: ShotWeather) -> Gate | None:
+        if (weather.rain_mm_h or 0) > self._rules.most_rain_mm_h:
+            return Gate("rain", f"{weather.rain_mm_h:.2g} mm/h of rain")
+        if weather.wind_speed_m_s is None or weather.wind_height_m is None:
+            is_needed = self._rules.needs_wind and self._config.weather.instruments
+            return Gate("wind_unknown", "no instrument gave the wind") if is_needed else None
+        height_m = max(self._path.to(each).receiver_height_m for each in (receiver, self._reference))
+        wind_m_s = wind_at_m_s(
+            height_m, weather.wind_speed_m_s, weather.wind_height_m, self._config.weather.roughness_m
+        )
+        if wind_m_s > self._rules.most_wind_m_s:
+            return Gate("wind_noise", f"{wind_m_s:.1f} m/s of wind at {height_m:g} m")
+        return None

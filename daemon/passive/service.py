@@ -1,0 +1,70 @@
+"""Ends each window of passive mode. It reads the levels from the store, so a restart costs only what was not heard."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from acquisition.clock import Clock, is_plausible
+from daemon.config.schema import Config
+from daemon.passive.window import WindowAnalysis
+from daemon.records import Excess, Level, Loss, ShotWeather
+from daemon.runtime.supervised import Supervised
+from daemon.services.alerts import Alerts
+from daemon.shot.results import Predict
+from daemon.store.store import Store
+from daemon.weather.service import WeatherService
+
+SETTLING_S = 2.0  # for the last levels of a window to arrive
+_LATE_S = 60.0  # The running means of the weather are no longer those of the window.
+_STATION_FAULTS = ("clipped", "incomplete", "microphone_fault")
+_SPOILED_FOR_S = 3600
+
+
+class PassiveService:
+    def __init__(
+        self,
+        config: Config,
+        store: Store,
+        weather: Supervised[WeatherService],
+        predict: Predict,
+        alerts: Alerts,
+        clock: Clock,
+    ) -> None:
+        self._store, self._weather, self._predict, self._alerts, self._clock = store, weather, predict, alerts, clock
+        self._analysis = WindowAnalysis(config)
+        self._interval_s, self._duration_s = config.window_interval_s, config.weather.period_s
+        self._patience = max(config.alerts.missed_shots, math.ceil(_SPOILED_FOR_S / self._interval_s))
+        self._spoiled: Counter[str] = Counter()
+        self._start_s = self._next_start_s(clock.now_s())
+
+    def step(self) -> None:
+        now_s, start_s = self._clock.now_s(), self._start_s
+        self._start_s, end_s = self._next_start_s(now_s), start_s + self._duration_s
+        # After a step back, the clock comes to windows that have their results.
+        if self._start_s <= start_s or not is_plausible(start_s) or self._store.at(Loss, start_s):
+            return
+        is_in_time = now_s < end_s + _LATE_S
+        found = self._weather.run(lambda service: service.for_shot(start_s)) if is_in_time else None
+        weather, profile = found or (ShotWeather(time_s=start_s, source="missing"), None)
+        levels = [
+            *self._store.between(Level, start_s, end_s),
+            *(each for each in self._store.staged if isinstance(each, Level) and start_s <= each.time_s < end_s),
+        ]
+        records = self._analysis.results(levels, weather)
+        self._store.add(*([] if found else [weather]), *records)
+        self._watch([each for each in records if isinstance(each, Loss)])
+        self._predict([each for each in records if isinstance(each, Excess)], weather, profile)
+
+    def _next_start_s(self, now_s: float) -> float:
+        """Of the first window that has not ended."""
+        return (math.floor((now_s - self._duration_s - SETTLING_S) / self._interval_s) + 1) * self._interval_s
+
+    def _watch(self, losses: Sequence[Loss]) -> None:
+        """Weather and a quiet source pass by themselves. These faults may not."""
+        for loss in losses:
+            self._spoiled[loss.channel] = (loss.status in _STATION_FAULTS) * (self._spoiled[loss.channel] + 1)
+            if self._spoiled[loss.channel] >= self._patience:
+                message = f"{loss.channel} has had no result in {self._patience} windows in a row ({loss.reason})."
+                self._alerts.set("spoiled", loss.channel, f"{message} Check the microphones, their gain and the card.")
+            elif not self._spoiled[loss.channel]:
+                self._alerts.clear("spoiled", loss.channel)

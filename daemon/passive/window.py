@@ -1,0 +1,111 @@
+"""From the levels of one window to its results."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from daemon.config.schema import Config
+from daemon.config.site import MicrophoneConfig
+from daemon.passive.bands import Band, compare, signals
+from daemon.passive.gates import Gate, Gates
+from daemon.passive.heard import Heard, a_weighted_db, a_weights, decibels
+from daemon.records import Excess, Level, Loss, ShotWeather
+from propagation.relative import absorptions_db, spreading_db
+from propagation.sources import Source
+
+# Bands without a number of their own may hold this share of the A-weighted sum, which moves it by 0.5 dB at most.
+_UNCERTAIN_SHARE = 0.1
+_REASONS = {
+    "below_noise": "the source is too near the background",
+    "weak_source": "the source is too near the background at the reference",
+    "disturbed": "the levels do not follow those of the reference",
+    "interference": "an interferer is too loud",
+}
+
+
+class WindowAnalysis:
+    def __init__(self, config: Config) -> None:
+        assert config.passive and config.path and config.reference
+        self._config, self._path, self._reference = config, config.path, config.reference
+        self._spectrum, self._margin_db = config.passive.spectrum, config.passive.background_margin_db
+        self._source, self._gates = Source(config.path.line), Gates(config)
+
+    def results(self, levels: Sequence[Level], weather: ShotWeather) -> list[Excess | Loss]:
+        """`levels` are those of all microphones, and `weather` has the time at which the window began."""
+        heard = {
+            microphone.name: Heard.of(
+                [each for each in levels if each.channel == microphone.name],
+                self._spectrum,
+                self._config.levels.interval_s,
+            )
+            for microphone in self._config.microphones
+        }
+        return [record for each in self._config.receivers for record in self._records(each, heard, weather)]
+
+    def _records(
+        self, receiver: MicrophoneConfig, heard: Mapping[str, Heard], weather: ShotWeather
+    ) -> Iterator[Excess | Loss]:
+        near = heard[self._reference.name].during(heard[receiver.name])
+        far = heard[receiver.name].during(near)
+        paths = self._path.to(receiver), self._path.to(self._reference)
+        spread_db, count = spreading_db(self._source, *paths), len(self._spectrum.frequencies_hz)
+        gate = self._gates.closed(receiver, heard, weather) or self._gates.weak_source(near, far, spread_db)
+        bands = [Band(gate.status, 0, 0)] * count if gate else self._bands(receiver, near, far, heard)
+        airs_db = absorptions_db(self._source, *paths, weather.air, self._spectrum) if weather.air else None
+        for index, band in enumerate(bands):
+            has_number = band.status in ("measured", "below_noise")
+            yield Excess(
+                time_s=weather.time_s,
+                channel=receiver.name,
+                frequency_hz=self._spectrum.frequencies_hz[index],
+                width=self._spectrum.width,
+                status=band.status,
+                excess_db=decibels(band.near / band.far) - spread_db if has_number else None,
+                uncertainty_db=band.uncertainty_db if has_number else None,
+                level_db=decibels(band.far) if band.status == "measured" else None,
+                reference_level_db=decibels(band.near) if has_number else None,
+                air_db=airs_db[index] if airs_db else None,
+            )
+        gate, loss_db = (gate, None) if gate else self._broadband(bands, near, far)
+        yield Loss(
+            time_s=weather.time_s,
+            channel=receiver.name,
+            reference=self._reference.name,
+            status=gate.status if gate else "measured",
+            reason=gate.reason if gate else None,
+            duration_s=far.duration_s,
+            loss_db=loss_db,
+            spreading_db=spread_db,
+            laeq_db=a_weighted_db(far.means, self._spectrum),
+            reference_laeq_db=a_weighted_db(near.means, self._spectrum),
+        )
+
+    def _bands(self, receiver: MicrophoneConfig, near: Heard, far: Heard, heard: Mapping[str, Heard]) -> list[Band]:
+        at_reference = signals(near, self._gates.background(self._reference), self._margin_db)
+        at_receiver = signals(far, self._gates.background(receiver), self._margin_db)
+        interfered = self._gates.interfered(near, heard) | self._gates.interfered(far, heard)
+        distance_m = self._config.distance_m(receiver)
+        bands = (compare(*pair, far.duration_s, distance_m) for pair in zip(at_reference, at_receiver, strict=True))
+        return [
+            replace(band, status="interference") if is_interfered and band.status != "weak_source" else band
+            for band, is_interfered in zip(bands, interfered, strict=True)
+        ]
+
+    def _broadband(self, bands: Sequence[Band], near: Heard, far: Heard) -> tuple[Gate | None, float | None]:
+        """The A-weighted loss is that of the summed spectra. It takes the status of the bands that matter."""
+        weights = a_weights(self._spectrum)
+        shares = np.maximum(*(each.means * weights / (each.means @ weights) for each in (near, far)))
+        statuses = np.array([band.status for band in bands])
+        is_measured = statuses == "measured"
+        has_number = is_measured | (statuses == "below_noise")
+        if shares[~has_number].sum() > _UNCERTAIN_SHARE:
+            status = bands[int(np.argmax(shares * ~has_number))].status
+            return Gate(status, _REASONS[status]), None
+        sources = np.array([(band.near, band.far) for band in bands])
+        if shares[~is_measured].sum() > _UNCERTAIN_SHARE:
+            near_sum, far_sum = weights * has_number @ sources
+            return Gate("below_noise", _REASONS["below_noise"]), decibels(near_sum / far_sum)
+        sources[:, 1] = np.minimum(sources[:, 1], far.means)  # A bound may lie above what was heard.
+        near_sum, far_sum = weights @ sources.clip(0)
+        return None, decibels(near_sum / far_sum)

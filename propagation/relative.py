@@ -1,0 +1,34 @@
+"""The terms of the loss from a reference position to a far one. Each is the far position's less the reference's."""
+
+from propagation.air import Air
+from propagation.models.model import Conditions, Predicted
+from propagation.path import SoundPath
+from propagation.sources import Source
+from propagation.spectrum import Spectrum, mean_loss_db
+
+_LINE_STEP_DEG = 2
+
+
+def spreading_db(source: Source, path: SoundPath, reference: SoundPath) -> float:
+    """20 lg(r/r₀) for a point, 10 lg(r/r₀) for an endless line, and between the two for a line with ends."""
+    return source.free_field_db(reference) - source.free_field_db(path)
+
+
+def absorptions_db(source: Source, path: SoundPath, reference: SoundPath, air: Air, spectrum: Spectrum) -> list[float]:
+    """At the centre of each band. The sound of a line comes mostly at a slant, and so through more air."""
+    per_m_db = [air.absorption_db_per_m(spectrum.centre_hz(each)) for each in spectrum.frequencies_hz]
+
+    def absorbed_db(to: SoundPath) -> list[float]:
+        parts = source.parts(to, Conditions(air), _LINE_STEP_DEG)
+        distances_m, weights = [part.path.straight_distance_m for part in parts], [part.weight for part in parts]
+        return [mean_loss_db([db * each for each in distances_m], weights) for db in per_m_db]
+
+    return [far_db - near_db for far_db, near_db in zip(absorbed_db(path), absorbed_db(reference), strict=True)]
+
+
+def predicted_difference(far: Predicted, reference: Predicted) -> Predicted:
+    """The spread of the momentary loss is left out, since it says little of a difference of two long means."""
+    caveats = [*far.caveats, *(f"{each} at the reference" for each in reference.caveats if each not in far.caveats)]
+    return Predicted(
+        far.frequency_hz, far.excess_db - reference.excess_db, far.air_db - reference.air_db, tuple(caveats)
+    )
