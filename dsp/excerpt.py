@@ -6,6 +6,8 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
+Clipping = tuple[float, float, NDArray[np.bool_]]  # from when, until when, and in which channels
+
 _RATE_STEP_HZ = 6000
 _RATE_PER_HIGHEST_TONE = 2.5
 
@@ -24,7 +26,14 @@ class Excerpt:
         self._resampler = soxr.ResampleStream(sample_rate_hz, self.rate_hz, channels, quality="HQ")
         self._samples = np.empty((channels, round(capacity_s * self.rate_hz)), dtype=np.float32)
         self._frames = self._input_frames = 0
-        self.clippings: list[tuple[float, float, NDArray[np.bool_]]] = []
+        self.clippings: list[Clipping] = []
+
+    @classmethod
+    def of(cls, samples: NDArray[np.float32], rate_hz: int, clippings: list[Clipping]) -> "Excerpt":
+        """One that was kept earlier. `samples` is (channels, frames)."""
+        excerpt = cls(rate_hz, len(samples), rate_hz, 0)
+        excerpt._samples, excerpt._frames, excerpt.clippings = samples, samples.shape[1], clippings
+        return excerpt
 
     @property
     def duration_s(self) -> float:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from daemon.archive.items import Item, write_item
 
 ARCHIVE_FOLDER = "archive"
-_TIME = "%Y%m%dT%H%M%SZ"
+TIME_FORMAT = "%Y%m%dT%H%M%SZ"
 
 
 class Shelved(NamedTuple):
@@ -48,7 +48,7 @@ class Shelf:
         write_item(item, partial)
         moment = datetime.fromtimestamp(item.time_s, UTC)
         names = (
-            PurePath(item.kind, f"{moment:%Y-%m-%d}", f"{moment:{_TIME}}" + (f"-{count}" if count > 1 else ""))
+            PurePath(item.kind, f"{moment:%Y-%m-%d}", f"{moment:{TIME_FORMAT}}" + (f"-{count}" if count > 1 else ""))
             for count in itertools.count(1)  # A clock that was stepped back comes to the same time again.
         )
         with self._lock:
@@ -80,7 +80,11 @@ class Shelf:
             for state in ("copied", "local"):
                 for folder in (self._root / state).glob("*/*/*"):
                     with contextlib.suppress(ValueError, NotADirectoryError):  # It is not ours.
-                        time_s = datetime.strptime(folder.name.partition("-")[0], _TIME).replace(tzinfo=UTC).timestamp()
+                        time_s = (
+                            datetime.strptime(folder.name.partition("-")[0], TIME_FORMAT)
+                            .replace(tzinfo=UTC)
+                            .timestamp()
+                        )
                         name = folder.relative_to(self._root / state)
                         found[PurePath(name)] = Shelved(time_s, name, _size_bytes(folder), state == "copied")
             self._items = found

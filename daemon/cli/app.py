@@ -21,6 +21,7 @@ from daemon.cli import (
     operate,
     predict,
     report,
+    reprocess,
     run,
     scoreboard,
     simulate,
@@ -58,6 +59,7 @@ for command in (
     scoreboard.scoreboard,
     variability.variability,
     report.report,
+    reprocess.reprocess,
 ):
     app.command()(command)
 app.command("test-alert")(alert.send_test_alert)

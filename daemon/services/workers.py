@@ -109,7 +109,7 @@ def _demote(pid: int | None) -> None:
         Path(f"/proc/{pid}/oom_score_adj").write_text("1000")
 
 
-def _exit_with_parent() -> None:
+def exit_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent
     parent.join()
@@ -121,7 +121,7 @@ def _run_in_child(job: Callable[[], object], lane: str, sender: Connection) -> N
     os.nice(19)
     with suppress(OSError):
         Path("/proc/self/comm").write_text(f"farfield {lane}")  # for `top`, which shows 15 characters
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
     try:
         sender.send(job())
     except RefusedError as error:

@@ -12,6 +12,7 @@ from daemon.store.store import DAMAGED, STORE_FILE, Store, advice_on
 
 MUTE_FILE = "muted"
 CALIBRATION_FILE = "calibrating"
+REPROCESSED = "reprocessed"  # the setting that lists the runs of `reprocess`
 _LOCK_FILE = "lock"
 _LOCK_TRIES = 10  # Whoever asks whether a file is locked holds it for a moment.
 _CHECKED_WHOLE_UP_TO_BYTES = 200_000_000
@@ -63,7 +64,7 @@ def locked(path: Path, if_taken: str) -> Iterator[None]:
 
 
 @contextmanager
-def own_store(data_dir: Path, station: str, *, simulated: bool) -> Iterator[Store]:
+def own_store(data_dir: Path, station: str, *, simulated: bool, reprocessed: bool = False) -> Iterator[Store]:
     with locked(data_dir / _LOCK_FILE, f"another farfield is already running on {data_dir}"):
         _require_sound(data_dir / STORE_FILE)
         with Store(data_dir / STORE_FILE, station, durable=not simulated) as store:
@@ -71,7 +72,11 @@ def own_store(data_dir: Path, station: str, *, simulated: bool) -> Iterator[Stor
             stored_origin = store.settings().get("origin", origin)
             if stored_origin != origin:
                 raise StationError(f"{data_dir} holds {stored_origin} records; use another folder for {origin} ones")
-            store.save_settings({"origin": origin, "station": station})
+            if "origin" in store.settings() and reprocessed != (REPROCESSED in store.settings()):
+                held = "a station's own" if reprocessed else "reprocessed"
+                raise StationError(f"{data_dir} holds {held} records; use another folder")
+            marks = {REPROCESSED: store.settings().get(REPROCESSED, "[]")} if reprocessed else {}
+            store.save_settings({"origin": origin, "station": station, **marks})
             yield store
 
 

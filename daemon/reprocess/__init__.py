@@ -1,0 +1,1 @@
+"""Runs the archive's shots through today's analysis, into a new store."""

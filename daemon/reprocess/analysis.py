@@ -1,0 +1,115 @@
+"""One archived shot, analysed again. This is what a worker runs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from daemon.archive.items import Item, read_item
+from daemon.config.schema import Config
+from daemon.errors import StationError
+from daemon.records import HeardTone, Reception, Record, ShotWeather, Transmission
+from daemon.reprocess.corrections import Corrections
+from daemon.reprocess.finding import Found
+from daemon.shot.capture import Capture
+from daemon.shot.hearing import hear_sweeps, heard_tones, reception_fields
+from daemon.shot.results import shot_results
+from dsp.decibels import mean_square, power_db
+from dsp.delay import Arrival
+from dsp.excerpt import Excerpt
+
+
+@dataclass(frozen=True)
+class Task:
+    """`sent` is the source's record at the receiver of a link: its item, or else the one from the live store."""
+
+    shot: Found
+    station: str
+    corrections: Corrections
+    sent: Found | Transmission | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """With neither records nor a problem, the receiver of a link has no word that the shot was sent."""
+
+    records: tuple[Record, ...] = ()
+    changes: tuple[str, ...] = ()
+    problem: str | None = None
+
+
+def analyse(task: Task) -> Outcome:
+    try:
+        return _analyse(task)
+    except StationError as error:
+        return Outcome(problem=str(error))
+    except ValidationError as error:
+        first = error.errors()[0]
+        return Outcome(problem=f"its description is not usable ({'.'.join(map(str, first['loc']))}: {first['msg']})")
+    except Exception as error:  # One item must not cost the others.
+        return Outcome(problem=f"it cannot be analysed ({error!r})")
+
+
+def recorded_config(about: Mapping[str, Any]) -> Config:
+    """An item keeps no broker, but a link's config has to name one."""
+    tables = about["config"]
+    brokers = [{"name": tables["link"]["broker"], "host": "unused.invalid"}] if "link" in tables else []
+    return Config.model_validate(tables | {"mqtt": brokers})
+
+
+def _analyse(task: Task) -> Outcome:
+    item = _read(task.shot)
+    recorded = recorded_config(item.about)
+    if (recorded.station.name, item.time_s) != (task.station, task.shot.time_s):
+        raise StationError(f"it belongs to another time, or to another station than {task.station}")
+    sent = _live_transmission(item, task.sent)
+    if sent is None or sent.status != "sent":
+        return Outcome()
+    config = task.corrections.config(recorded)
+    capture = Capture(config, item.time_s, (_excerpt(item), item.about["start_s"] - item.time_s))
+    sent = _at_monitor(config, capture, task.corrections.transmission(recorded, sent))
+    live = {each["channel"]: each for each in item.about["receptions"]}
+    receptions: list[Reception] = []
+    tones: list[HeardTone] = []
+    for microphone in config.receivers:
+        fields = live[microphone.name]
+        # The verdict of the checks needs their history, so it stays.
+        if fields["status"] != "microphone_fault":
+            fields = fields | reception_fields(hear_sweeps(config, capture, microphone))
+        receptions.append(Reception.model_validate(fields))
+        tones += heard_tones(item.time_s, microphone.name, capture.shot_tones(microphone))
+    weather = ShotWeather.model_validate(item.about["weather"]) if item.about["weather"] else None
+    results = shot_results(config, sent, receptions, tones, weather)
+    records = (sent, *receptions, *results, *([weather] if weather else []))
+    return Outcome(records, tuple(task.corrections.changes(recorded)))
+
+
+def _read(found: Found) -> Item:
+    if not found.present_folder.exists():
+        raise StationError("it is gone, or the worker does not see it under this path")
+    return read_item(found.present_folder)
+
+
+def _live_transmission(item: Item, sent: Found | Transmission | None) -> Transmission | None:
+    if item.about["transmission"]:
+        return Transmission.model_validate(item.about["transmission"])
+    return Transmission.model_validate(_read(sent).about["transmission"]) if isinstance(sent, Found) else sent
+
+
+def _excerpt(item: Item) -> Excerpt:
+    assert item.audio is not None
+    clippings = [(from_s, until_s, np.array(clipped)) for from_s, until_s, clipped in item.about["clippings"]]
+    return Excerpt.of(item.audio, item.about["sample_rate_hz"], clippings)
+
+
+def _at_monitor(config: Config, capture: Capture, sent: Transmission) -> Transmission:
+    """Its level and its timing are found again. The drift stays, since it is measured against a baseline."""
+    monitor, fields = config.monitor, {}
+    if monitor and sent.monitor_level_db is not None:
+        tones = [tone for tone in capture.shot_tones(monitor) if tone.status == "measured"]
+        fields["monitor_level_db"] = power_db(sum(mean_square(tone.level_db) for tone in tones))
+    if monitor and sent.monitor_distance_m and isinstance(arrival := hear_sweeps(config, capture, monitor), Arrival):
+        fields["sweeps_offset_s"] = arrival.time_s
+    return sent.model_copy(update=fields)

@@ -1,0 +1,44 @@
+"""The store that is written. It can be continued, but never with another calibration for the same time."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from daemon.errors import StationError
+from daemon.learning.columns import ColumnStore, Span
+from daemon.records import Transmission
+from daemon.reprocess.corrections import Corrections
+from daemon.store.folder import REPROCESSED, own_store
+from daemon.store.store import STORE_FILE, Store
+
+
+@contextmanager
+def new_store(folder: Path, station: str, span: Span, corrections: Corrections, *, simulated: bool) -> Iterator[Store]:
+    if (folder / STORE_FILE).exists():
+        with suppress(sqlite3.OperationalError), Store(folder / STORE_FILE, empty_too=True) as store:
+            if (other := store.settings().get("station", station)) != station:
+                raise StationError(f"--into: {folder} holds the records of {other}, not of {station}")
+    with own_store(folder, station, simulated=simulated, reprocessed=True) as store:
+        _note_run(store, span, corrections.fingerprint)
+        yield store
+
+
+def slots_sent(store: Store, span: Span) -> set[float]:
+    with ColumnStore(store.path) as columns:
+        return set(columns.columns(Transmission, ["time_s"], span, status="sent")["time_s"].tolist())
+
+
+def _note_run(store: Store, span: Span, calibration: str) -> None:
+    """The setting tells which calibration holds for which time."""
+    runs = [(*span, calibration)]
+    for start_s, end_s, other in json.loads(store.settings()[REPROCESSED]):
+        if other != calibration and slots_sent(store, Span(max(start_s, span.start_s), min(end_s, span.end_s))):
+            raise StationError(
+                f"--into: {store.path.parent} holds shots of this time with another calibration; "
+                "use a new folder, or leave them out with --from and --to"
+            )
+        outside = [(start_s, min(end_s, span.start_s)), (max(start_s, span.end_s), end_s)]
+        runs += [(from_s, until_s, other) for from_s, until_s in outside if from_s < until_s]
+    store.save_settings({REPROCESSED: json.dumps(runs)})
