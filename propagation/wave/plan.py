@@ -19,6 +19,7 @@ from propagation.wave.turbulence import Screens, scattering_per_m
 
 _STEEPEST_RAD = math.acos(LOWEST_XI)
 _LEAST_STEPS = 12  # between source, barriers and receiver, so that waves outside the band die
+_LEAST_PICTURE_STEPS = 300  # so that they die within its first columns
 _PHASE_ERROR_RAD = 0.02  # of the steepest ray, from the grid, over the whole path
 _BAND_MARGIN = 4  # in angular widths of a Fresnel zone
 _SCATTERED_MARGIN = 20  # the same, for the steep waves that eddies send into a shadow
@@ -82,6 +83,7 @@ class _Planner:
             (PHASE_SPAN_RAD - 1) / (top_per_m - bottom_per_m) / self.fineness,
             max(self.shortest_m / (_LEAST_STEPS * self.fineness), self.wavelength_m),
             self.screens.slab_m if self.screens else math.inf,
+            max(self.length_m / _LEAST_PICTURE_STEPS, self.wavelength_m) if self.shown_m else math.inf,
         )
         reference_per_m = top_per_m + min(1 / step_m, 0.03 * top_per_m)
         steps = {leg: math.ceil(leg.length_m / step_m - 1e-6) or 1 for leg in legs}
