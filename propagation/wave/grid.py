@@ -33,7 +33,7 @@ class Grid:
         """Each lies above its node. The field is zero above the last."""
         indices = np.arange(self.nodes - len(_ABSORBING_CELLS))
         shortfall = (self.cell_m / self.lowest_cell_m - 1) * np.exp(-np.minimum(self.growth * indices, 50))
-        return np.append(self.cell_m / (1 + shortfall), self.cell_m * _ABSORBING_CELLS)
+        return np.append(self.cell_m / (1 + shortfall), self.cell_m / (1 + shortfall[-1]) * _ABSORBING_CELLS)
 
     @cached_property
     def heights_m(self) -> NDArray[np.float64]:
@@ -52,9 +52,13 @@ class Grid:
         return np.asarray(1 - share**4 * (35 - 84 * share + 70 * share**2 - 20 * share**3))
 
     def stencils(self, heights_m: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-        """The nodes and the weights of cubic interpolation, a row for each height."""
+        """The nodes and the weights of cubic interpolation, a row for each height.
+
+        They add cell²/24 times the curvature: Numerov's weights make steep waves too strong by twice that, and the
+        source and the receiver each take half of it away.
+        """
         first = np.clip(np.searchsorted(self.heights_m, heights_m) - STENCIL // 2, 0, self.nodes - STENCIL)
         nodes = first[:, None] + np.arange(STENCIL)
-        at_m, same = self.heights_m[nodes], np.eye(STENCIL, dtype=bool)
-        factors = (heights_m[:, None] - at_m)[:, None, :] / (at_m[:, :, None] - at_m[:, None, :] + same)
-        return nodes, np.prod(np.where(same, 1, factors), axis=2)
+        offsets = (self.heights_m[nodes] - heights_m[:, None]) / self.cells_m.real[first + 1, None]
+        powers = offsets[:, None, :] ** np.arange(STENCIL)[:, None]
+        return nodes, np.asarray(np.linalg.solve(powers, [1, 0, 1 / 12, 0]), dtype=float)

@@ -113,6 +113,7 @@ def _joint(plan: Plan, index: int) -> Complexes:
         # Turning the axes is exact for a wave that runs toward the receiver.
         old, new = stretches * np.sin(section.direction_rad - np.array([before.slope_rad, leg.slope_rad]))
         factors = grid.window * np.exp(1j * wavenumbers * grid.heights_m * (new - old))
+        factors *= math.sqrt(stretches[0] / stretches[1])  # The same energy crosses the wider grid.
     if leg.barrier_m:
         top_m = leg.barrier_m * section.upright_share
         cells_m = grid.cells_m.real

@@ -28,12 +28,15 @@ def turning_height_m(medium: Medium, from_m: float, range_m: float) -> float:
     """The top of the highest ray that leaves a height and is back there within the range."""
     heights_m = from_m + range_m * _LEVELS
     speeds_m_s = medium.speeds_m_s(heights_m)
+    reach_m, rises_m = _RANGE_MARGIN * range_m, np.diff(heights_m)
     turning = 1 + np.flatnonzero(speeds_m_s[1:] > np.maximum.accumulate(speeds_m_s)[:-1])
-    slopes = np.sqrt(np.maximum((speeds_m_s[turning, None] / speeds_m_s) ** 2 - 1, 1e-30))  # by Snell's law
-    runs_m = 2 * np.diff(heights_m) / (slopes[:, :-1] + slopes[:, 1:])
-    cycles_m = 2 * np.sum(runs_m, axis=1, where=np.arange(len(heights_m) - 1) < turning[:, None])
-    returning = turning[cycles_m <= _RANGE_MARGIN * range_m]
-    return float(heights_m[min(returning[-1] + 1, len(heights_m) - 1)]) if len(returning) else from_m
+    # Most rays would not be back in time even if they ran straight at their steepest.
+    steepest = _slopes(speeds_m_s[turning], np.minimum.accumulate(speeds_m_s)[turning])
+    for level in turning[2 * (heights_m[turning] - from_m) <= reach_m * steepest][::-1]:
+        slopes = _slopes(speeds_m_s[level], speeds_m_s[: level + 1])
+        if 4 * rises_m[:level] @ (1 / (slopes[:-1] + slopes[1:])) <= reach_m:
+            return float(heights_m[min(level + 1, len(heights_m) - 1)])
+    return from_m
 
 
 @lru_cache(maxsize=64)
@@ -41,6 +44,11 @@ def shadow_height_m(medium: Medium, range_m: float) -> float:
     """How high the lowest ray from the ground has risen at mid-range. Eddies there light the shadow."""
     heights_m = range_m * _LEVELS
     speeds_m_s = medium.speeds_m_s(heights_m)
-    slopes = np.sqrt(np.maximum((np.maximum.accumulate(speeds_m_s) / speeds_m_s) ** 2 - 1, 1e-30))
+    slopes = _slopes(np.maximum.accumulate(speeds_m_s), speeds_m_s)
     reached_m = np.cumsum(np.append(0, 2 * np.diff(heights_m) / (slopes[:-1] + slopes[1:])))
     return float(np.interp(range_m / 2, reached_m, heights_m))
+
+
+def _slopes(level_at_m_s: NDArray[np.float64], speeds_m_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Of a ray that runs level where the speed is `level_at_m_s`, by Snell's law."""
+    return np.sqrt(np.maximum((level_at_m_s / speeds_m_s) ** 2 - 1, 1e-30))
