@@ -22,7 +22,8 @@ def spherical_wave_db(path, frequency_hz):
     heights_m = path.source_height_m + path.receiver_height_m
     direct_m, mirrored_m = path.straight_distance_m, math.hypot(path.distance_m, heights_m)
     sine = heights_m / mirrored_m
-    plane, w = (sine - admittance) / (sine + admittance), np.sqrt(0.5j * k * mirrored_m) * (sine + admittance)
+    plane = (sine - admittance) / (sine + admittance) if admittance else 1
+    w = np.sqrt(0.5j * k * mirrored_m) * (sine + admittance)
     spherical = plane + (1 - plane) * (1 + 1j * math.sqrt(math.pi) * w * special.wofz(w))
     return _loss_db(1 + spherical * direct_m / mirrored_m * np.exp(1j * k * (mirrored_m - direct_m)))
 
