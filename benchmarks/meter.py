@@ -1,7 +1,6 @@
 """The full meter on 8 channels × 60 s at 48 kHz, beside its peers; its memory; and its start from the cache."""
 
 import itertools
-import json
 import os
 import subprocess
 import sys
@@ -13,12 +12,12 @@ import numpy as np
 import soundfile
 from scipy import signal
 
+from benchmarks.peers import run_peers
 from dsp.levels.bands import NOMINAL_BANDS_HZ, edges_hz
 from dsp.levels.meter import Meter
 
 RATE_HZ, CHANNELS, SECONDS = 48000, 8, 60
 SECOND = (0.1 * np.random.default_rng(0).standard_normal((RATE_HZ, CHANNELS))).astype(np.float32)
-PEERS = Path(".venv-peers")
 FARFIELD = Path(sys.executable).with_name("farfield")
 
 
@@ -50,22 +49,6 @@ def scipy_step():
     return step
 
 
-def peers_s():
-    """phonometry needs Python 3.13, so the peers get an environment of their own."""
-    python = PEERS / "bin" / "python"
-    try:
-        if not (PEERS / "installed").exists():
-            subprocess.run(["python3.13", "-m", "venv", PEERS], check=True, env=os.environ | {"PYENV_VERSION": "3.13"})
-            subprocess.run([python, "-m", "pip", "install", "-qq", "phonometry==3.3.0", "pyfar==0.8.1"], check=True)
-            (PEERS / "installed").touch()
-    except (OSError, subprocess.CalledProcessError) as error:
-        print(f"phonometry and pyfar are left out, because they need python3.13: {error}")
-        return {}
-    return json.loads(
-        subprocess.run([python, "-m", "benchmarks.meter_peers"], check=True, stdout=subprocess.PIPE).stdout
-    )
-
-
 def run_levels(path, cache):
     """The CPU seconds and peak megabytes of `farfield levels`."""
     command = [FARFIELD, "levels", path, "--full-scale-db", "120", "--json"]
@@ -91,7 +74,7 @@ def main():
         "farfield, NaN": meter_step(np.full_like(SECOND, np.nan)),
         "scipy sosfilt, full rate, order 4": scipy_step(),
     }
-    results_s = cpu_s(steps) | peers_s()
+    results_s = cpu_s(steps) | (run_peers("meter_peers") or {})
     ours_s = results_s["farfield, full meter"]
     print()
     for name, used_s in results_s.items():
