@@ -13,7 +13,7 @@ import typer
 from daemon.cli.common import log_to_stderr, stop_on_signals
 
 _INTERVAL_S = 120
-# The latest whole shot is hurried through, after enough weather for a mean wind. Each earlier one would delay the start.
+# The latest whole shot is hurried through, after enough weather for a mean wind. More would delay the start.
 _WEATHER_BEFORE_S = 70
 
 

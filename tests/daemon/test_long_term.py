@@ -1,17 +1,24 @@
 """The kept Harmonoise table, and long-term levels from a station's weather record."""
 
 import math
+import re
+import shlex
 from datetime import datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
 
+from daemon.config.loading import walk_sections
+from daemon.config.scenario import Scenario
 from daemon.records import Mast, Profile
 from daemon.store.store import STORE_FILE, Store
+from propagation.ground.presets import PRESETS
 from propagation.models import harmonoise
-from tests.support.scenarios import STILL_MEADOW, column, ground_losses_db, predicted, refusal
+from tests.support.scenarios import STILL_MEADOW, column, ground_losses_db, output_of, predicted, refusal
 from tests.support.stations import SMALL_STATION
 
+MANUAL = (Path(__file__).parents[2] / "docs" / "models.md").read_text()
 UPWIND, NEUTRAL, DOWNWIND = 3, 13, 23
 SOURCE = "[source]\nsound_power_db = [[1000, 110]]\nevening_db = -3\nnight_db = -10\n"
 FREE_FIELD_DB = 110 - 10 * math.log10(4 * math.pi * 300**2)
@@ -171,3 +178,21 @@ def test_every_line_has_the_fixed_keys(tmp_path):
     rows = predicted(tmp_path, STILL_MEADOW, "cnossos", *record(tmp_path, {(2026, 6, 1): [NEUTRAL] * 24}))
     assert all({"model", "frequency_hz", "excess_db", "air_db"} <= row.keys() for row in rows)
     assert column(rows, "frequency_hz")[-2:] == [8000, None]
+
+
+def test_the_manuals_examples_run_as_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    record(tmp_path, {(2026, 6, 1): by_period(UPWIND, NEUTRAL, DOWNWIND)})
+    for name, text in re.findall(r"```toml\n# (\S+)\n(.*?)```", MANUAL, re.DOTALL):
+        Path(name).write_text(text)
+    commands = re.findall(r"^farfield (predict .*)", MANUAL, re.MULTILINE)
+    outputs = [output_of(*shlex.split(command, comments=True)) for command in commands]
+    assert len(outputs) == 7
+    assert all("excess" in each for each in outputs)
+    assert (Path("field.html").exists(), "total LAeq" in outputs[4], "lden_db" in outputs[5]) == (True, True, True)
+
+
+def test_the_manual_names_every_key_of_a_scenario_and_every_preset():
+    sections = [each for name, each in walk_sections(Scenario) if name.startswith(("weather", "source"))]
+    names = [*PRESETS, *(key for section in sections for key in section.model_fields)]
+    assert [name for name in names if f"{name}`" not in MANUAL] == []
