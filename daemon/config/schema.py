@@ -11,6 +11,7 @@ from daemon.config.alerts import AlertsConfig, NotifyConfig
 from daemon.config.base import Section
 from daemon.config.destinations import InfluxConfig, MqttConfig
 from daemon.config.learning import SiteModelConfig
+from daemon.config.page import PageConfig
 from daemon.config.passive import PassiveConfig
 from daemon.config.path import PathConfig
 from daemon.config.prediction import PredictionConfig
@@ -46,6 +47,7 @@ class Config(Section):
     weather: WeatherConfig = WeatherConfig()
     prediction: PredictionConfig = PredictionConfig()
     site_model: SiteModelConfig = SiteModelConfig()
+    page: PageConfig = PageConfig()
     influxdb: list[InfluxConfig] = []
     mqtt: list[MqttConfig] = []
     alerts: AlertsConfig = AlertsConfig()
