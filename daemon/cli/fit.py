@@ -41,6 +41,7 @@ def fit(
     ] = None,
     channel: Annotated[str | None, typer.Option(metavar="NAME", help="CSV: the microphone, if it names none.")] = None,
     bearing: Annotated[float | None, typer.Option(metavar="DEG", help="CSV: where the sound travels to.")] = None,
+    wind_height: Annotated[float | None, typer.Option(metavar="M", help="CSV: of its wind; by default 10.")] = None,
     time_zone: Annotated[str | None, typer.Option(metavar="ZONE", help="CSV: of its times; by default UTC.")] = None,
     day_first: Annotated[
         bool | None, typer.Option("--day-first/--month-first", help="CSV: for dates like 01/02/2026.")
@@ -57,11 +58,14 @@ def fit(
         if output.resolve() == file.resolve():
             raise StationError(f"--output: that would overwrite {file}")
         base = None if base == "none" else base
-        model = _fit_campaign(file, _reading(column or [], channel, bearing, time_zone, day_first, base), span, base)
+        reading = _reading(column or [], channel, bearing, wind_height, time_zone, day_first, base)
+        model = _fit_campaign(file, reading, span, base)
     elif file or not data_dir:
         raise StationError("expected either a campaign's CSV file or --data DIR")
-    elif any(option is not None for option in (column, channel, bearing, time_zone, day_first)):
-        raise StationError("--column, --channel, --bearing, --time-zone and --day-first are for a CSV file")
+    elif any(option is not None for option in (column, channel, bearing, wind_height, time_zone, day_first)):
+        raise StationError(
+            "--column, --channel, --bearing, --wind-height, --time-zone and --day-first are for a CSV file"
+        )
     else:
         model = _fit_store(data_dir, span if start else None, span.end_s, base)
     if not model.fitted:
@@ -111,6 +115,7 @@ def _reading(
     columns: Sequence[str],
     channel: str | None,
     bearing: float | None,
+    wind_height_m: float | None,
     time_zone: str | None,
     day_first: bool | None,
     base: str | None,
@@ -131,18 +136,24 @@ def _reading(
         named[name] = heading
     if bearing is not None and not 0 <= bearing <= 360:
         raise StationError(f"--bearing: expected 0 to 360, not {bearing:g}")
+    if wind_height_m is not None and not 0.5 <= wind_height_m <= 300:
+        raise StationError(f"--wind-height: expected 0.5 to 300, not {wind_height_m:g}")
     try:
         zone = one_of(time_zone, available_timezones(), "a zone such as Europe/Helsinki") if time_zone else "UTC"
     except ValueError as error:
         raise StationError(f"--time-zone: {error}") from None
-    return Reading(channel or Reading.channel, ZoneInfo(zone), day_first, bearing, named, base is not None)
+    channel, wind_height_m = channel or Reading.channel, wind_height_m or Reading.wind_height_m
+    return Reading(channel, ZoneInfo(zone), day_first, bearing, named, base is not None, wind_height_m)
 
 
 def _fit_campaign(file: Path, reading: "Reading", span: "Span", base: str | None) -> "SiteModel":
     from daemon.learning.campaign import read_campaign
+    from propagation.models.registry import MODELS
     from propagation.site.family import fit_tone
     from propagation.site.model import SiteModel
 
+    if base is not None and base not in MODELS:
+        raise StationError(f"--base: expected {', '.join(MODELS)} or none, not {base!r}")
     campaign = read_campaign(file, reading, span)
     for note in campaign.notes:
         print(f"farfield: note: {note}", file=sys.stderr)

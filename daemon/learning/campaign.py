@@ -19,9 +19,10 @@ from daemon.learning.columns import Span
 from daemon.learning.headings import QUANTITIES, meaning, meanings
 from daemon.learning.spreadsheet import Sheet, day_comes_first, decimal_mark, moment_s, number, read_sheet
 from daemon.records import ExcessStatus
-from propagation.site.inputs import INPUTS, Flags, Floats, Shots, stability_index
+from propagation.site.inputs import INPUTS, WIND_HEIGHT_M, WINDS, Flags, Floats, Shots, stability_index, wind_gain
 
 _AIR_HEAT_CAPACITY_J_M3_K = 1220
+_ROUGHNESS_M = 0.1
 _TRUTH_WORDS = dict.fromkeys(["true", "yes", "y", "x"], 1.0) | dict.fromkeys(["false", "no", "n"], 0.0)
 _NOT_WEATHER = ("time", "date", "channel", "frequency_hz", "excess_db", "status", "below_noise")
 _BOUND = re.compile(r"(>=?|≥)\s*")
@@ -37,6 +38,7 @@ class Reading:
     bearing_deg: float | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     with_base: bool = False
+    wind_height_m: float = WIND_HEIGHT_M
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,11 @@ class _Table:
                 self._headings[name], self._cells[name] = heading, [row[place] for row in rows]
         if ignored:
             self._notes.append(f"columns that were not used: {', '.join(ignored)}. --column tells what one holds")
-        numeric = [cells for name, cells in self._cells.items() if name not in ("time", "date", "channel")]
-        self._mark = decimal_mark(cell for cells in numeric for cell in cells[:2000])
+        if sheet.guessed and (names := {name for name in self._cells.get("channel", []) if not name.isascii()}):
+            self._notes.append(f"it was read as Windows-1252; if {min(names)!r} is wrong, save it as UTF-8")
+        numeric = {name: cells[:2000] for name, cells in self._cells.items() if name not in ("time", "date", "channel")}
+        usual = decimal_mark(cell for cells in numeric.values() for cell in cells)
+        self._marks = {name: decimal_mark(cells) or usual for name, cells in numeric.items()}
 
     def campaign(self, span: Span) -> Campaign:
         time_s, inputs = self._times_s(), self._inputs()
@@ -122,7 +127,7 @@ class _Table:
             raise StationError(f"{self._path}: excess_db needs a column frequency_hz; name it with --column")
         channels = [name or self._reading.channel for name in self._cells.get("channel", [""] * count)]
         for column in ["excess_db"] if "excess_db" in self._cells else wide:
-            excess_db = self._parsed(column, partial(self._number, "excess_db")) + 0 * status
+            excess_db = self._parsed(column, partial(self._number, "excess_db", column)) + 0 * status
             bounded = np.array([bool(_BOUND.match(cell)) for cell in self._cells[column]]) | (status > 0)
             frequencies_hz = [column] * count if isinstance(column, float) else self._frequencies_hz()
             groups: dict[tuple[str, float], dict[float, int]] = defaultdict(dict)
@@ -147,7 +152,7 @@ class _Table:
 
     def _frequencies_hz(self) -> list[float]:
         def frequency_hz(cell: str) -> float:
-            named = meaning(cell) if cell[-1:].isalpha() else self._number("frequency_hz", cell)
+            named = meaning(cell) if cell[-1:].isalpha() else self._number("frequency_hz", "frequency_hz", cell)
             if not isinstance(named, float) or math.isnan(named):
                 raise ValueError(f"expected a frequency, not {cell[:30]!r}")
             return named
@@ -165,7 +170,7 @@ class _Table:
     def _inputs(self) -> dict[str, Floats]:
         readers: dict[str, Callable[[str], float]] = {"pasquill_class": self._stability, "winter": self._truth}
         found = {
-            name: self._parsed(name, readers.get(name) or partial(self._number, name))
+            name: self._parsed(name, readers.get(name) or partial(self._number, name, name))
             for name in self._cells
             if isinstance(name, str) and name not in _NOT_WEATHER
         }
@@ -181,6 +186,8 @@ class _Table:
             against = np.cos(np.radians(found["wind_direction_deg"] - self._reading.bearing_deg))
             # A calm has no direction.
             found["wind_along_path_m_s"] = np.where(found["wind_speed_m_s"] == 0, 0, -found["wind_speed_m_s"] * against)
+        for name in found.keys() & WINDS:
+            found[name] = found[name] * wind_gain(self._reading.wind_height_m, _ROUGHNESS_M)
         if self._reading.with_base and ("base_db" not in found or "frequency_hz" not in self._cells):
             raise StationError(f"--base: {self._path} needs a row for each tone, with the prediction in base_db")
         return {name: values for name, values in found.items() if name in INPUTS}
@@ -194,10 +201,13 @@ class _Table:
                 raise StationError(f"{self._path}, line {line}, {self._headings[name]}: {error}") from None
         return np.array(values, dtype=float)
 
-    def _number(self, name: str, cell: str) -> float:
+    def _number(self, name: str, column: str | float, cell: str) -> float:
         bound = _BOUND.match(cell) if name == "excess_db" else None
         text = cell[bound.end() if bound else 0 :].removesuffix("%" if name.endswith("_pct") else "")
-        value, quantity = number(text.removesuffix("dB" if name.endswith("_db") else ""), self._mark), QUANTITIES[name]
+        value, quantity = (
+            number(text.removesuffix("dB" if name.endswith("_db") else ""), self._marks[column]),
+            QUANTITIES[name],
+        )
         if value < quantity.lowest or value > quantity.highest:
             raise ValueError(f"expected {name} from {quantity.lowest:g} to {quantity.highest:g}, not {cell[:30]}")
         return value
@@ -205,14 +215,20 @@ class _Table:
     def _truth(self, cell: str) -> float:
         """Any depth of snow is a yes."""
         return float(
-            np.sign(abs(_TRUTH_WORDS[word] if (word := cell.casefold()) in _TRUTH_WORDS else number(cell, self._mark)))
+            np.sign(
+                abs(
+                    _TRUTH_WORDS[word]
+                    if (word := cell.casefold()) in _TRUTH_WORDS
+                    else number(cell, "," if "," in cell else ".")
+                )
+            )
         )
 
     def _stability(self, cell: str) -> float:
         if re.fullmatch(r"[A-G]([-–/]?[A-G])?", cell.upper()):
             return stability_index("-".join(re.findall("[A-G]", cell.upper())))
         with suppress(ValueError):
-            if math.isnan(index := number(cell, self._mark)) or 1 <= index <= 7:
+            if math.isnan(index := number(cell, "," if "," in cell else ".")) or 1 <= index <= 7:
                 return index
         raise ValueError(f"expected a class from A to G or 1 to 7, not {cell[:30]!r}")
 

@@ -8,10 +8,9 @@ import numpy as np
 from daemon.learning.columns import Columns, ColumnStore, Span
 from daemon.learning.facts import SiteFacts
 from daemon.records import Excess, Prediction, Profile, ShotWeather
-from propagation.site.inputs import INPUTS, Floats, Shots, stability_index
+from propagation.site.inputs import INPUTS, WIND_HEIGHT_M, WINDS, Floats, Shots, stability_index, wind_gain
 
 SITE = "site"
-_WIND_HEIGHT_M = 10
 _AS_STORED = [name for name in INPUTS if name in ShotWeather.model_fields]
 _TEXTS = ["source", "pasquill_class"]
 _NUMBERS = [*_AS_STORED, "wind_height_m"]
@@ -21,9 +20,8 @@ _PREDICTED = ("excess_db", "lower_db", "upper_db")
 def weather_inputs(weather: Columns, facts: SiteFacts) -> dict[str, Floats]:
     inputs = {name: weather[name] for name in _AS_STORED}
     # When an anemometer fails, the wind comes from another height.
-    heights_m = np.nan_to_num(weather["wind_height_m"], nan=_WIND_HEIGHT_M)
-    gain = np.log1p(_WIND_HEIGHT_M / facts.roughness_m) / np.log1p(heights_m / facts.roughness_m)
-    for name in ("wind_speed_m_s", "wind_along_path_m_s"):
+    gain = wind_gain(np.nan_to_num(weather["wind_height_m"], nan=WIND_HEIGHT_M), facts.roughness_m)
+    for name in WINDS:
         inputs[name] = gain * inputs[name]
     for name, value in facts.assumed.items():
         inputs[name] = np.where((weather["source"] != "measured") & (inputs[name] == value), np.nan, inputs[name])

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -21,6 +21,10 @@ from daemon.errors import StationError
 MOST_BYTES = 200_000_000
 _MOST_TITLE_LINES = 100
 _MISSING_WORDS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"}
+_MISSING_WORDS |= {"#div/0!", "#value!", "#num!", "#ref!"}
+_SUMMARY_WORDS = {"total", "sum", "mean", "average", "min", "max"}
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f\ufeff\u200b]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _MISSING_NUMBERS = {-9999, 9999, -7999, 7999, -6999, -999, -99999}
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
@@ -31,23 +35,27 @@ _SERIAL_DAY_OF_1970 = 25_569
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` are as long as `headings`, and `lines` tells where each began."""
+    """`rows` are as long as `headings`, and `lines` tells where each began. `guessed`: it was not all Unicode."""
 
     headings: list[str]
     rows: list[list[str]]
     lines: list[int]
+    guessed: bool = False
 
 
 def read_sheet(path: Path, is_heading: Callable[[Sequence[str]], bool]) -> Sheet | None:
     """None if no line near the top is the heading."""
-    lines = _text(path).split("\n")
+    text, strays = _STRAY_BYTE.subn(
+        lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252", "replace"), _text(path)
+    )
+    lines = text.split("\n")
     for start, line in enumerate(lines[:_MOST_TITLE_LINES]):
         for delimiter in "\t;,|":
             cells = _cleaned(
                 next(csv.reader([line[:100_000].lstrip("# ")], delimiter=delimiter, skipinitialspace=True), [])
             )
             if is_heading(cells):
-                return _sheet(path, cells, lines[start + 1 :], start + 1, delimiter)
+                return replace(_sheet(path, cells, lines[start + 1 :], start + 1, delimiter), guessed=strays > 0)
     return None
 
 
@@ -61,19 +69,17 @@ def _text(path: Path) -> str:
         raise StationError(f"{path} is over 200 MB; split it by microphone")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"SQLite")):
         raise StationError(f"{path} is a workbook, an archive or a database; save the table as CSV")
-    try:
-        text = data.decode(detect_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    encoding = detect_encoding(data)
+    text = data.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0")
 
 
 def _cleaned(cells: Iterable[str]) -> list[str]:
-    return [(cell if cell.isascii() else _plain(cell)).strip() for cell in cells]
+    return [(cell if cell.isascii() and cell.isprintable() else _plain(cell)).strip() for cell in cells]
 
 
 def _plain(cell: str) -> str:
-    return re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFKC", cell)).replace("−", "-")
+    return _UNSEEN.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-")
 
 
 def _sheet(path: Path, headings: list[str], lines: list[str], offset: int, delimiter: str) -> Sheet:
@@ -88,7 +94,8 @@ def _sheet(path: Path, headings: list[str], lines: list[str], offset: int, delim
             if any(cell.count("\n") and cell.count(delimiter) >= len(headings) for cell in cells):
                 raise csv.Error("a quote is not closed")
             cells = (cells + [""] * len(headings))[: len(headings)]
-            if any(cells) and cells != headings and not cells[0].startswith("#"):
+            is_remark = cells[0].startswith("#") or cells[0].casefold().rstrip(":") in _SUMMARY_WORDS
+            if any(cells) and cells != headings and not is_remark:
                 sheet.rows.append(cells)
                 sheet.lines.append(line)
             line = offset + reader.line_num + 1

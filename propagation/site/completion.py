@@ -13,11 +13,10 @@ import numpy as np
 from scipy import special
 
 from propagation.site import censored
-from propagation.site.inputs import Flags, Floats, Shots, calendar_inputs
+from propagation.site.inputs import WINDS, Flags, Floats, Shots, calendar_inputs
 
 _MEASURED_PER_TERM = 10
 _MEASURED_PER_SPREAD_TERM = 50
-_WINDS = ("wind_along_path_m_s", "wind_speed_m_s")
 # A short record gets the first few.
 _OTHERS = (
     *("sun_elevation_deg", "temperature_gradient_k_m", "hour_cos", "hour_sin"),
@@ -76,7 +75,7 @@ def complete(shots: Shots, related: Sequence[Floats] = (), widths: Sequence[Floa
     if not shots.below_noise.any():
         return Completed(shots.excess_db, shots.below_noise, shots.excess_db, np.ones(len(shots)))
     inputs, measured = {**shots.inputs, **calendar_inputs(shots.time_s)}, int((~shots.below_noise).sum())
-    winds, others = ([inputs[name] for name in names if name in inputs] for names in (_WINDS, _OTHERS))
+    winds, others = ([inputs[name] for name in names if name in inputs] for names in (WINDS, _OTHERS))
     weather = [*winds, *others, *(each**2 for each in winds)]
     means = _terms([*related, *weather], max(measured // _MEASURED_PER_TERM, 1), len(shots))
     spreads = _terms([*widths, *winds], measured // _MEASURED_PER_SPREAD_TERM, len(shots))

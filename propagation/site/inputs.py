@@ -11,6 +11,7 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Sensor = Literal["calendar", "wind", "air", "mast", "sonic", "upper_air", "base", "profile"]
 
+WIND_HEIGHT_M = 10
 DAY_S = 86_400
 _YEAR_S = 365.2425 * DAY_S
 
@@ -53,6 +54,7 @@ INPUTS = {
     "curvature_per_m": Input("curvature of the rays", "profile"),
 }
 HOUR, SEASON = ("hour_cos", "hour_sin"), ("season_cos", "season_sin")
+WINDS = ("wind_along_path_m_s", "wind_speed_m_s")
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,11 @@ class Shots:
 def calendar_inputs(time_s: ArrayLike) -> dict[str, Floats]:
     day, year = (2 * np.pi * np.asarray(time_s, dtype=float) / period_s for period_s in (DAY_S, _YEAR_S))
     return dict(zip((*HOUR, *SEASON), (np.cos(day), np.sin(day), np.cos(year), np.sin(year)), strict=True))
+
+
+def wind_gain(height_m: ArrayLike, roughness_m: float) -> Floats:
+    """What takes a wind from this height to WIND_HEIGHT_M, by the logarithmic law."""
+    return np.asarray(np.log1p(WIND_HEIGHT_M / roughness_m) / np.log1p(np.asarray(height_m) / roughness_m))
 
 
 def months(time_s: ArrayLike) -> NDArray[np.int64]:

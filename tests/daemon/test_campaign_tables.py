@@ -34,6 +34,8 @@ def read(folder, text, **options):
         CLEAN.replace("2026-06-13T12:00Z", "46186.5").replace("2026-06-13T13:00Z", "1781355600"),
         CLEAN.replace("temperature_c\n", "temperature\n,Hz,dB,,°C\n"),
         CLEAN + CLEAN,
+        CLEAN.replace("below_noise,", "below_noise\0,#DIV/0!") + "Average,,30.9,,\n",
+        CLEAN.replace(",", ";").replace("-3.5", "-3,500").replace("noise;", "noise;\n2026-06-13T14:00Z;1250;;;1,5"),
         CLEAN + "2026-06-13T14:00Z,1250,3,disturbed,0\n",
         WIDE.encode("cp1252"),
         "sep=;\n" + WIDE,
@@ -53,6 +55,17 @@ def test_options_tell_what_the_table_does_not(tmp_path):
     shots = read(tmp_path, text, columns={"time": "Aika", "500": "Vaimennus"}, **options).tones["top", 500]
     assert shots.time_s.tolist() == [1_769_947_200]  # 2026-02-01 12:00 UTC
     assert (shots.inputs["wind_along_path_m_s"][0], shots.inputs["stability_index"][0]) == pytest.approx((4, 1.5))
+
+
+def test_a_wind_is_taken_to_ten_metres(tmp_path):
+    shots = read(tmp_path, "time,500,wind_speed\n2026-06-13 12:00,12,2\n", wind_height_m=2).tones["campaign", 500]
+    assert shots.inputs["wind_speed_m_s"][0] == pytest.approx(2 * np.log(101) / np.log(21))
+
+
+def test_a_guessed_code_page_is_named_where_it_matters(tmp_path):
+    found = read(tmp_path, "time,mic,500\n2026-06-13 12:00,Mäki,>12\n".encode("cp1252"))
+    assert (list(found.tones), len(found.notes)) == ([("Mäki", 500)], 1)
+    assert "Windows-1252" in found.notes[0]
 
 
 @pytest.mark.parametrize("headings", ["Wind speed (km/h)", "Wind speed\n,dB,km/h"])

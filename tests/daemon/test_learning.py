@@ -9,9 +9,11 @@ import pytest
 from pydantic import ValidationError
 
 from acquisition.simulated.clock import SimulatedClock
+from daemon.learning.facts import SiteFacts
 from daemon.learning.model_file import MODEL_FILE, read_model, write_model
+from daemon.learning.observations import inputs_of_shot
 from daemon.learning.service import LearningService
-from daemon.records import Alert, Excess, Prediction
+from daemon.records import Alert, Excess, Prediction, ShotWeather
 from daemon.records.learning import Fit, Score
 from daemon.services.alerts import Alerts
 from daemon.services.workers import InlineWorker, ProcessWorker
@@ -147,6 +149,18 @@ def test_it_waits_for_the_base_model_but_not_for_ever(store):
     bench.step(1800)
     assert bench.hours == [300, 301, 302]
     assert ["base model" in each.caveats for each in bench.predictions] == [False, False, True]
+
+
+def test_the_wind_of_a_lower_anemometer_is_taken_to_ten_metres():
+    weather = ShotWeather(time_s=0, source="measured", wind_along_path_m_s=-2, wind_height_m=2)
+    found = inputs_of_shot(weather, SiteFacts(roughness_m=0.1))
+    assert found["wind_along_path_m_s"] == pytest.approx(-2 * np.log(101) / np.log(21))
+
+
+def test_an_assumed_humidity_is_not_learned_from():
+    weather = ShotWeather(time_s=0, source="partly_assumed", temperature_c=4, relative_humidity_pct=70)
+    found = inputs_of_shot(weather, SiteFacts(assumed={"temperature_c": 10, "relative_humidity_pct": 70}))
+    assert (found["temperature_c"], np.isnan(found["relative_humidity_pct"])) == (4, True)
 
 
 def test_a_base_model_has_to_be_one_that_runs():
