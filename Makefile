@@ -9,7 +9,7 @@ install: .venv/installed
 demo: .venv/installed
 	@$(BIN)/farfield demo
 
-test: .venv/installed-dev
+test: .venv/installed-dev $(if $(shell command -v npm),tests/deploy/node_modules)
 	$(BIN)/pytest $(PYTEST_FLAGS)
 
 lint: .venv/installed-dev
@@ -23,8 +23,9 @@ bench: .venv/installed
 	$(BIN)/python -m benchmarks.weather
 	$(BIN)/python -m benchmarks.wave
 
-docs: .venv/installed
+docs: .venv/installed-dev
 	$(BIN)/python -m docs.generate
+	$(BIN)/python -m docs.dashboards
 	$(BIN)/python -m benchmarks.conformance
 
 .venv/installed: pyproject.toml constraints.txt
@@ -36,4 +37,9 @@ docs: .venv/installed
 .venv/installed-dev: .venv/installed
 	@echo "Installing the test and lint tools into .venv"
 	@$(PIP) --editable '.[dev]'
+	@touch $@
+
+# Grafana's schema, for one test.
+tests/deploy/node_modules: tests/deploy/package.json
+	npm install --prefix tests/deploy --no-package-lock --ignore-scripts --no-audit --no-fund --silent
 	@touch $@

@@ -12,6 +12,7 @@ from daemon.cli import (
     calibrate,
     check,
     demo,
+    deploy,
     devices,
     export,
     fit,
@@ -41,6 +42,7 @@ app = typer.Typer(
 for command in (
     demo.demo,
     init.init,
+    deploy.deploy,
     devices.devices,
     check.check,
     run.run,

@@ -1,0 +1,1 @@
+"""The source of the dashboards and alert rules in deploy/grafana. `make docs` writes them."""
