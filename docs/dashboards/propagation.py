@@ -8,11 +8,12 @@ from grafana_foundation_sdk.models.common import VisibilityMode
 from daemon.config.prediction import MODEL_NAMES, SITE_MODEL
 from docs.dashboards import panels
 from docs.dashboards.panels import DECIBELS, PER_CENT, Columns, colour, counts, dots, rows, settings
-from docs.dashboards.queries import CHANNEL, STATION, TONE, chosen, each, in_view, newest, per_step
+from docs.dashboards.queries import CHANNEL, STATION, TONE, Query, chosen, each, in_view, log, newest, per_step
 
 _MODEL_COLOURS = dict(zip(MODEL_NAMES, cycle(["blue", "yellow", "purple", "orange", "super-light-blue", "green"])))
 _STATUS_COLOURS = {"measured": "green", "below_noise": "red"}
 _FREQUENCY: dict[str, object] = {"displayName": "Frequency", "unit": "suffix: Hz"}
+_BOUND = "below noise (at least)"
 _IS_BOUND = "/only a lower bound/"
 
 
@@ -31,13 +32,26 @@ def build() -> dashboard.Dashboard:
     board.with_panel(_outcomes().height(12)).with_row(dashboard.Row("Delay and direction"))
     for panel in _arrivals():
         board.with_panel(panel.span(8))
-    return board
+    return board.with_row(dashboard.Row("Passive mode")).with_panel(_passive_loss()).with_panel(_passive_windows())
 
 
 def _in_model_colours(panel: timeseries.Panel) -> timeseries.Panel:
     for name, shade in _MODEL_COLOURS.items():
         panel.override_by_regexp(f"/^{name}( .*)?$/", settings(colour(shade)))
     return panel
+
+
+def _values_and_bounds(field: str, kind: str, where: str) -> list[Query]:
+    return [
+        each(f'{field} AS "measured"', kind, _measured(where)),
+        each(f'{field} AS "{_BOUND}"', kind, f"{where} AND status = 'below_noise'"),
+    ]
+
+
+def _with_measurements(panel: timeseries.Panel) -> timeseries.Panel:
+    points = {"custom.drawStyle": "points", "custom.pointSize": 7}
+    panel.override_by_name("measured", settings(points | colour("text")))
+    return panel.override_by_name(_BOUND, settings(points | colour("red")))
 
 
 def _loss() -> timeseries.Panel:
@@ -54,13 +68,11 @@ def _loss() -> timeseries.Panel:
         each("excess_db", "predictions", f"{TONE} AND in_range = true", "model"),
         each("excess_db", "predictions", f"{outside} !~ {_IS_BOUND}", "model", "$tag_model (out of range)"),
         each("excess_db", "predictions", f"{outside} =~ {_IS_BOUND}", "model", "$tag_model (at least)"),
-        each('excess_db AS "measured"', "excess", f"{TONE} AND status = 'measured'"),
-        each('excess_db AS "below noise (at least)"', "excess", f"{TONE} AND status = 'below_noise'"),
+        *_values_and_bounds("excess_db", "excess", TONE),
     )
-    points = {"custom.drawStyle": "points", "custom.pointSize": 7}
     edge = {"custom.lineWidth": 0, "custom.showPoints": "never"}
     dashed = {"custom.lineStyle": {"fill": "dash", "dash": [6, 6]}}
-    return (
+    return _with_measurements(
         _in_model_colours(panel)
         .decimals(1)
         .show_points(VisibilityMode.ALWAYS)
@@ -69,9 +81,7 @@ def _loss() -> timeseries.Panel:
         .override_by_name(lower, settings(edge))
         .override_by_name(upper, settings(edge | {"custom.fillBelowTo": lower, "custom.fillOpacity": 15}))
         .override_by_regexp(r"/.*\(out of range\)$/", settings(dashed))
-        .override_by_regexp(r"/.*\(at least\)$/", settings(points | {"custom.pointSize": 4}))
-        .override_by_name("measured", settings(points | colour("text")))
-        .override_by_name("below noise (at least)", settings(points | colour("red")))
+        .override_by_regexp(r"/.*\(at least\)$/", settings({"custom.drawStyle": "points", "custom.pointSize": 4}))
     )
 
 
@@ -149,6 +159,18 @@ def _arrivals() -> list[timeseries.Panel]:
         dots("Effective speed of sound", "velocityms", "Distance over delay, so the wind is in it.", speed).decimals(1),
         dots("Direction of arrival", "degree", "From the line to the source. It takes an array.", direction),
     ]
+
+
+def _passive_loss() -> timeseries.Panel:
+    about = "How much lower the source's level is than at the reference microphone, spreading included."
+    panel = dots("A-weighted loss", "dB", about, *_values_and_bounds("loss_db", "losses", CHANNEL))
+    return _with_measurements(panel).decimals(1)
+
+
+def _passive_windows() -> table.Panel:
+    columns: Columns = {"Time": {}, "status": {"displayName": "Status"}, "reason": {"displayName": "Reason"}}
+    query = log("status, reason", "losses", f"{CHANNEL} AND status != 'measured'")
+    return rows("Windows not measured", "The last 200 in the time range.", query, columns)
 
 
 def _measured(where: str) -> str:

@@ -2,12 +2,15 @@
 
 import math
 import re
+import tomllib
 from collections import defaultdict
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from acquisition.simulated.faults import Fault, FaultKind
+from daemon.config.schema import Config
 from daemon.publish.registry import publishing
 from daemon.records import RECORD_TYPES, Alert, Excess, Level, Prediction, Transmission
 from daemon.services.alerts import raised_alerts
@@ -78,13 +81,22 @@ def troubled_station():
     return config, start_s, [fault.delayed(start_s) for fault in faults]
 
 
+def passive_station():
+    tables = tomllib.loads((Path(__file__).resolve().parents[2] / "examples/roadside.toml").read_text())
+    tables["microphones"], tables["archive"] = tables["microphones"][:2], _NO_ARCHIVE
+    tables["weather"], tables["passive"]["interval_s"] = {"period_s": 30}, 600
+    tables["prediction"], tables["storage"] = {"models": []}, {"keep_free_gb": 0.001}
+    start_s = END_S - 1800
+    return Config.model_validate(tables), start_s, [Fault(FaultKind.PATH_BLOCKED, None, start_s + 600)]
+
+
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory):
     with InfluxDB(tmp_path_factory.mktemp("influxdb")) as server:
         server.query("CREATE DATABASE farfield")
         kinds = [kind for kind in RECORD_TYPES if kind != "histories"]
         stores = {}
-        for config, start_s, faults in (healthy_station(), troubled_station()):
+        for config, start_s, faults in (healthy_station(), troubled_station(), passive_station()):
             folder, name = tmp_path_factory.mktemp("station"), config.station.name
             with simulating(config, folder, seed=1, start_s=start_s) as simulation:
                 simulation.faults.scheduled += faults
@@ -143,7 +155,7 @@ def test_a_misspelt_field_would_be_noticed(fleet):
 
 def test_names_stay_text(fleet):
     settings = choices(fleet.source, DASHBOARDS["noise"])
-    assert {chosen["station"] for chosen in settings} == {HEALTHY, TROUBLED}
+    assert {chosen["station"] for chosen in settings} == set(fleet.stores)
     assert {chosen["channel"] for chosen in settings if chosen["station"] == HEALTHY} == {"far", "monitor"}
     assert {"station": TROUBLED, "channel": FAR} in settings
     query = panel("health", "Power step")["targets"][0]["query"]
@@ -218,10 +230,8 @@ def test_a_station_that_stops_is_found_silent_and_stays_so(fleet):
     for running_s in range(END_S - 600, END_S, 130):
         assert fleet.source.firing(RULES["silent"], running_s) == []
     for silent_s in (40 * 60, 6 * 86400):
-        assert {each["station"] for each in fleet.source.firing(RULES["silent"], END_S + silent_s)} == {
-            HEALTHY,
-            TROUBLED,
-        }
+        firing = fleet.source.firing(RULES["silent"], END_S + silent_s)
+        assert {each["station"] for each in firing} == set(fleet.stores)
 
 
 def test_no_rule_is_left_untested():
