@@ -27,7 +27,7 @@ def build() -> dashboard.Dashboard:
         .with_panel(rows("Alert log", "The last 200 in the time range.", alerts, alert_columns).span(24))
         .with_panel(counts("Shots sent", "Both ends of a link count the same shot.", shots))
         .with_panel(lines("LAeq", "dB", "The energy mean over each step.", levels).decimals(1).max_data_points(150))
-        .with_panel(lines("Backlog", "suffix: records", "For the server that is furthest behind.", backlog).min(0))
+        .with_panel(lines("Backlog", "suffix:records", "For the server that is furthest behind.", backlog).min(0))
         .with_panel(lines("Disk free", "decgbytes", "Where the data is kept.", disk).min(0))
     )
 
@@ -41,7 +41,7 @@ def _stations() -> table.Panel:
     muted = words({"true": ("yes", "orange"), "false": ("no", "text")})
     fields: Columns = {
         "alerts": {"displayName": "Alerts", "unit": "none", **_coloured(1, "green", "red")},
-        "backlog": {"displayName": "Backlog", "unit": "suffix: records", **_coloured(LONGEST_BACKLOG, "green", "red")},
+        "backlog": {"displayName": "Backlog", "unit": "suffix:records", **_coloured(LONGEST_BACKLOG, "green", "red")},
         "disk_free_gb": {"displayName": "Disk free", "unit": "decgbytes", **_coloured(LEAST_FREE_GB, "red", "green")},
         "clock_synchronised": {"displayName": "Clock", **clock},
         "muted": {"displayName": "Muted", **muted},

@@ -37,7 +37,7 @@ def _last(field: str) -> Query:
 
 def _tiles() -> list[stat.Panel]:
     alerts = tile("Alerts raised", "none", "At the last report.", _last("alerts"))
-    backlog = tile("Backlog", "suffix: records", "For the server that is furthest behind.", _last("backlog"))
+    backlog = tile("Backlog", "suffix:records", "For the server that is furthest behind.", _last("backlog"))
     disk = tile("Disk free", "decgbytes", "Where the data is kept.", _last("disk_free_gb"))
     return [
         tile("Last report", "dateTimeFromNow", "The tiles beside it are of this time.", _last("id"), "/^Time$/"),
@@ -110,6 +110,6 @@ def _computer() -> list[timeseries.Panel]:
     disk = per_step('min(disk_free_gb) AS "free", max(store_gb) AS "store"', "health", STATION)
     return [
         lines("Clock", "s", "Against UTC, as its time source tells.", clock),
-        lines("Backlog over time", "suffix: records", "They wait in the store; nothing is lost.", backlog).min(0),
+        lines("Backlog over time", "suffix:records", "They wait in the store; nothing is lost.", backlog).min(0),
         lines("Disk", "decgbytes", "Where the data is kept.", disk).min(0),
     ]

@@ -12,7 +12,7 @@ from docs.dashboards.queries import CHANNEL, STATION, TONE, Query, chosen, each,
 
 _MODEL_COLOURS = dict(zip(MODEL_NAMES, cycle(["blue", "yellow", "purple", "orange", "super-light-blue", "green"])))
 _STATUS_COLOURS = {"measured": "green", "below_noise": "red"}
-_FREQUENCY: dict[str, object] = {"displayName": "Frequency", "unit": "suffix: Hz"}
+_FREQUENCY: dict[str, object] = {"displayName": "Frequency", "unit": "suffix:Hz"}
 _BOUND = "below noise (at least)"
 _IS_BOUND = "/only a lower bound/"
 
@@ -155,7 +155,7 @@ def _arrivals() -> list[timeseries.Panel]:
     speed = each('sound_speed_m_s AS "speed"', "delays", _measured(CHANNEL))
     direction = each('azimuth_offset_deg AS "azimuth", elevation_deg AS "elevation"', "directions", _measured(STATION))
     return [
-        dots("Delay", "suffix: s", "From the source to the microphone.", delay).decimals(4),
+        dots("Delay", "suffix:s", "From the source to the microphone.", delay).decimals(4),
         dots("Effective speed of sound", "velocityms", "Distance over delay, so the wind is in it.", speed).decimals(1),
         dots("Direction of arrival", "degree", "From the line to the source. It takes an array.", direction),
     ]

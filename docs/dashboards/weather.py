@@ -15,17 +15,17 @@ _SECTIONS = {
         ("Temperature", "celsius", "weather", "temperature_c", "From thermometers, not from sonics."),
         ("Relative humidity", "percent", "weather", "relative_humidity_pct", "With the temperature, sets absorption."),
         ("Pressure", "pressurehpa", "weather", "pressure_hpa", "At the instrument."),
-        ("Rain", "suffix: mm/h", "weather", "rain_mm_h", "The mean intensity."),
+        ("Rain", "suffix:mm/h", "weather", "rain_mm_h", "The mean intensity."),
     ],
     "Refraction": [
-        ("Curvature of the rays", "suffix: /m", "profiles", "curvature_per_m", "Positive bends them down."),
-        ("Wind gradient", "suffix: /s", "masts", "wind_gradient_per_s", "Along the path. It takes two heights."),
-        ("Temperature gradient", "suffix: K/m", "masts", "temperature_gradient_k_m", "Positive in an inversion."),
+        ("Curvature of the rays", "suffix:/m", "profiles", "curvature_per_m", "Positive bends them down."),
+        ("Wind gradient", "suffix:/s", "masts", "wind_gradient_per_s", "Along the path. It takes two heights."),
+        ("Temperature gradient", "suffix:K/m", "masts", "temperature_gradient_k_m", "Positive in an inversion."),
     ],
     "Turbulence, from 3-D sonics": [
         ("Friction velocity", "velocityms", "turbulence", "friction_velocity_m_s", "After double rotation."),
         ("Heat flux", "Wm2", "turbulence", "heat_flux_w_m2", "Positive is upward."),
-        ("Temperature structure", "suffix: K²/m^⅔", "turbulence", "ct2_k2_m23", "C_T², which scatters sound."),
+        ("Temperature structure", "suffix:K²/m^⅔", "turbulence", "ct2_k2_m23", "C_T², which scatters sound."),
     ],
 }
 

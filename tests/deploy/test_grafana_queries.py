@@ -84,10 +84,10 @@ def troubled_station():
 def passive_station():
     tables = tomllib.loads((Path(__file__).resolve().parents[2] / "examples/roadside.toml").read_text())
     tables["microphones"], tables["archive"] = tables["microphones"][:2], _NO_ARCHIVE
-    tables["weather"], tables["passive"]["interval_s"] = {"period_s": 30}, 600
+    tables["weather"], tables["passive"]["interval_s"] = {"period_s": 60}, 300
     tables["prediction"], tables["storage"] = {"models": []}, {"keep_free_gb": 0.001}
     start_s = END_S - 1800
-    return Config.model_validate(tables), start_s, [Fault(FaultKind.PATH_BLOCKED, None, start_s + 600)]
+    return Config.model_validate(tables), start_s, [Fault(FaultKind.PATH_BLOCKED, None, start_s + 1100)]
 
 
 @pytest.fixture(scope="module")
