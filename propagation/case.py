@@ -30,7 +30,7 @@ class Case:
 
     def cost(self, model: Model | None = None) -> Cost:
         model, costs = model or load_model(self.model), []
-        for conditions, paths in _by_conditions(self._parts()).items():
+        for conditions, paths in _by_conditions(self.parts()).items():
             if many := getattr(model, "cost_many", None):
                 costs.append(many(paths, conditions, self.spectrum))
             else:
@@ -39,7 +39,7 @@ class Case:
 
     def predict(self, model: Model | None = None) -> list[list[Predicted]]:
         """For each path and each frequency. `model` may be one that keeps its results."""
-        model, parts = model or load_model(self.model), self._parts()
+        model, parts = model or load_model(self.model), self.parts()
         results: dict[tuple[SoundPath, Conditions], list[Predicted]] = {}
         for conditions, paths in _by_conditions(parts).items():
             if many := getattr(model, "predict_many", None):
@@ -57,7 +57,8 @@ class Case:
             for own in parts
         ]
 
-    def _parts(self) -> list[list[Part]]:
+    def parts(self) -> list[list[Part]]:
+        """For each path, the points that stand for the source."""
         conditions = self.model_conditions
         if not MODELS[self.model].is_wave_model:
             return [self.source.parts(path, conditions, _LINE_STEP_DEG) for path in self.paths]

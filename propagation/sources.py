@@ -113,10 +113,15 @@ def _oblique(conditions: Conditions, cosine: float) -> Conditions:
     return replace(conditions, profile=with_wind(profile, (cosine - 1) * wind_m_s), profile_class=None)
 
 
-def with_wind(profile: SpeedProfile, wind_at_10_m_m_s: float) -> SpeedProfile:
-    """The profile with a logarithmic wind added."""
+def wind_at_10_m_m_s(wind_m_s: float, height_m: float) -> float:
+    """As in neutral air over open country."""
+    return wind_m_s * math.log1p(_WIND_HEIGHT_M / _ROUGHNESS_M) / math.log1p(height_m / _ROUGHNESS_M)
+
+
+def with_wind(profile: SpeedProfile, wind_m_s: float) -> SpeedProfile:
+    """The profile with a logarithmic wind added, which has this speed at 10 m."""
     roughness_m = profile.roughness_m if isinstance(profile, LogLinearProfile) else _ROUGHNESS_M
-    log_m_s = wind_at_10_m_m_s / math.log1p(_WIND_HEIGHT_M / roughness_m)
+    log_m_s = wind_m_s / math.log1p(_WIND_HEIGHT_M / roughness_m)
     if isinstance(profile, LogLinearProfile):
         return replace(profile, log_m_s=profile.log_m_s + log_m_s)
     winds_m_s = LogLinearProfile(0, log_m_s, 0, roughness_m).at(profile.heights_m)

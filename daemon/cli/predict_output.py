@@ -4,7 +4,7 @@ from typing import Any
 
 from daemon.cli.common import print_json_lines, print_table
 from daemon.config.scenario import Scenario
-from daemon.prediction.long_term import PERIODS
+from daemon.prediction.climate import PERIODS
 from daemon.prediction.offline import LongTerm, a_weighted_total_db, level_db
 from propagation.case import Case, combined
 from propagation.models.model import Predicted
@@ -71,7 +71,7 @@ def print_long_term(result: LongTerm, as_json: bool) -> None:
     rows = result_rows(result.case.model, whole_day, result.scenario, result.case)
     for row, band in zip(rows, bands, strict=True):
         row |= {f"{period}_excess_db": each.excess_db for period, each in zip(PERIODS, band, strict=True)}
-        row["total_laeq_db"] = None  # The source's level differs between the periods, so totals are in the summary.
+        row["level_db"] = row["total_laeq_db"] = None  # The source's level differs between the periods.
     print_rows(rows, as_json)
     summary = _summary(result)
     if as_json:
@@ -91,7 +91,6 @@ def _summary(result: LongTerm) -> Row:
         totals_db.append(None if total_db is None else total_db + offset_db)
     caveats = {
         "less than a year of weather": climate.covered_days < _MOST_OF_A_YEAR_DAYS,
-        "the whole line has the weather of the path's bearing": scenario.path.line is not None,
         "no Lden without a result for each of source.sound_power_db": None in totals_db,
     }
     return {

@@ -10,7 +10,7 @@ from propagation.case import Case, require_within
 from propagation.models.model import Conditions, Cost, Model, Predicted, Settings
 from propagation.models.registry import MODELS, load_model
 from propagation.relative import predicted_difference
-from propagation.sources import Source
+from propagation.sources import Source, wind_at_10_m_m_s
 from propagation.spectrum import Spectrum
 
 
@@ -25,7 +25,10 @@ def shot_conditions(weather: ShotWeather, profile: Profile | None, settings: Set
     if weather.ct2_k2_m23 or weather.cv2_m43_s2:
         turbulence = VonKarmanTurbulence(weather.ct2_k2_m23 or 0, weather.cv2_m43_s2 or 0)
     profile_class = profile.profile_class if profile else None
-    return Conditions(weather.air, weather.wind_along_path_m_s, speeds, turbulence, profile_class, settings)
+    wind_m_s = weather.wind_along_path_m_s
+    if wind_m_s and weather.wind_height_m:
+        wind_m_s = wind_at_10_m_m_s(wind_m_s, weather.wind_height_m)
+    return Conditions(weather.air, wind_m_s, speeds, turbulence, profile_class, settings)
 
 
 def measured_case(config: Config, model: str, measured: Sequence[Excess], conditions: Conditions, winter: bool) -> Case:

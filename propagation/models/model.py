@@ -34,7 +34,7 @@ class Conditions:
     """None is unknown. Without a profile a model takes still air, and says so in a caveat."""
 
     air: Air
-    wind_along_path_m_s: float | None = None
+    wind_along_path_m_s: float | None = None  # at 10 m
     profile: SpeedProfile | None = None
     turbulence: Turbulence | None = None
     profile_class: int | None = None  # Harmonoise's 1 to 25, if it is known already

@@ -1,5 +1,6 @@
 """The kept Harmonoise table, and long-term levels from a station's weather record."""
 
+import cmath
 import math
 import re
 import shlex
@@ -11,7 +12,7 @@ import pytest
 
 from daemon.config.loading import walk_sections
 from daemon.config.scenario import Scenario
-from daemon.records import Mast, Profile
+from daemon.records import Mast, Profile, Weather
 from daemon.store.store import STORE_FILE, Store
 from propagation.ground.presets import PRESETS
 from propagation.models import harmonoise
@@ -80,24 +81,37 @@ def test_what_is_kept_does_not_count_toward_the_limit(tmp_path, monkeypatch):
     assert "too large" in refusal(tmp_path, STILL_MEADOW, "harmonoise", "--frequencies", 160, "--data", tmp_path)
 
 
-def record(folder, days):
-    """For each date, the class of each local hour. The air is 15 °C and 70 % by day, and 10 °C otherwise."""
+def record(folder, days, wind=(0, 0)):
+    """For each date, the class of each local hour. The air is 15 °C and 70 % by day, and 10 °C otherwise.
+
+    The wind at 10 m is given along and across the path, which runs toward 157°.
+    """
     (folder / "station.toml").write_text(SMALL_STATION)
     (folder / "data").mkdir()
+    vector = complex(*wind) * cmath.rect(1, math.radians(157))
+    sonic = {"instrument": "sonic", "height_m": 10, "azimuth_deg": 0, "duration_s": 600, "samples": 600, "rejected": 0}
     with Store(folder / "data" / STORE_FILE, "small", durable=False) as store:
         for date, classes in days.items():
             for hour, profile_class in enumerate(classes):
                 time_s = datetime(*date, hour, tzinfo=ZoneInfo("Europe/Helsinki")).timestamp()
                 known = {"time_s": time_s, "wind_source": "missing", "temperature_source": "missing"}
                 air = {"temperature_c": 15 if 7 <= hour < 19 else 10, "relative_humidity_pct": 70}
-                curvature_per_m = profile_class and (profile_class - NEUTRAL) / 1e5
+                winds = {"wind_east_m_s": vector.imag, "wind_north_m_s": vector.real}
                 store.add(
-                    Profile(occasion="period", profile_class=profile_class, curvature_per_m=curvature_per_m, **known),
-                    Profile(occasion="shot", profile_class=25, curvature_per_m=1e-3, **known),
+                    Profile(occasion="period", **profile_of(profile_class), **known),
+                    Profile(occasion="shot", **profile_of(25), **known),
                     Mast(time_s=time_s, instruments=1, **air),
+                    Weather(time_s=time_s, coverage_pct=100, **sonic, **winds),
                 )
         store.commit()
     return "--long-term", folder / "station.toml"
+
+
+def profile_of(profile_class):
+    if profile_class is None:
+        return {}
+    log_m_s, linear_per_s = {UPWIND: (-1, 0), NEUTRAL: (0, 0), DOWNWIND: (1, 0), 25: (1, 0.12)}[profile_class]
+    return {"log_m_s": log_m_s, "linear_per_s": linear_per_s, "curvature_per_m": log_m_s / 2500}
 
 
 def by_period(day, evening, night):
@@ -157,6 +171,27 @@ def test_cnossos_takes_its_favourable_share_from_the_record(tmp_path):
     warmer_db = 0.194 * (4.08 - 3.66)
     found_db = [summary[key] for key in ("lday_db", "levening_db", "lnight_db")]
     assert found_db == pytest.approx([30.49 - warmer_db, 33.7, 35.53], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("profile_class", "wind", "classes"),
+    [(DOWNWIND, (4.6, 0), [18]), (UPWIND, (-4.6, 0), [8]), (NEUTRAL, (0, 4.6), [3, 23]), (NEUTRAL, (0, 0), [13])],
+)
+def test_a_piece_of_road_at_60_degrees_gets_the_wind_of_its_own_direction(
+    tmp_path, marches, profile_class, wind, classes
+):
+    options = record(tmp_path, {(2026, 6, 1): [profile_class] * 24}, wind)
+    road = STILL_MEADOW.replace("[path]", '[path]\nsource_shape = "line"\nline_from_m = 510\nline_to_m = 530')
+    predicted(tmp_path, road, "harmonoise", "--frequencies", "80", *options)
+    assert sorted(marches) == [(each, 80) for each in classes]
+
+
+def test_in_a_wind_along_a_road_half_of_it_is_favourable(tmp_path):
+    options = record(tmp_path, {(2026, 6, 1): [NEUTRAL] * 24}, wind=(0, 3))
+    road = STILL_MEADOW.replace("[path]", '[path]\nsource_shape = "line"')
+    *bands, _ = predicted(tmp_path, road, "cnossos", *options)
+    half = predicted(tmp_path, road + "[prediction]\ncnossos_favourable_pct = 50", "cnossos")
+    assert column(bands, "day_excess_db") == pytest.approx(column(half, "excess_db"), abs=0.001)
 
 
 def test_days_in_winter_have_the_winter_ground(tmp_path):

@@ -105,6 +105,13 @@ def test_each_shot_gets_its_own_profile_turbulence_and_season(tmp_path):
         assert "still air is assumed" in bench.found(time_s=SLOT_S + 900, in_range=False)[0].caveats
 
 
+@pytest.mark.parametrize(("height_m", "in_range"), [(2, True), (10, False)])
+def test_a_low_anemometers_wind_counts_as_it_would_blow_at_10_m(tmp_path, height_m, in_range):
+    with serving(tmp_path, ["iso9613"]) as bench:
+        bench.shoot(wind_along_path_m_s=0.8, wind_height_m=height_m)
+        assert {each.in_range for each in bench.found()} == {in_range}
+
+
 def test_there_is_no_residual_without_a_measurement_and_no_prediction_without_weather(tmp_path):
     with serving(tmp_path, ["ray"]) as bench:
         bench.shoot(0, status="below_noise")
