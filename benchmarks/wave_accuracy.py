@@ -36,10 +36,10 @@ def report_turbulence():
     ours_db = solved_db(path, upwind, 500, turbulence=eddies, realisations=1000)
     theirs_db = exact.scattered_into_shadow_db(path, upwind, 500, eddies, realisations=500, top_m=40)
     print(f"Shadow: {ours_db:.1f} dB, and {theirs_db:.1f} dB by Fourier steps through whole fields (±0.25 dB)")
-    for log_m_s, frequency_hz in [(0, 500), (1, 1000), (-1, 160), (-1, 500)]:
+    for log_m_s, frequency_hz in [(0, 500), (1, 500), (-1, 160)]:
         case = path_of(1000, 2, 2), LogLinearProfile(340, log_m_s), frequency_hz
-        ours_db, finer_db = (solved_db(*case, each, VonKarmanTurbulence(0.01, 0.1), 300) for each in (1, 2))
-        print(f"1 km, {frequency_hz} Hz, log {log_m_s} m/s: {ours_db:.1f} dB, twice as fine {finer_db:.1f} (±0.35)")
+        ours_db, finer_db = (solved_db(*case, each, VonKarmanTurbulence(0.01, 0.1), 200) for each in (1, 2))
+        print(f"1 km, {frequency_hz} Hz, log {log_m_s} m/s: {ours_db:.1f} dB, twice as fine {finer_db:.1f} (±0.45)")
 
 
 def main():

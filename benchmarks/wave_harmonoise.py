@@ -35,7 +35,7 @@ def compare(case, path, frequencies_hz):
     # The engine's parameter is C_T²/T² + 22/3 C_v²/c².
     turbulence = VonKarmanTurbulence(case["turbulence"] * 288.15**2, 0) if case["turbulence"] else None
     width = "third-octave" if case["averaging"] else "tone"
-    ours_db = np.array(losses_db(pe, path, frequencies_hz, weather(profile, turbulence, 32), width))
+    ours_db = np.array(losses_db(pe, path, frequencies_hz, weather(profile, turbulence, 24), width))
     engine_db = -np.array(case["level_re_free_db"][: len(frequencies_hz)])
     apart_db = engine_db - ours_db
     worst = np.argmax(abs(apart_db))
@@ -43,10 +43,11 @@ def compare(case, path, frequencies_hz):
         f"{case['geometry']:22}{case['gradient_per_s']:5} /s {width:13}{'turbulent' if turbulence else '':10}"
         f"rms {np.sqrt(np.mean(apart_db**2)):5.2f}, worst {apart_db[worst]:+6.2f} dB at {frequencies_hz[worst]:4.0f} Hz"
     )
-    exact_db = np.array([None if turbulence else judge_db(path, profile, hz, width) for hz in frequencies_hz], float)
-    if np.isfinite(exact_db).any():
-        ours_off_db, engine_off_db = (np.nanmax(abs(each - exact_db)) for each in (ours_db, engine_db))
-        line += f"; from exact: pe {ours_off_db:.2f}, engine {engine_off_db:.2f}"
+    for band in [] if turbulence else np.argsort(-abs(apart_db)):
+        if (exact_db := judge_db(path, profile, frequencies_hz[band], width)) is not None:
+            line += f"; at {frequencies_hz[band]:.0f} Hz pe is off by {ours_db[band] - exact_db:+.2f}"
+            line += f", the engine by {engine_db[band] - exact_db:+.2f}"
+            break
     print(line, flush=True)
 
 

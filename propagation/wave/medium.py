@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from propagation.atmosphere import SpeedProfile, Turbulence
 
 _LEVELS = np.append(0, np.geomspace(1e-4, 0.6, 300))  # heights at which rays may turn, per metre of range
-_RANGE_MARGIN = 1.1  # Sound also reaches a little beyond a caustic.
+_RANGE_MARGIN = 1.1
+_CAUSTIC_MARGIN = 1.6  # A layer aloft sends sound well short of where its nearest ray lands.
 
 
 @dataclass(frozen=True)
@@ -25,17 +26,19 @@ class Medium:
 
 @lru_cache(maxsize=64)
 def turning_height_m(medium: Medium, from_m: float, range_m: float) -> float:
-    """The top of the highest ray that leaves a height and is back there within the range."""
+    """The top of the highest ray that leaves a height and is back there within the range, or forms a caustic near it."""
     heights_m = from_m + range_m * _LEVELS
     speeds_m_s = medium.speeds_m_s(heights_m)
-    reach_m, rises_m = _RANGE_MARGIN * range_m, np.diff(heights_m)
+    reach_m, rises_m, higher_cycle_m = _CAUSTIC_MARGIN * range_m, np.diff(heights_m), np.inf
     turning = 1 + np.flatnonzero(speeds_m_s[1:] > np.maximum.accumulate(speeds_m_s)[:-1])
     # Most rays would not be back in time even if they ran straight at their steepest.
     steepest = _slopes(speeds_m_s[turning], np.minimum.accumulate(speeds_m_s)[turning])
     for level in turning[2 * (heights_m[turning] - from_m) <= reach_m * steepest][::-1]:
         slopes = _slopes(speeds_m_s[level], speeds_m_s[: level + 1])
-        if 4 * rises_m[:level] @ (1 / (slopes[:-1] + slopes[1:])) <= reach_m:
+        cycle_m = 4 * rises_m[:level] @ (1 / (slopes[:-1] + slopes[1:]))
+        if cycle_m <= _RANGE_MARGIN * range_m or higher_cycle_m < min(cycle_m, reach_m):
             return float(heights_m[min(level + 1, len(heights_m) - 1)])
+        higher_cycle_m = cycle_m
     return from_m
 
 

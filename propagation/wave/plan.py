@@ -19,11 +19,12 @@ from propagation.wave.turbulence import Screens, scattering_per_m
 
 _STEEPEST_RAD = math.acos(LOWEST_XI)
 _LEAST_STEPS = 12  # between source, barriers and receiver, so that waves outside the band die
-_LEAST_PICTURE_STEPS = 300  # so that they die within its first columns
+_LEAST_RUGGED_STEPS = 100  # Corners and changes of ground send sound in all directions.
+_LEAST_PICTURE_STEPS = 300  # so that waves outside the band die within its first columns
 _PHASE_ERROR_RAD = 0.02  # of the steepest ray, from the grid, over the whole path
 _BAND_MARGIN = 6  # in angular widths of a Fresnel zone
 _SCATTERED_MARGIN = 18  # the same, for the steep waves that eddies send into a shadow
-_HEIGHT_MARGIN = 1.5  # in Fresnel zones
+_HEIGHT_MARGIN = 2.5  # in Fresnel zones
 _LOST_TO_EDDIES = 0.3, 0.003  # the most and the least share of the energy that the eddies left out would scatter
 _EDDIES_PER_ZONE = 40
 _SCREENS = 48
@@ -79,11 +80,11 @@ class _Planner:
 
     def plan(self) -> Plan:
         legs, (bottom_per_m, top_per_m) = self.sections[0].legs, self.band_per_m()
+        least_steps = _LEAST_PICTURE_STEPS if self.shown_m else _LEAST_RUGGED_STEPS if len(legs) > 1 else 1
         step_m = min(
             (PHASE_SPAN_RAD - 1) / (top_per_m - bottom_per_m) / self.fineness,
-            max(self.shortest_m / (_LEAST_STEPS * self.fineness), self.wavelength_m),
+            max(min(self.shortest_m / _LEAST_STEPS, self.length_m / least_steps) / self.fineness, self.wavelength_m),
             self.screens.slab_m if self.screens else math.inf,
-            max(self.length_m / _LEAST_PICTURE_STEPS, self.wavelength_m) if self.shown_m else math.inf,
         )
         reference_per_m = top_per_m + min(1 / step_m, 0.03 * top_per_m)
         steps = {leg: math.ceil(leg.length_m / step_m - 1e-6) or 1 for leg in legs}

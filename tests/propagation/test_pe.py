@@ -66,6 +66,11 @@ def test_sound_comes_back_from_an_inversion_aloft():
     assert solved_db(path, air, 80) == pytest.approx(expected_db, abs=0.2)
 
 
+def test_a_layer_aloft_is_heard_short_of_its_caustic():
+    path, air = path_of(1300, 2, 2), TabulatedProfile((0, 80, 120, 400), (340, 338, 348, 348))
+    assert solved_db(path, air, 80) == pytest.approx(exact.wavenumber_integral_db(path, air, 80, 250), abs=0.2)
+
+
 def test_a_finer_grid_changes_little_on_rugged_paths():
     for case in random_cases(30, refracting=True, rugged=True, most_wavelengths=1500):
         assert min(solved_db(*case), 30) == pytest.approx(min(solved_db(*case, fineness=2), 30), abs=0.5)
