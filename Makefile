@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 install: .venv/installed
 
 demo: .venv/installed
-	@$(BIN)/farfield demo
+	@$(BIN)/farfield demo $(DEMO_FLAGS)
 
 test: .venv/installed-dev $(if $(shell command -v npm),tests/deploy/node_modules)
 	$(BIN)/pytest $(PYTEST_FLAGS)

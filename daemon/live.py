@@ -13,6 +13,7 @@ from daemon.archive.transfer import Transfer
 from daemon.config.schema import Config
 from daemon.hardware import free_bytes, open_devices
 from daemon.link.mailbox import MqttMailbox
+from daemon.page.host import PageHost
 from daemon.publish.registry import publishers
 from daemon.records import Alert
 from daemon.runtime.jobs import Job, in_background
@@ -37,7 +38,7 @@ class LiveStation:
         shelf = Shelf(config.station.data_dir)
         self._keeper = Keeper(config, shelf, partial(free_bytes, config.station.data_dir), clock)
         self._mailbox = MqttMailbox(config) if config.link else None
-        self._jobs: list[Job] = [self._keeper, *publishers(config)]
+        self._jobs: list[Job] = [self._keeper, PageHost(config), *publishers(config)]
         self._jobs += [
             Notifier(config, each, clock, simulated=False, store_alert=self._store_alert) for each in config.notify
         ]

@@ -25,6 +25,7 @@ from daemon.config.schema import Config
 from daemon.config.weather import InstrumentConfig
 from daemon.errors import StationError
 from daemon.hardware import card_settings, open_port, open_switch
+from daemon.page.host import PageHost
 from daemon.publish.broker import Broker, topic
 from daemon.publish.destination import DeliveryError
 from daemon.publish.registry import make_destination
@@ -82,6 +83,8 @@ def probe_all(config: Config) -> Iterator[Finding]:
             yield _attempt("injection switch", partial(_probe_switch, config))
     if upper_air := config.weather.upper_air:
         yield _attempt("upper air", partial(_probe_upper_air, upper_air.folder))
+    if config.page.enabled:
+        yield _attempt("page", partial(_probe_page, config))
     for section in config.destinations:
         yield _attempt(section.name, partial(_probe_destination, section, config.station.name))
     for notify in config.notify:
@@ -149,6 +152,11 @@ def _probe_switch(config: Config) -> str:
     switch.set(True)
     switch.set(False)
     return "closed and opened once"
+
+
+def _probe_page(config: Config) -> str:
+    with closing(PageHost(config)) as page:
+        return "not tried, because the station is running" if is_in_use(config.station.data_dir) else page.listen()
 
 
 def _probe_destination(section: InfluxConfig | MqttConfig, station: str) -> str:

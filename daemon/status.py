@@ -31,6 +31,7 @@ def station_status(store: Store, now_s: float) -> dict[str, Any]:
         "station": settings.get("station"),
         "simulated": settings.get("origin") == "simulated",
         "running": running,
+        "page": settings.get("page_url") or None if running else None,
         "muted": is_muted(folder),
         "calibrating": is_locked(folder / CALIBRATION_FILE),
         "levels_age_s": round(now_s - level.time_s - level.duration_s, 1) if level else None,

@@ -1,6 +1,8 @@
-"""The demo's view in the terminal. Like any other reader, it knows only what is in the store."""
+"""The demo's view in the terminal."""
 
 import math
+from collections.abc import Sequence
+from concurrent.futures import Future
 from typing import Self
 
 from rich.console import Console, Group, RenderableType
@@ -10,7 +12,9 @@ from rich.text import Text
 from daemon.cli.common import make_table
 from daemon.config.prediction import SITE_MODEL
 from daemon.config.schema import Config
-from daemon.records import Alert, Excess, Level, Prediction, ShotWeather, Transmission
+from daemon.publish.publisher import Publisher
+from daemon.records import Excess, Level, Prediction, ShotWeather, Transmission
+from daemon.services.alerts import raised_alerts
 from daemon.shot.scheduler import Scheduler
 from daemon.store.formats import iso_time
 from daemon.store.store import Store
@@ -23,8 +27,10 @@ _PLAIN_LINE_EVERY_S = 10
 class LiveView:
     """Redraws itself on a terminal. Into a pipe it prints each shot, and a line of levels now and then."""
 
-    def __init__(self, config: Config, store: Store) -> None:
-        self._config, self._store = config, store
+    def __init__(
+        self, config: Config, store: Store, url: str, senders: Sequence[Publisher], past: Future[None]
+    ) -> None:
+        self._config, self._store, self._url, self._senders, self._past = config, store, url, senders, past
         self._channel = config.receivers[0].name
         self._console = Console()
         self._live = Live(console=self._console, auto_refresh=False)
@@ -40,7 +46,8 @@ class LiveView:
         self._live.stop()
 
     def show(self, now_s: float, scheduler: Scheduler) -> None:
-        shot = self._store.last(Transmission, status="sent")
+        # By time, since the past is stored while the present runs.
+        shot = next(iter(self._store.at(Transmission, self._store.newest_time_s(Excess) or 0)), None)
         predictions = self._store.at(Prediction, shot.time_s) if shot else []
         if self._console.is_interactive:
             self._live.update(Group(*self._shot(shot, predictions), *self._now(now_s, scheduler)), refresh=True)
@@ -90,9 +97,13 @@ class LiveView:
         if level and level.laeq_db is not None:
             bars = "".join(_BARS[max(0, min(7, int((band or 0) / _DB_PER_BAR)))] for band in level.band_leq_db)
             line += f"LAeq {level.laeq_db:4.1f} dB  {bars}"
-        alerts = [alert.message for alert in self._store.last_of_each(Alert) if alert.state == "raised"]
-        hint = [Text("Ctrl-C stops it.", "dim")] if self._console.is_interactive else []
-        return [Text(line), *(Text(message, "red") for message in alerts), *hint]
+        problems = [alert.message for alert in raised_alerts(self._store)]
+        problems += [f"{each.name}: {each.problem}" for each in self._senders if each.problem]
+        if self._past.done() and (error := self._past.exception()):
+            problems.append(f"The history is incomplete: {error}")
+        filling = "" if self._past.done() else " The history is still filling in."
+        hint = Text.assemble("The page is at ", (self._url, "bold"), (f"  Ctrl-C stops it.{filling}", "dim"))
+        return [Text(line), *(Text(message, "red") for message in problems), hint]
 
 
 def _measured(tone: Excess) -> str | float | None:

@@ -28,6 +28,8 @@ def status(
 
 def _rows(state: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "daemon", f"running for {_duration(state['uptime_s'] or 0)}" if state["running"] else "NOT running"
+    if state["page"]:
+        yield "page", state["page"]
     if state["muted"] or state["calibrating"]:
         yield "loudspeaker", "muted" if state["muted"] else "silent for a calibration"
     yield "levels", "none yet" if state["levels_age_s"] is None else f"last {_duration(state['levels_age_s'])} ago"

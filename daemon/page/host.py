@@ -1,0 +1,96 @@
+"""The job that holds the page's port and keeps its process alive.
+
+In a process of its own and at a low priority, no number of visitors can hold up the station's loop.
+"""
+
+import logging
+import multiprocessing
+import os
+import socket
+from contextlib import suppress
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+from daemon.config.page import USUAL_PORTS
+from daemon.config.schema import Config
+from daemon.errors import StationError
+from daemon.page.process import serve
+from daemon.page.site import describe_site
+from daemon.services.alerts import Alerts
+from daemon.store.store import Store
+
+logger = logging.getLogger(__name__)
+
+_ALERT, _SUBJECT = "page", "server"
+_SHORTEST_TOKEN = 16
+_LOOK_EVERY_S = 5.0
+_NICENESS = 10
+
+
+class PageHost:
+    name = "page"
+
+    def __init__(self, config: Config) -> None:
+        self._settings, self._site = config.page, describe_site(config)
+        self._token = config.page.token.reveal("page.token") if config.page.enabled and config.page.token else None
+        if self._token and not (len(self._token) >= _SHORTEST_TOKEN and self._token.isascii()):
+            raise StationError(f"page.token: expected {_SHORTEST_TOKEN} or more ASCII characters")
+        self._listener: socket.socket | None = None
+        self._process: BaseProcess | None = None
+
+    def listen(self) -> str:
+        """Returns the page's address. Visitors wait from now on, and are answered after the first `step`."""
+        self._listener = self._listener or self._bind()
+        address, port = self._listener.getsockname()[:2]
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
+        return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+    def step(self, store: Store, alerts: Alerts) -> float:
+        if not self._settings.enabled:
+            alerts.clear(_ALERT, _SUBJECT, "No longer configured")
+            store.save_settings({"page_url": ""})
+            return 86400
+        if self._process is None:
+            self._start(store, alerts)
+        elif self._process.is_alive():
+            alerts.clear(_ALERT, _SUBJECT)
+        else:
+            alerts.set(_ALERT, _SUBJECT, "The page's process died, and is started again. The log may say why.")
+            self._process = None
+        return _LOOK_EVERY_S
+
+    def close(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.join()
+        if self._listener:
+            self._listener.close()
+
+    def _start(self, store: Store, alerts: Alerts) -> None:
+        try:
+            url = self.listen()
+        except StationError as error:
+            alerts.set(_ALERT, _SUBJECT, f"There is no page: {error}. The station measures, and tries again.")
+            store.save_settings({"page_url": ""})
+            return
+        # A forked child would inherit the sound card and the locks of other threads.
+        arguments = self._listener, self._site, store.path, self._token
+        process = multiprocessing.get_context("spawn").Process(target=serve, args=arguments, daemon=True)
+        process.start()
+        self._process = process
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, process.pid or -1, _NICENESS)
+            Path(f"/proc/{process.pid}/oom_score_adj").write_text("1000")
+        store.save_settings({"page_url": url})
+        logger.info("the page is at %s", url)
+
+    def _bind(self) -> socket.socket:
+        address, port = self._settings.address, self._settings.port
+        family = socket.AF_INET6 if ":" in address else socket.AF_INET
+        for candidate in [port] if port else USUAL_PORTS:
+            try:
+                return socket.create_server((address, candidate), family=family, dualstack_ipv6=address == "::")
+            except OSError as error:
+                reason = os.strerror(error.errno or 0)
+        ports = f"port {port}" if port else f"any port from {USUAL_PORTS[0]} to {USUAL_PORTS[-1]}"
+        raise StationError(f"cannot listen on {ports} of {address} ({reason})")

@@ -1,0 +1,83 @@
+// The live levels of one microphone.
+
+import { colour, colourBar, draw, drawNothing } from "./charts.js";
+import { duration, hertz, joined, known, number, seconds, setText, setTile } from "./text.js";
+
+const OCTAVES_HZ = [31.5, 63, 125, 250, 500, 1000, 2000, 4000, 8000, 16000];
+const ACTIVITIES = { check: "during a check", shot: "during a shot", calibrator: "calibrator" };
+
+const iso = (timeS) => new Date(1000 * timeS).toISOString();
+
+export function showSound(site, channel, levels, nowS) {
+  const last = levels.at(-1);
+  const span = duration(site.live_span_s);
+  const flaw = last?.microphone_fault ? "microphone fault" : last?.clipped ? "clipped" : null;
+  const state = last ? (known(last.laeq_db) ? ACTIVITIES[last.activity] : "no signal") : "no audio";
+  setTile("level", number(last?.laeq_db, "dB"), joined(channel, flaw ?? state), flaw ? "bad" : "");
+  setText("spectrogram-about", joined(channel, `unweighted third octaves, last ${span}`));
+  setText("spectrum-about", `Line: ambient mean of ${span}`);
+  const heard = levels.flatMap((level) => level.band_leq_db).filter(known).sort((a, b) => a - b);
+  if (!heard.length) {
+    return ["spectrum", "spectrogram"].forEach((name) => drawNothing(name, `No sound in the last ${span}.`));
+  }
+  const bandsHz = site.bands_hz.slice(0, last.band_leq_db.length);
+  const lowDb = 10 * Math.floor(heard[Math.floor(0.02 * heard.length)] / 10);
+  const highDb = Math.max(lowDb + 40, 10 * Math.ceil(heard.at(-1) / 10));
+  drawSpectrum(bandsHz, levels, lowDb - 5, highDb);
+  drawSpectrogram(site, bandsHz, levels, nowS, lowDb, highDb);
+}
+
+function bandAxis(bandsHz) {
+  const ticks = OCTAVES_HZ.filter((hz) => bandsHz.includes(hz));
+  const tickvals = ticks.map((hz) => bandsHz.indexOf(hz));
+  return { title: "Band (Hz)", tickvals, ticktext: ticks.map(hertz), range: [-0.5, bandsHz.length - 0.5], showgrid: false, zeroline: false };
+}
+
+function drawSpectrum(bandsHz, levels, lowDb, highDb) {
+  const x = bandsHz.map((_, band) => band);
+  const nowDb = levels.at(-1).band_leq_db;
+  const ambient = levels.filter((level) => level.activity === "none");
+  const meanDb = x.map((band) => {
+    const power = ambient.reduce((sum, { band_leq_db: db }) => sum + (known(db[band]) ? 10 ** (db[band] / 10) : 0), 0);
+    return power ? 10 * Math.log10(power / ambient.length) : null;
+  });
+  const bars = {
+    type: "bar",
+    x,
+    y: nowDb.map((db) => (known(db) ? Math.max(0, db - lowDb) : null)),
+    base: lowDb,
+    marker: { color: colour("accent") },
+    customdata: bandsHz.map((hz, band) => `${hz} Hz: ${number(nowDb[band], "dB")}`),
+    hovertemplate: "%{customdata}<extra></extra>",
+  };
+  const mean = { x, y: meanDb, mode: "lines", line: { color: colour("ink"), width: 1.2, shape: "hvh" }, hoverinfo: "skip" };
+  draw("spectrum", [bars, mean], { xaxis: bandAxis(bandsHz), yaxis: { title: "Level (dB)", range: [lowDb, highDb] } });
+}
+
+function drawSpectrogram(site, bandsHz, levels, nowS, lowDb, highDb) {
+  // On an even grid, so that a gap stays a gap.
+  const stepS = site.levels_interval_s;
+  const count = Math.round(site.live_span_s / stepS);
+  const first = Math.floor(nowS / stepS) - count;
+  const z = bandsHz.map(() => Array(count).fill(null));
+  for (const level of levels) {
+    const index = Math.floor((seconds(level.time) + 0.001) / stepS) - first;
+    if (index >= 0 && index < count) z.forEach((row, band) => (row[index] = level.band_leq_db[band]));
+  }
+  const picture = {
+    type: "heatmap",
+    x0: iso((first + 0.5) * stepS),
+    dx: 1000 * stepS,
+    z,
+    zmin: lowDb,
+    zmax: highDb,
+    colorscale: "Viridis",
+    colorbar: colourBar("dB"),
+    hoverongaps: false,
+    hovertemplate: "%{x|%H:%M:%S}: %{z:.1f} dB<extra></extra>",
+  };
+  draw("spectrogram", [picture], {
+    xaxis: { title: "Time (UTC)", type: "date", tickformat: "%H:%M", dtick: 1000 * 60 * Math.ceil(site.live_span_s / 300), showgrid: false },
+    yaxis: bandAxis(bandsHz),
+  });
+}

@@ -1,0 +1,65 @@
+"""The demo's station and its past. A second simulation makes the past while the live one already runs."""
+
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from daemon.config.loading import load_config
+from daemon.config.prediction import SITE_MODEL
+from daemon.config.schema import Config
+from daemon.learning.model_file import MODEL_FILE, read_model, write_model
+from daemon.records import RECORD_TYPES, Alert, Baseline, Gap, Health, History, Level, Prediction, Record
+from daemon.simulation.simulation import DEMO_SITE, simulating
+from daemon.store.store import Store
+
+_HOUR_S = 3600
+PAST_S = 47 * _HOUR_S
+_FIT_AFTER_H = 37.5  # The site's model needs 36 shots over a day and a half.
+_LIVE = {"shot": {"interval_s": 120, "background_s": 8, "tones_s": 15}, "weather": {"period_s": 60}}
+_PAST: dict[str, dict[str, object]] = {
+    "shot": {"interval_s": _HOUR_S},
+    "weather": {"period_s": 600},
+    "prediction": {"models": ["iso9613", "cnossos", SITE_MODEL]},
+    "site_model": {"refit_interval_h": _FIT_AFTER_H, "scoreboard_interval_h": 22},
+    "archive": {"shots": False, "raw_weather": False, "background_s": 0},
+}
+# The bulk, and what the live station would take for its own present state.
+_LEFT_BEHIND = (Level, History, Gap, Alert, Baseline, Health)
+
+
+def demo_config(port: int | None) -> Config:
+    """Its audio is not archived, since at this rate of shots that would fill a temporary folder."""
+    return _changed(load_config(DEMO_SITE), {**_LIVE, "archive": _PAST["archive"], "page": {"port": port}})
+
+
+def fill_past(config: Config, store_path: Path, scratch: Path, seed: int, from_s: float, until_s: float) -> None:
+    """Adds its results to the live store hour by hour. The same seed gives it the live station's weather."""
+    config = _changed(config, _PAST).model_copy(update={"mqtt": [], "influxdb": []})
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    copied = {record_type: 0 for record_type in RECORD_TYPES.values() if record_type not in _LEFT_BEHIND}
+    with (
+        simulating(config, folder, seed=seed, start_s=from_s) as past,
+        Store(store_path, config.station.name, durable=False) as live,
+    ):
+        model = None
+        while (left_s := until_s - past.clock.now_s()) > 0:
+            past.run(min(_HOUR_S, left_s))
+            if model:
+                # An hour late, so that the live station is past the shots that it was learned from.
+                write_model(store_path.with_name(MODEL_FILE), model)
+            for record_type in copied:
+                while entries := past.store.after(record_type, copied[record_type]):
+                    live.add(*(each.record for each in entries if not _is_left_to_the_live_station(each.record)))
+                    copied[record_type] = entries[-1].id
+            live.commit()
+            model = read_model(folder / MODEL_FILE) if (folder / MODEL_FILE).exists() else None
+
+
+def _is_left_to_the_live_station(record: Record) -> bool:
+    """It follows its store, and predicts every shot that arrives there."""
+    return isinstance(record, Prediction) and record.model == SITE_MODEL
+
+
+def _changed(config: Config, changes: Mapping[str, Mapping[str, object]]) -> Config:
+    sections = {name: getattr(config, name).model_copy(update=keys) for name, keys in changes.items()}
+    return config.model_copy(update=sections)
