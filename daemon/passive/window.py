@@ -84,13 +84,15 @@ class WindowAnalysis:
     def _bands(self, receiver: MicrophoneConfig, near: Heard, far: Heard, heard: Mapping[str, Heard]) -> list[Band]:
         at_reference = signals(near, self._gates.background(self._reference), self._margin_db)
         at_receiver = signals(far, self._gates.background(receiver), self._margin_db)
-        interfered = self._gates.interfered(near, heard) | self._gates.interfered(far, heard)
         distance_m = self._config.distance_m(receiver)
-        bands = (compare(*pair, far.duration_s, distance_m) for pair in zip(at_reference, at_receiver, strict=True))
-        return [
-            replace(band, status="interference") if is_interfered and band.status != "weak_source" else band
-            for band, is_interfered in zip(bands, interfered, strict=True)
-        ]
+        bands = [compare(*pair, far.duration_s, distance_m) for pair in zip(at_reference, at_receiver, strict=True)]
+        # More noise at the receiver leaves a bound true. At the reference it does not.
+        for own, spoiled in ((far, ("measured", "disturbed")), (near, ("measured", "disturbed", "below_noise"))):
+            bands = [
+                replace(band, status="interference") if is_interfered and band.status in spoiled else band
+                for band, is_interfered in zip(bands, self._gates.interfered(own, heard), strict=True)
+            ]
+        return bands
 
     def _broadband(self, bands: Sequence[Band], near: Heard, far: Heard) -> tuple[Gate | None, float | None]:
         """The A-weighted loss is that of the summed spectra. It takes the status of the bands that matter."""
