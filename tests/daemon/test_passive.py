@@ -206,7 +206,7 @@ def test_faults_in_the_field_close_the_gates(tmp_path):
         (FaultKind.OVERLOAD, "kerb", "clipped"),
         (FaultKind.AUDIO_STALL, None, "incomplete"),
     ]
-    config = quick(20, {"interval_s": 1200}, path={"source_shape": "point"})
+    config = quick(20, {"interval_s": 1200, "least_coverage_pct": 50}, path={"source_shape": "point"})
     with simulating(config, tmp_path, seed=1, start_s=START_S - 60) as simulation:
         for index, (kind, target, _) in enumerate(faults):
             simulation.faults.scheduled.append(Fault(kind, target, -9, 25).delayed(START_S + 1200 * index))

@@ -1,0 +1,13 @@
+"""A real Dask cluster on loopback."""
+
+from distributed import LocalCluster
+
+
+def two_workers():
+    return LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    )
