@@ -15,8 +15,6 @@ _ROLLUPS = f"{CHANNEL} AND {FITTING_PERIOD}"
 
 def build() -> dashboard.Dashboard:
     variables = [panels.station_choice(), panels.choice("channel", "Microphone", "rollups", STATION)]
-    band_fields = [name for name in column_names(Rollup) if name.startswith("leq_")]
-    bands = {field: f"{band_hz:g} Hz" for field, band_hz in zip(band_fields, NOMINAL_BANDS_HZ, strict=True)}
     levels = lines(
         "Levels",
         "dB",
@@ -24,7 +22,7 @@ def build() -> dashboard.Dashboard:
         energy_mean({"laeq_db": "LAeq", "lceq_db": "LCeq"}, CHANNEL),
         per_step('max(lafmax_db) AS "LAFmax", min(lafmin_db) AS "LAFmin"', "rollups", _ROLLUPS),
     )
-    spectrum = panels.band_map("Third octaves", "Unweighted Leq over each step.", energy_mean(bands, CHANNEL))
+    spectrum = panels.band_map("Third octaves", "Unweighted Leq over each step.", _bands())
     percentiles = lines(
         "Hourly percentiles",
         "dB",
@@ -42,6 +40,13 @@ def build() -> dashboard.Dashboard:
         .with_panel(_coverage())
         .with_panel(_days().span(24))
     )
+
+
+def _bands() -> list[Query]:
+    """Three to a query: InfluxDB 1 computes the whole subquery again for each column."""
+    fields = [name for name in column_names(Rollup) if name.startswith("leq_")]
+    bands = [(field, f"{band_hz:g} Hz") for field, band_hz in zip(fields, NOMINAL_BANDS_HZ, strict=True)]
+    return [energy_mean(dict(bands[first : first + 3]), CHANNEL) for first in range(0, len(bands), 3)]
 
 
 def _steps(panel: timeseries.Panel) -> timeseries.Panel:

@@ -147,10 +147,10 @@ def by_frequency(panel: table.Panel) -> table.Panel:
     return sorted_by(panel, "frequency_hz")
 
 
-def band_map(title: str, about: str, query: Query) -> heatmap.Panel:
+def band_map(title: str, about: str, queries: Sequence[Query]) -> heatmap.Panel:
     colours = heatmap.HeatmapColorOptions().mode(HeatmapColorMode.SCHEME).scheme("Viridis").steps(64)
     return (
-        filled(heatmap.Panel(), title, about, [query])
+        filled(heatmap.Panel(), title, about, queries)
         .unit("dB")
         .interval("1m")
         .max_data_points(300)
