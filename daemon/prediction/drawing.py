@@ -24,7 +24,7 @@ def field_figure(field: WaveField) -> go.Figure:
         )
     )
     outline = [(0.0, floor_m), *field.terrain, (field.receiver[0], floor_m)]
-    _add(figure, "Ground", outline, mode="lines", fill="toself", fillcolor=_GROUND, line={"width": 0})
+    _add(figure, "Ground", outline, mode="lines", fill="toself", fillcolor=_GROUND, line={"color": _GROUND})
     for index, barrier in enumerate(field.barriers):
         _add(figure, "Barrier", list(barrier), mode="lines", line={"color": "red", "width": 3}, showlegend=not index)
     for name, point, symbol in (("Source", field.source, "star"), ("Receiver", field.receiver, "circle")):

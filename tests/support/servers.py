@@ -136,6 +136,8 @@ class VictoriaMetrics(Server):
 class Jack(Server):
     """An 8-channel sound card called "system". A long period rides out a busy machine."""
 
+    period_frames = 4096
+
     def __init__(self, folder):
         super().__init__(folder)
         self.name = f"farfield-{uuid.uuid4().hex[:8]}"
@@ -148,7 +150,7 @@ class Jack(Server):
     def command(self):
         if ctypes.util.find_library("portaudio") is None:
             pytest.skip("PortAudio is not installed")
-        card = ["-d", "dummy", "-r", "48000", "-p", "4096", "-C", "8", "-P", "8"]
+        card = ["-d", "dummy", "-r", "48000", "-p", str(self.period_frames), "-C", "8", "-P", "8"]
         return [program("jackd"), "--no-realtime", "--sync", "-n", self.name, *card]
 
     def is_up(self):
