@@ -26,7 +26,7 @@ class Medium:
 
 @lru_cache(maxsize=64)
 def turning_height_m(medium: Medium, from_m: float, range_m: float) -> float:
-    """The top of the highest ray that leaves a height and is back there within the range, or forms a caustic near it."""
+    """The top of the highest ray that leaves a height and is back within the range, or has a caustic near it."""
     heights_m = from_m + range_m * _LEVELS
     speeds_m_s = medium.speeds_m_s(heights_m)
     reach_m, rises_m, higher_cycle_m = _CAUSTIC_MARGIN * range_m, np.diff(heights_m), np.inf
