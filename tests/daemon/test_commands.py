@@ -4,9 +4,12 @@ import csv
 import io
 import re
 import signal
+import time
+from datetime import datetime
 
 import numpy as np
 import pytest
+import urllib3
 
 from tests.support.commands import error_of, farfield, json_lines, started
 from tests.support.servers import wait_for
@@ -63,17 +66,40 @@ def test_a_simulation_is_repeatable_and_continues_where_it_ended(tmp_path):
     assert "already simulated" in error_of("simulate", config, "--start", "2026-06-01", "--data", tmp_path / "one")
 
 
-def test_the_demo_shows_measured_beside_predicted_and_runs_until_ctrl_c(tmp_path):
-    log = tmp_path / "log"
-    with started("demo", log=log) as demo:
-        wait_for(lambda: log.read_text().count("LAeq") >= 2, "the live view", timeout_s=120)
+def test_the_demo_shows_a_fresh_shot_and_its_past_publishes_them_and_runs_until_ctrl_c(tmp_path, mosquitto, influxdb):
+    log, scratch = tmp_path / "log", tmp_path / "scratch"
+    scratch.mkdir()
+    servers = ["--mqtt", f"127.0.0.1:{mosquitto.port}", "--influxdb", influxdb.url]
+    with (
+        mosquitto.subscribed("farfield/demo/excess/top/400") as messages,
+        started("demo", *servers, log=log, environment={"TMPDIR": str(scratch)}) as demo,
+    ):
+        url = wait_for(lambda: re.search(r"SIMULATED.* (http://\S+)", log.read_text()), "the address", 120)[1]
+
+        def ages_s():
+            history = urllib3.request("GET", f"{url}api/v1/history/excess?frequency_hz=400&hours=48", timeout=120)
+            found = [
+                time.time() - datetime.fromisoformat(each).timestamp() for each in history.json()["measured"]["time"]
+            ]
+            return found if found and found[0] > 86400 and found[-1] < 600 else None
+
+        def rows():
+            return re.findall(r"^ *(\d+) +(-?[\d.]+) +[\d.]+ +(-?[\d.]+) ", log.read_text(), re.MULTILINE)
+
+        wait_for(ages_s, "a shot of the past and one of the present", 600)
+        wait_for(rows, "the table in the terminal", 600)
+        assert urllib3.request("GET", f"{url}api/v1/station").json()["simulated"] is True
+        wait_for(lambda: influxdb.query("SELECT * FROM excess WHERE time < now() - 1d"), "the past in InfluxDB", 120)
+        predicted = wait_for(
+            lambda: influxdb.query("SELECT * FROM predictions WHERE time > now() - 30m"), "models", 120
+        )
+        wait_for(lambda: len(messages) >= 2, "MQTT", 120)
         demo.send_signal(signal.SIGINT)
-        assert demo.wait(20) == 0
-    assert re.search(r"SIMULATED.*measured.*predicted.*residual", log.read_text(), re.DOTALL)
-    rows = re.findall(r"^ *\d+ +(\S+) +\S+ +(\S+) +(\S+) +\S+ +measured", log.read_text(), re.MULTILINE)
-    assert rows
-    for measured_db, predicted_db, residual_db in rows:
-        assert float(measured_db) - float(predicted_db) == pytest.approx(float(residual_db), abs=0.16)
+        assert demo.wait(60) == 0
+    published = {(each["frequency_hz"], f"{each['measured_db']:.1f}") for each in predicted if each["measured_db"]}
+    assert published & {row[:2] for row in rows()}
+    assert "Traceback" not in log.read_text()
+    assert list(scratch.iterdir()) == []
 
 
 def test_init_writes_a_config_that_checks_and_simulates_and_is_never_overwritten(tmp_path):
@@ -106,6 +132,8 @@ def test_check_names_each_part_that_fails(tmp_path):
         ("simulate --start tomorrow --data d", "--start"),
         ("simulate --fault hum:tpo --data d", "did you mean top?"),
         ("simulate --fault humm --data d", "did you mean hum?"),
+        ("demo --mqtt me:secret@127.0.0.1", "MQTT_PASSWORD"),
+        ("demo --influxdb 127.0.0.1", "--influxdb: expected http://"),
         ("levels nothing.wav --full-scale-db 100", "cannot read nothing.wav"),
         ("levels nothing.wav --full-scale-db nan", "--full-scale-db"),
         ("levels nothing.wav --full-scale-db 100 --interval 0", "--interval"),

@@ -21,10 +21,11 @@ export function showSound(site, channel, levels, nowS) {
     return ["spectrum", "spectrogram"].forEach((name) => drawNothing(name, `No sound in the last ${span}.`));
   }
   const bandsHz = site.bands_hz.slice(0, last.band_leq_db.length);
-  const lowDb = 10 * Math.floor(heard[Math.floor(0.02 * heard.length)] / 10);
-  const highDb = Math.max(lowDb + 40, 10 * Math.ceil(heard.at(-1) / 10));
-  drawSpectrum(bandsHz, levels, lowDb - 5, highDb);
-  drawSpectrogram(site, bandsHz, levels, nowS, lowDb, highDb);
+  const share = (fraction) => heard[Math.floor(fraction * (heard.length - 1))];
+  const lowDb = 5 * Math.floor(share(0.02) / 5);
+  const above = (db) => Math.max(lowDb + 30, 5 * Math.ceil(db / 5));
+  drawSpectrum(bandsHz, levels, lowDb - 5, above(share(1)));
+  drawSpectrogram(site, bandsHz, levels, nowS, lowDb, above(share(0.99)));
 }
 
 function bandAxis(bandsHz) {

@@ -65,5 +65,8 @@ function drawProfile(profile) {
     line: { color: colour("accent"), width: 2.5 },
     hovertemplate: "%{y:.1f} m: %{x:.1f} m/s<extra></extra>",
   };
-  draw("profile", [line], { xaxis: { title: "Along the path, with the wind (m/s)" }, yaxis: { title: "Height (m)", range: [0, y.at(-1)] } });
+  draw("profile", [line], {
+    xaxis: { title: "Along the path, with the wind (m/s)", range: [Math.min(...line.x) - 0.3, Math.max(...line.x) + 0.3] },
+    yaxis: { title: "Height (m)", range: [0, y.at(-1)] },
+  });
 }
