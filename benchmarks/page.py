@@ -1,9 +1,11 @@
 """The page of a running 8-channel station with a year of records: its speed, its weight, and its cost to the audio.
 
-It needs jackd, Chromium and 8 GB of temporary space, and takes about ten minutes.
+It needs jackd, Chromium and 8 GB of temporary space, and takes about ten minutes. Given a folder, it keeps the
+store there for the next run.
 """
 
 import os
+import sys
 import tempfile
 import time
 from collections import Counter
@@ -43,12 +45,12 @@ def fill_a_year(config):
     """From one simulated hour with all models. Levels and histories are a week's, as under `levels_days = 7`."""
     start_s = time.time() // 3600 * 3600 - 7200 - 600
     with simulating(config, config.station.data_dir, seed=0, start_s=start_s) as simulation:
-        simulation.run(900)
-        simulation.run(3600, all_audio=False)
+        simulation.run(4500)
         simulation.run(120, all_audio=True)
     with Store(config.station.data_dir / STORE_FILE, config.station.name, durable=False) as store:
         execute, hour_s = store.connection.execute, start_s + 4200
         execute("PRAGMA journal_mode = OFF")
+        # An hour is too short to learn from, so another model's rows stand in for those of `site`.
         execute("UPDATE predictions SET model = 'site' WHERE model = 'ray' AND time_s < ?", [hour_s])
         execute("UPDATE predictions SET time_s = ? WHERE model = 'site'", [hour_s])
         coverage = {f"{part}_coverage_pct": 100 for part in ("day", "evening", "night")}
@@ -83,16 +85,17 @@ def forget_cached(path):
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def time_routes(url, store_path):
+def time_routes(url, store_path, page_pid):
     def answer_s(route):
         started_s = time.perf_counter()
         assert urllib3.request("GET", url + route, headers={"Accept-Encoding": "gzip"}, timeout=60).status == 200
         return time.perf_counter() - started_s
 
-    print("seconds to answer: from the disk, from the cache")
+    print("seconds to answer: from the disk, from the cache; CPU seconds of the first")
     for route in ROUTES:
         forget_cached(store_path)
-        print(f"  {answer_s(route):6.3f} {answer_s(route):6.3f}  /{route}", flush=True)
+        before_s, cold_s, after_s = cpu_s(page_pid), answer_s(route), cpu_s(page_pid)
+        print(f"  {cold_s:6.3f} {answer_s(route):6.3f} {after_s - before_s:5.2f}  /{route}", flush=True)
 
 
 def weigh(browser, url):
@@ -119,9 +122,12 @@ def cpu_s(pid):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def watch(what, store, daemon_pid, wait):
+def page_process(daemon_pid):
     children = [pid for each in Path(f"/proc/{daemon_pid}/task").glob("*/children") for pid in each.read_text().split()]
-    pids = daemon_pid, next(pid for pid in children if "page" in Path(f"/proc/{pid}/comm").read_text())
+    return next(pid for pid in children if "page" in Path(f"/proc/{pid}/comm").read_text())
+
+
+def watch(what, store, pids, wait):
     start_s, before = time.time() // 1 + 1, [cpu_s(pid) for pid in pids]
     wait(WATCHED_S + 5)
     station, page = (100 * (cpu_s(pid) - was) / (time.time() - start_s) for pid, was in zip(pids, before, strict=True))
@@ -136,11 +142,12 @@ def watch(what, store, daemon_pid, wait):
 
 def main():
     with tempfile.TemporaryDirectory() as name, Jack(Path(name)) as jack:
-        folder, log = Path(name), Path(name) / "log"
+        folder, log = Path(sys.argv[1] if sys.argv[1:] else name), Path(name) / "log"
         text = DEMO_SITE.read_text().replace('"simulated"', '"system"').replace("simulated-relay", "loop://")
         (folder / "station.toml").write_text(text.replace("= 12000", "= 48000"))
         config = load_config(folder / "station.toml")
-        fill_a_year(config)
+        if not config.station.data_dir.exists():
+            fill_a_year(config)
         (config.station.data_dir / MUTE_FILE).touch()
         with (
             started("run", folder / "station.toml", log=log, environment=jack.environment) as daemon,
@@ -148,8 +155,9 @@ def main():
         ):
             url = wait_for(lambda: store.settings().get("page_url"), "the page", 300)
             wait_for(lambda: urllib3.request("GET", f"{url}health", timeout=60).status == 200, "audio", 300)
-            time_routes(url, store.path)
-            watch("no page open", store, daemon.pid, time.sleep)
+            pids = daemon.pid, page_process(daemon.pid)
+            time_routes(url, store.path, pids[1])
+            watch("no page open", store, pids, time.sleep)
             os.nice(15)  # The browsers would be on other computers.
             with visiting(f"{url}health") as visit:
                 browser = visit.page.context.browser
@@ -162,9 +170,9 @@ def main():
                         page.goto(url, wait_until="commit", timeout=300_000)
                     visit.page.wait_for_timeout(1000 * duration_s)
 
-                watch(f"{PAGES} pages opening", store, daemon.pid, open_and_wait)
+                watch(f"{PAGES} pages opening", store, pids, open_and_wait)
                 answers.clear()
-                watch(f"{PAGES} pages open", store, daemon.pid, lambda s: visit.page.wait_for_timeout(1000 * s))
+                watch(f"{PAGES} pages open", store, pids, lambda s: visit.page.wait_for_timeout(1000 * s))
                 states = Counter(page.text_content("#state", timeout=300_000) for page in pages)
                 print(f"their answers by status: {dict(answers)}; they show: {dict(states)}")
 

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import threading
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,6 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
+_PACKING = threading.Lock()  # Visitors who come together wait for one compression.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 # plotly sets styles inline, and draws heat maps as data images.
 _POLICY = (
@@ -21,7 +23,8 @@ _POLICY = (
 def asset_response(request: Request, name: str, status: int = 200) -> Response:
     if name not in _files():
         raise HTTPException(404)
-    packed, tag = _packed(name)
+    with _PACKING:
+        packed, tag = _packed(name)
     headers = {"ETag": tag, "Cache-Control": "no-cache", "Vary": "Accept-Encoding", "X-Content-Type-Options": "nosniff"}
     if name.endswith(".html"):
         headers |= {"Content-Security-Policy": _POLICY, "Referrer-Policy": "no-referrer"}

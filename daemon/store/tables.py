@@ -29,6 +29,9 @@ def ensure_table(connection: sqlite3.Connection, record_type: type[Record]) -> N
             column_type = "TEXT" if name in tuple_fields(record_type) else _COLUMN_TYPES.get(value_type, "TEXT")
             connection.execute(f'ALTER TABLE {table} ADD COLUMN "{name}" {column_type}')
     connection.execute(f"CREATE INDEX IF NOT EXISTS {table}_by_time ON {table} (time_s)")
+    if {"channel", "frequency_hz"} <= set(record_type.key):
+        # One tone's history then need not read every row. With the time first, writes still go to the index's end.
+        connection.execute(f"CREATE INDEX IF NOT EXISTS {table}_by_tone ON {table} (time_s, channel, frequency_hz)")
 
 
 @cache
