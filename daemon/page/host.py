@@ -4,18 +4,16 @@ In a process of its own and at a low priority, no number of visitors can hold up
 """
 
 import logging
-import multiprocessing
 import os
 import socket
-from contextlib import suppress
 from multiprocessing.process import BaseProcess
-from pathlib import Path
 
 from daemon.config.page import USUAL_PORTS
 from daemon.config.schema import Config
 from daemon.errors import StationError
 from daemon.page.process import serve
 from daemon.page.site import describe_site
+from daemon.runtime.children import start_child
 from daemon.services.alerts import Alerts
 from daemon.store.store import Store
 
@@ -73,14 +71,7 @@ class PageHost:
             alerts.set(_ALERT, _SUBJECT, f"There is no page: {error}. The station measures, and tries again.")
             store.save_settings({"page_url": ""})
             return
-        # A forked child would inherit the sound card and the locks of other threads.
-        arguments = self._listener, self._site, store.path, self._token
-        process = multiprocessing.get_context("spawn").Process(target=serve, args=arguments, daemon=True)
-        process.start()
-        self._process = process
-        with suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, process.pid or -1, _NICENESS)
-            Path(f"/proc/{process.pid}/oom_score_adj").write_text("1000")
+        self._process = start_child(self.name, _NICENESS, serve, self._listener, self._site, store.path, self._token)
         store.save_settings({"page_url": url})
         logger.info("the page is at %s", url)
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from daemon.errors import StationError
-from daemon.services.workers import exit_with_parent
+from daemon.runtime.children import exit_with_parent
 
 _CLUSTER_ANSWERS_WITHIN_S = 15
 

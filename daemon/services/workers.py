@@ -2,17 +2,15 @@
 
 import multiprocessing
 import os
-import signal
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Protocol, TypeVar
 
+from daemon.runtime.children import start_child
 from propagation.models.model import RefusedError
 
 T = TypeVar("T")
@@ -75,13 +73,9 @@ class ProcessWorker:
     def _supervise(self, job: Callable[[], T], lane: str, timeout_s: float) -> T:
         if self._giving_up.is_set():
             raise StoppedError("the station was stopped")
-        # A forked child would inherit the sound card and the locks of other threads.
-        context = multiprocessing.get_context("spawn")
-        receiver, sender = context.Pipe(duplex=False)
-        process = context.Process(target=_run_in_child, args=(job, lane, sender), daemon=True)
+        receiver, sender = multiprocessing.Pipe(duplex=False)
         with sender:
-            process.start()
-        _demote(process.pid)
+            process = start_child(lane, 19, _run_in_child, job, sender)
         deadline_s = time.monotonic() + timeout_s
         try:
             while not receiver.poll(0.2):
@@ -101,27 +95,8 @@ class ProcessWorker:
         return outcome
 
 
-def _demote(pid: int | None) -> None:
-    """From outside, so that it holds while the child imports. When memory runs out, the kernel takes it first."""
-    assert pid
-    with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, pid, 19)
-        Path(f"/proc/{pid}/oom_score_adj").write_text("1000")
-
-
-def exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent
-    parent.join()
-    os._exit(1)
-
-
-def _run_in_child(job: Callable[[], object], lane: str, sender: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group; the parent decides.
+def _run_in_child(job: Callable[[], object], sender: Connection) -> None:
     os.nice(19)
-    with suppress(OSError):
-        Path("/proc/self/comm").write_text(f"farfield {lane}")  # for `top`, which shows 15 characters
-    threading.Thread(target=exit_with_parent, daemon=True).start()
     try:
         sender.send(job())
     except RefusedError as error:

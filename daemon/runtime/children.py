@@ -1,0 +1,44 @@
+"""Processes beside the station, which give way to it and never outlive it."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing import resource_tracker
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+
+def start_child(name: str, niceness: int, target: Callable[..., None], *arguments: object) -> BaseProcess:
+    # A forked child would inherit the sound card and the locks of other threads.
+    process = multiprocessing.get_context("spawn").Process(target=_run, args=(name, target, arguments), daemon=True)
+    # Ctrl-C reaches the whole process group, but the parent decides. The child inherits the mask, so that holds from
+    # its first import. The tracker comes first, because starting it unblocks the signal.
+    resource_tracker.ensure_running()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        process.start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    assert process.pid
+    # From outside, so that it holds while the child imports. When memory runs out, the kernel takes it first.
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, process.pid, niceness)
+        Path(f"/proc/{process.pid}/oom_score_adj").write_text("1000")
+    return process
+
+
+def exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    os._exit(1)
+
+
+def _run(name: str, target: Callable[..., None], arguments: tuple[object, ...]) -> None:
+    with suppress(OSError):
+        Path("/proc/self/comm").write_text(f"farfield {name}")  # for `top`, which shows 15 characters
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+    target(*arguments)
