@@ -59,3 +59,27 @@ def delay(
         share = places[node] - below
         phase = strengths[node] * (extra_path_m[below] + share * (extra_path_m[above] - extra_path_m[below]))
         field[node] *= complex(np.cos(phase), np.sin(phase))
+
+
+@_compiled
+def highest_return(
+    heights_m: NDArray[np.float64], speeds_m_s: NDArray[np.float64], range_m: float, caustic_m: float
+) -> int:
+    """The top level of a ray that is back within `range_m`, or has a caustic within `caustic_m`. 0 if none is."""
+    higher_cycle_m = np.inf
+    for level in range(len(heights_m) - 1, 0, -1):
+        cycle_m, slope = 0.0, 0.0
+        for below in range(level - 1, -1, -1):
+            ratio = speeds_m_s[level] / speeds_m_s[below]
+            if ratio <= 1:  # No ray turns here: it has turned lower down.
+                break
+            slope_above, slope = slope, np.sqrt(ratio**2 - 1)  # Snell's law
+            cycle_m += 4 * (heights_m[below + 1] - heights_m[below]) / (slope + slope_above)
+            if cycle_m > caustic_m and higher_cycle_m > caustic_m:
+                break
+        else:
+            # At a caustic the higher of two rays lands nearer.
+            if cycle_m <= range_m or higher_cycle_m < cycle_m:
+                return level
+            higher_cycle_m = cycle_m
+    return 0
