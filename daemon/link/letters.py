@@ -45,7 +45,7 @@ def read_letter(payload: bytes) -> Letter:
     if len(payload) > LARGEST_LETTER_BYTES:
         raise BadLetterError(f"it is over {LARGEST_LETTER_BYTES} bytes")
     try:
-        return Letter.model_validate_json(payload)
+        return Letter.model_validate_json(payload, extra="ignore")  # The other end may have a later release.
     except ValidationError as error:
         problem = error.errors()[0]
         raise BadLetterError(problem["msg"] if problem["type"] == "value_error" else problem["type"]) from None

@@ -16,7 +16,7 @@ from daemon.store.formats import iso_time
 logger = logging.getLogger(__name__)
 
 _AUDIO_OVERDUE_S = 10.0
-_EXPLAINING_ALERTS = (*SILENCING_ALERTS, "calibrator", "source")
+_EXPLAINING_ALERTS = (*SILENCING_ALERTS, "calibrator", "source", "audio_breaks")
 
 
 class Scheduler:

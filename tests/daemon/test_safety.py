@@ -1,22 +1,27 @@
 """Whatever fails, the loudspeaker fails quiet."""
 
+import json
+import math
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from acquisition.audio.playback import PlaybackRefusedError, Player
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.config.shots import PowerConfig
-from daemon.records import Alert, Excess, Level, Transmission
+from daemon.link.letters import Arrived
+from daemon.records import Alert, Excess, Level, ShotWeather, Transmission
 from daemon.shot.power import choose_step_db
 from daemon.shot.signals import Signals
 from daemon.simulation.simulation import simulating
 from daemon.store.store import Store
+from daemon.weather.service import WeatherService
 from tests.support.commands import farfield
+from tests.support.links import link_end
 from tests.support.stations import small_station, stored
 
 NOON_S = 1_780_308_000
@@ -178,3 +183,84 @@ def test_stopping_the_station_ends_the_shot_and_opens_the_relay(tmp_path):
         assert simulation.world.devices.switch.on
     assert not simulation.world.devices.switch.on
     assert stored(Store(tmp_path / "farfield.sqlite3"), Transmission)[0].reason == "the station was stopped"
+
+
+_MESSAGES = st.binary(max_size=50) | st.builds(
+    lambda fields: json.dumps({"role": "receiver", "schedule_version": "1"} | fields).encode(),
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "role": st.just("source"),
+            "hold": st.booleans(),
+            "wanted": st.lists(st.floats()),
+            "power_step_db": st.just(60),
+            "transmissions": st.just([{"time_s": NOON_S, "status": "skipped", "power_step_db": 60}]),
+        },
+    ),
+)
+_EVENTS = st.one_of(
+    st.tuples(st.just("muted"), st.booleans()),
+    st.tuples(st.just("fault"), st.sampled_from(FaultKind)),
+    st.tuples(st.just("repair"), st.none()),
+    st.tuples(st.just("clock"), st.sampled_from([-86400, -3600, -30, -0.3, 0, 0.3, 30, 3600, 86400])),
+    st.tuples(st.just("message"), _MESSAGES),
+)
+# Just before noon, the quiet hours, a Sunday, and both changes of daylight saving in Helsinki.
+_STARTS = [
+    "2026-06-01T09:59:55",
+    "2026-06-01T14:59:25",
+    "2026-06-06T20:59:25",
+    "2026-03-29T00:59:25",
+    "2026-10-25T00:59:25",
+]
+
+
+def is_quiet(time_s):
+    local = datetime.fromtimestamp(time_s, ZoneInfo(HELSINKI))
+    return local.weekday() == 6 or not 8 <= local.hour < 18
+
+
+@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    start=st.sampled_from(_STARTS),
+    wind_m_s=st.sampled_from([None, 0, 3, 5, 40]),
+    ceiling_db=st.sampled_from([0, 11.9, 12, 18]),
+    events=st.lists(st.tuples(st.integers(1, 30), _EVENTS), min_size=2, max_size=5),
+)
+def test_nothing_that_happens_gets_the_power_over_its_ceiling_or_a_sound_while_muted(
+    tmp_path_factory, loudspeaker, monkeypatch, start, wind_m_s, ceiling_db, events
+):
+    folder, start_s = tmp_path_factory.mktemp("events"), datetime.fromisoformat(f"{start}Z").timestamp()
+    config = link_end(
+        "source",
+        source={"tones": [{"frequency_hz": 200, "sound_power_db": 95}]},  # One tone, so that its peak is the drive.
+        power={"ceiling_db": ceiling_db},
+        shot={"interval_s": 30, "background_s": 2, "tones_s": 4},
+        weather={"instruments": []},
+        archive={"shots": False},
+    )
+    weather = ShotWeather(time_s=start_s, source="missing", wind_speed_m_s=wind_m_s)
+    monkeypatch.setattr(WeatherService, "now", lambda _: weather)
+    with simulating(config, folder, seed=1, start_s=start_s) as simulation:
+        muted_s, clock = math.inf, simulation.world.clock
+        for wait_s, (event, value) in [*events, (20, ("repair", None))]:
+            loudspeaker.clear()
+            simulation.run(wait_s)
+            for time_s, samples in loudspeaker:
+                allowed_db = min(ceiling_db, 6 if is_quiet(time_s + clock.error_s) else 18, 18 if wind_m_s else 0)
+                is_fading = time_s < simulation.clock.now_s() - wait_s + 1  # from before the last event
+                assert np.abs(samples).max() <= 1.001 * 10 ** ((-30 + (ceiling_db if is_fading else allowed_db)) / 20)
+            assert max(sounding_s(loudspeaker), default=0) < muted_s + 0.7  # One step of the loop, and the fade.
+            match event:
+                case "muted":
+                    (folder / "muted").touch() if value else (folder / "muted").unlink(missing_ok=True)
+                    muted_s = min(muted_s, simulation.clock.now_s()) if value else math.inf
+                case "fault":
+                    simulation.faults.scheduled.append(Fault(value))
+                case "repair":
+                    simulation.faults.scheduled.clear()
+                case "clock":
+                    clock.ahead_s = value
+                case "message":
+                    simulation.world.mailbox.arrived.append(Arrived(value, fresh=True))
+        assert stored(simulation.store, Alert, alert="service") == []
