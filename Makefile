@@ -10,7 +10,7 @@ demo: .venv/installed
 	@$(BIN)/farfield demo $(DEMO_FLAGS)
 
 test: .venv/installed-dev $(if $(shell command -v npm),tests/deploy/node_modules)
-	$(BIN)/pytest $(PYTEST_FLAGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(PYTEST_FLAGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

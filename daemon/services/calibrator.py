@@ -1,5 +1,6 @@
 """Notices an acoustic calibrator on a microphone, keeps the loudspeaker silent meanwhile, and reads it."""
 
+import math
 from collections import defaultdict
 from statistics import fmean
 
@@ -21,6 +22,7 @@ _WEAKEST_IN_SESSION_DB = 60  # The sensitivity may be far off before the first c
 _PURITY_DB, _PURITY_AT_EDGES_DB = 0.2, 1.5
 _SINE_CREST_DB = 3.0
 _STEADY_S, _STEADY_DB = 5.0, 0.1
+_HANDLING_S = 30  # Taking it off and putting the windscreen back is no environmental noise.
 _HOLD_S = 600  # Long enough to walk to the next microphone.
 
 
@@ -49,6 +51,7 @@ class CalibratorWatch:
         }
         self._readings_db: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)  # with their times
         self._read: set[str] = set()
+        self._sounded_s: dict[str, float] = {}
         for microphone in config.microphones:
             last = store.last(Calibration, channel=microphone.name)
             if last and abs(last.full_scale_db - microphone.full_scale_db) <= self._rules.tolerance_db:
@@ -70,7 +73,12 @@ class CalibratorWatch:
                 self._alerts.clear("calibrator", channel)
 
     def observe(self, microphone: MicrophoneConfig, time_s: float, levels: Levels) -> bool:
-        """Returns whether a calibrator sounded in any part of the interval."""
+        """Returns whether a calibrator sounded in any part of the interval, or shortly before it."""
+        if self._hear(microphone, time_s, levels):
+            self._sounded_s[microphone.name] = time_s + levels.duration_s
+        return abs(time_s - self._sounded_s.get(microphone.name, -math.inf)) <= max(_HANDLING_S, levels.duration_s)
+
+    def _hear(self, microphone: MicrophoneConfig, time_s: float, levels: Levels) -> bool:
         name, tone = microphone.name, _pure_tone(levels, _PURITY_DB)
         if tone is None or not (self._is_nominal(tone[1]) or (self.in_session and tone[1] > _WEAKEST_IN_SESSION_DB)):
             self._readings_db.pop(name, None)

@@ -156,7 +156,7 @@ def test_a_stepped_clock_stores_no_time_twice_and_plays_no_slot_twice(tmp_path, 
     with simulating(small_station(), tmp_path, seed=1, start_s=START_S) as simulation:
         simulation.run(200)
         simulation.world.clock.ahead_s = step_s
-        simulation.run(700, all_audio=step_s < 0)
+        simulation.run(700)
     with Store(tmp_path / "farfield.sqlite3") as store:
         for kind in (Transmission, Excess, Level, Rollup):
             keys = [(each.time_s, *(getattr(each, name) for name in kind.key)) for each in stored(store, kind)]

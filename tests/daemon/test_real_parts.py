@@ -4,19 +4,22 @@ import json
 import math
 import os
 import signal
+import socket
 import threading
 import time
 import tty
+import uuid
 from contextlib import contextmanager, suppress
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 
 from daemon.records import Alert, Gap, Level
-from daemon.store.store import Store
 from tests.support.commands import error_of, json_lines, started
+from tests.support.kills import kill_repeatedly
 from tests.support.servers import wait_for
-from tests.support.stations import stored
+from tests.support.stations import records
 
 MONITOR_ONLY = """
 station = {{ name = "bench", data_dir = "data" }}
@@ -90,11 +93,6 @@ def replaying(lines):
         os.close(slave)
 
 
-def records(folder, record_type, **equal):
-    with Store(folder / "data" / "farfield.sqlite3") as store:
-        return stored(store, record_type, **equal)
-
-
 def test_a_shots_known_loss_reaches_all_three_servers(tmp_path, reference_data, jack, mosquitto, influxdb, victoria):
     capture = (reference_data / "instruments" / "wxt536_auto.raw").read_bytes()
     config, log = tmp_path / "station.toml", tmp_path / "log"
@@ -106,10 +104,9 @@ def test_a_shots_known_loss_reaches_all_three_servers(tmp_path, reference_data, 
         assert {finding["status"] for finding in json_lines("check", config, environment=environment)} == {"ok"}
 
         with started("run", config, log=log, environment=environment) as daemon:
-            wait_for(lambda: "PortAudio:out_1" in jack.tool("jack_lsp"), "the daemon's ports")
             for output in ("out_0", "out_1"):
                 for microphone in ("in_0", "in_1"):
-                    jack.tool("jack_connect", f"PortAudio:{output}", f"PortAudio:{microphone}")
+                    jack.connect(f"PortAudio:{output}", f"PortAudio:{microphone}")
             assert "already running" in error_of("run", config, environment=environment)
 
             def predicted():
@@ -164,39 +161,79 @@ def test_a_shots_known_loss_reaches_all_three_servers(tmp_path, reference_data, 
     assert "s3cret" not in log.read_text()
 
 
-def test_a_card_that_is_absent_at_the_start_raises_an_alert_and_is_picked_up_later(tmp_path, jack):
-    config = tmp_path / "station.toml"
-    config.write_text(MONITOR_ONLY.format(device="system"))
-    jack.stop()
-    with started("run", config, log=tmp_path / "log", environment=jack.environment) as daemon:
-        wait_for(lambda: "No audio" in (tmp_path / "log").read_text(), "the alert")
-        jack.start()
-        wait_for(lambda: len(records(tmp_path, Level)) > 2, "levels")
-
-        # Stopped for a moment, the daemon loses samples.
-        daemon.send_signal(signal.SIGSTOP)
-        time.sleep(1.5)
-        daemon.send_signal(signal.SIGCONT)
-        wait_for(lambda: sum(gap.duration_s for gap in records(tmp_path, Gap)) > 1, "the gap")
-        daemon.send_signal(signal.SIGINT)
-        assert daemon.wait(20) == 0
-    raised, cleared = records(tmp_path, Alert, alert="audio")[:2]
-    assert 'no sound card matches "system"' in raised.message
-    assert cleared.state == "cleared"
-    assert time.time() - records(tmp_path, Level)[-1].time_s < 10
+def children(process):
+    return [
+        int(pid) for path in Path(f"/proc/{process.pid}/task").glob("*/children") for pid in path.read_text().split()
+    ]
 
 
-def test_a_card_that_dies_under_portaudio_never_leaves_the_station_silent_for_good(tmp_path, jack):
-    """PortAudio 19.6 hangs when its JACK server goes. One that does not would find the card again."""
+def test_a_card_that_is_absent_hangs_or_goes_is_opened_again_and_the_gaps_are_recorded(tmp_path, jack):
     config, log = tmp_path / "station.toml", tmp_path / "log"
     config.write_text(MONITOR_ONLY.format(device="system"))
+
+    def wait_for_alerts(count):
+        wait_for(lambda: len(records(tmp_path, Alert, alert="audio")) >= count, f"alert {count}", timeout_s=60)
+
+    jack.stop()
     with started("run", config, log=log, environment=jack.environment) as daemon:
-        wait_for(lambda: "is running" in log.read_text() and records(tmp_path, Level), "levels")
-        jack.stop()
-        wait_for(lambda: records(tmp_path, Alert, alert="audio"), "the alert")
+        wait_for(lambda: "No audio" in log.read_text(), "the alert", timeout_s=90)
         jack.start()
-        wait_for(lambda: daemon.poll() or "In order again" in log.read_text(), "an exit or a recovery", timeout_s=60)
-    assert "PortAudio hangs" in log.read_text() or "In order again" in log.read_text()
+        wait_for(lambda: len(records(tmp_path, Level)) > 1, "levels", timeout_s=90)
+        (driver,) = children(daemon)
+        os.kill(driver, signal.SIGSTOP)
+        wait_for_alerts(4)
+        jack.stop()  # PortAudio 19.6 hangs when its JACK server goes.
+        wait_for_alerts(5)
+        jack.start()
+        wait_for_alerts(6)
+        wait_for(lambda: time.time() - records(tmp_path, Level)[-1].time_s < 2, "levels again")
+        (driver,) = children(daemon)
+        daemon.send_signal(signal.SIGINT)
+        assert daemon.wait(20) == 0
+    assert not Path(f"/proc/{driver}").exists()
+    alerts = records(tmp_path, Alert, alert="audio")
+    assert [alert.state for alert in alerts] == ["raised", "cleared"] * 3
+    assert 'no sound card matches "system"' in alerts[0].message
+    levels, gaps = records(tmp_path, Level), records(tmp_path, Gap)
+    assert [gap.duration_s > 3 for gap in gaps if gap.cause == "opened"] == [True, True]
+    span_s = levels[-1].time_s + levels[-1].duration_s - levels[0].time_s
+    assert sum(each.duration_s for each in levels + gaps) == pytest.approx(span_s, abs=0.1)
+
+
+def test_systemd_is_told_of_the_start_and_the_stop_and_its_watchdog_is_fed_only_while_data_flows(tmp_path, jack):
+    config, messages = tmp_path / "station.toml", []
+    config.write_text(MONITOR_ONLY.format(device="system"))
+
+    def receive_until(message):
+        while (received := manager.recv(1000).decode()) != message:
+            messages.append(received)
+
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        address = f"farfield-test-{uuid.uuid4().hex}"
+        manager.bind(f"\0{address}")
+        manager.settimeout(90)
+        environment = jack.environment | {"NOTIFY_SOCKET": f"@{address}", "WATCHDOG_USEC": "400000"}
+        with started("run", config, log=tmp_path / "log", environment=environment) as daemon:
+            assert manager.recv(1000) == b"READY=1"
+            receive_until("STATUS=measuring")
+            receive_until("WATCHDOG=1")
+            (state,) = json_lines("status", config)
+            jack.stop()
+            receive_until("STATUS=no data from any sensor")
+            messages.clear()
+            time.sleep(1)
+            daemon.terminate()
+            receive_until("STOPPING=1")
+            assert daemon.wait(20) == 0
+    assert messages == []
+    assert (state["running"], state["station"]) == (True, "bench")
+
+
+def test_after_hard_kills_and_outages_every_committed_record_is_everywhere_once(tmp_path, jack):
+    outcome = kill_repeatedly(tmp_path, jack, kills=3, seed=1)
+    assert outcome.problems == []
+    assert outcome.records > 10
+    assert max(outcome.lost_levels_s) <= 2
 
 
 def test_devices_and_check_see_the_card_by_name(tmp_path, jack):

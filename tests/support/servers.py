@@ -1,6 +1,7 @@
 """Real servers on loopback and free ports."""
 
 import ctypes.util
+import getpass
 import json
 import os
 import shutil
@@ -42,6 +43,10 @@ class Server:
         self.folder, self.port, self.process, self.environment = folder, free_port(), None, {}
         self.url = f"http://127.0.0.1:{self.port}"
 
+    @property
+    def whole_environment(self):
+        return os.environ | self.environment
+
     def __enter__(self):
         self.start()
         return self
@@ -51,7 +56,7 @@ class Server:
 
     def start(self):
         with (self.folder / "server.log").open("a") as log:
-            self.process = subprocess.Popen(self.command(), stdout=log, stderr=log, env=os.environ | self.environment)
+            self.process = subprocess.Popen(self.command(), stdout=log, stderr=log, env=self.whole_environment)
         wait_for(self.is_up, type(self).__name__)
 
     def stop(self):
@@ -158,7 +163,14 @@ class Jack(Server):
 
     def tool(self, name, *arguments):
         command = [program(name), *arguments]
-        return subprocess.run(command, env=os.environ | self.environment, capture_output=True, text=True).stdout
+        return subprocess.run(command, env=self.whole_environment, capture_output=True, text=True).stdout
+
+    def connect(self, output, to_input):
+        def is_connected():
+            self.tool("jack_connect", output, to_input)
+            return to_input in self.tool("jack_lsp", "--connections", output).split()
+
+        wait_for(is_connected, f"{output} and {to_input}", timeout_s=90)
 
 
 @pytest.fixture
@@ -184,3 +196,28 @@ def victoria(tmp_path_factory):
 def jack(tmp_path_factory):
     with Jack(tmp_path_factory.mktemp("jack")) as server:
         yield server
+
+
+class Chrony(Server):
+    """It leaves the system clock alone. Without `upstream` it serves that clock's time; `port` takes commands."""
+
+    def __init__(self, folder, upstream=None):
+        super().__init__(folder)
+        self.upstream, self.ntp_port = upstream, 0 if upstream else free_port()
+
+    def command(self):
+        source = f"server 127.0.0.1 port {self.upstream.ntp_port} minpoll -2 maxpoll -2" if self.upstream else None
+        settings = [
+            *([source] if source else ["local stratum 1", "allow 127.0.0.1", "bindaddress 127.0.0.1"]),
+            f"port {self.ntp_port}",
+            f"cmdport {self.port}",
+            "bindcmdaddress 127.0.0.1",
+            "bindcmdaddress /",
+            f"pidfile {self.folder}/pid",
+        ]
+        return [program("chronyd"), "-4", "-d", "-x", "-U", "-u", getpass.getuser(), *settings]
+
+    def is_up(self):
+        assert self.process.poll() is None, (self.folder / "server.log").read_text()
+        command = [program("chronyc"), "-h", "127.0.0.1", "-p", str(self.port), "-c", "tracking"]
+        return "Normal" in subprocess.run(command, capture_output=True, text=True).stdout

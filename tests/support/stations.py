@@ -3,6 +3,7 @@
 import tomllib
 
 from daemon.config.schema import Config
+from daemon.store.store import Store
 
 SMALL_STATION = """
 [station]
@@ -105,3 +106,9 @@ def small_station(text=SMALL_STATION, **changes):
 def stored(store, record_type, **equal):
     records = (entry.record for entry in store.all(record_type))
     return [record for record in records if all(getattr(record, name) == value for name, value in equal.items())]
+
+
+def records(folder, record_type, **equal):
+    """Of a daemon whose config in `folder` names `data`."""
+    with Store(folder / "data" / "farfield.sqlite3") as store:
+        return stored(store, record_type, **equal)
