@@ -78,7 +78,7 @@ def by_time(survey: Survey) -> Section:
     for name in survey.detailed:
         tones = survey.tones[name]
         hours = [survey.local_hours(tone.shots.time_s) for tone in tones]
-        hour_axis = axis("Hour of the day", f"h, {survey.facts.time_zone}", dtick=2)
+        hour_axis = axis("Hour of the day", f"h, {survey.facts.time_zone}", dtick=2, range=[-0.5, 23.5])
         blocks.append(_map_chart(f"Median loss at microphone {name} by hour.", tones, hours, range(24), hour_axis))
         blocks += _date_chart(survey, name)
         season = _curves(tones, list(SEASONS), lambda shots: list(seasons(shots.time_s).values()))
@@ -180,10 +180,11 @@ def _date_chart(survey: Survey, channel: str) -> Iterator[Chart]:
         tones = survey.tones[channel]
         places = [(tone.shots.time_s // DAY_S - first) // days for tone in tones]
         dates = [utc(day * DAY_S)[:10] for day in range(int(first), int(last) + 1, days)]
-        caption = (
-            f"Median loss at microphone {channel} by date{f', for the {days} days from each' if days > 1 else ''}."
-        )
-        yield _map_chart(caption, tones, places, dates, axis("Date", "UTC", type="date"))
+        caption = f"Median loss at microphone {channel} by date{f', in steps of {days} days' if days > 1 else ''}."
+        chart = _map_chart(caption, tones, places, dates, axis("Date", "UTC", type="date"))
+        for each in chart.traces:  # A cell is drawn around its x, and has to begin at its date.
+            each["x"] = [str(np.datetime64(date) + np.timedelta64(12 * days, "h")) + ":00" for date in each["x"]]
+        yield chart
 
 
 def _map_chart(

@@ -36,7 +36,7 @@ def correlations(survey: Survey) -> Section:
     text = (
         "Pearson's coefficient of each quantity with the loss, estimated with the tones below the noise as lower "
         "bounds. Blue means less loss as the quantity rises. Most of the weather follows the sun or the wind, so a "
-        "coefficient shows what goes together, not what causes what."
+        "coefficient shows what goes together, not what causes what. A blank has too few measured tones."
     )
     lacking = f"It takes {_FEWEST_SHOTS} shots with weather."
     return Section("Correlation with the weather", [text, *charts] if charts else [lacking])

@@ -9,8 +9,6 @@ from propagation.site.model import ToneModel
 from propagation.site.terms import design
 from tests.support.campaigns import SONIC, campaign, coverage_pct, drifting, estimates, rms
 
-EVERY_FIFTH = np.arange(0, 612 * 24, 5)
-
 
 @pytest.fixture(scope="module")
 def seen():
@@ -19,10 +17,7 @@ def seen():
 
 @pytest.fixture(scope="module")
 def unseen():
-    whole = campaign(612, seed=2)
-    return replace(
-        whole, shots=whole.shots.take(EVERY_FIFTH), true_db=whole.true_db[EVERY_FIFTH], law_db=whole.law_db[EVERY_FIFTH]
-    )
+    return campaign(612, seed=2).every(5)
 
 
 @pytest.fixture(scope="module")

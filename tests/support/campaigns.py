@@ -90,6 +90,9 @@ class Campaign:
     true_db: np.ndarray
     law_db: np.ndarray
 
+    def every(self, step):
+        return Campaign(self.shots.take(np.arange(0, len(self.shots), step)), self.true_db[::step], self.law_db[::step])
+
 
 def campaign(days, frequency_hz=500, seed=1, below_noise_share=0.4):
     """The scatter is larger upwind and lasts for hours. The noise rises with the wind."""
