@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from daemon.store.store import Store
 from tests.support.servers import influxdb, jack, mosquitto, victoria  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=150)
@@ -27,3 +28,9 @@ def reference_data():
     if not folder.is_dir():
         pytest.skip("the reference data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def store(tmp_path):
+    with Store(tmp_path / "farfield.sqlite3", "small", durable=False) as opened:
+        yield opened

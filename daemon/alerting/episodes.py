@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from acquisition.clock import is_plausible
 from daemon.config.alerts import NotifyConfig
 from daemon.records import Alert
 from daemon.store.formats import iso_time
@@ -66,6 +67,9 @@ class Episodes(BaseModel):
     def advance(self, now_s: float, rules: NotifyConfig) -> None:
         self._tell_changes(now_s, rules)
         lasting = [each for each in self.open if each.told_s is not None and each.cleared_s is None]
+        for each in lasting:
+            if is_plausible(each.told_s or 0) != is_plausible(now_s):
+                each.told_s = now_s  # A jump to or from 1970 is no time that has passed.
         if any(_has_passed(each.told_s, 3600 * rules.remind_every_h, now_s) for each in lasting):
             self._tell("reminder", lasting, now_s)
 

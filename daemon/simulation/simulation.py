@@ -50,14 +50,14 @@ class Simulation:
 
     def step(self, until_s: float, *, all_audio: bool) -> None:
         """One step, which ends at `until_s` at the latest. Without `all_audio`, only slots and windows have audio."""
-        scheduler, now_s = self.station.scheduler, self.clock.now_s()
+        scheduler, now_s = self.station.scheduler, self.world.clock.now_s()
         idle_s = min(
             0 if now_s % interval_s < duration_s else interval_s - _LISTEN_BEFORE_SLOT_S - now_s % interval_s
             for interval_s, duration_s in self._needs_s
         )
         self.world.card.listening = all_audio or scheduler.busy or idle_s <= 0
         step_s = _LISTENING_STEP_S if self.world.card.listening else min(_IDLE_STEP_S, idle_s)
-        self.clock.sleep(min(step_s, until_s - now_s))
+        self.clock.sleep(min(step_s, until_s - self.clock.now_s()))
         shot_slot_s = scheduler.slot_under_way_s
         for job in self._jobs:
             job.step()

@@ -14,7 +14,6 @@ from daemon.records import Alert, Excess, Level
 from daemon.services.alerts import Alerts, raised_alerts
 from daemon.services.levels import LevelService
 from daemon.simulation.simulation import simulating
-from daemon.store.store import Store
 from tests.support.commands import farfield, json_lines
 from tests.support.inboxes import MailServer, Webhook
 from tests.support.servers import wait_for
@@ -137,12 +136,6 @@ class Desk:
             self.clock.sleep(step_s)
             while not self.notifier.step(self.store, self.alerts):
                 pass
-
-
-@pytest.fixture
-def store(tmp_path):
-    with Store(tmp_path / "farfield.sqlite3", "small", durable=False) as opened:
-        yield opened
 
 
 def headings(webhook):

@@ -12,39 +12,12 @@ from daemon.publish.destination import DeliveryError
 from daemon.publish.registry import make_destination, publishing
 from daemon.records import RECORD_TYPES, Alert, Excess, Gap, Level
 from daemon.store.store import Store
-from tests.support.commands import error_of, json_lines
+from tests.support.commands import error_of, farfield, json_lines
+from tests.support.publishing import START_S, add_results, influx_1, mqtt, publish_all
 from tests.support.servers import InfluxDB, Mosquitto, free_port, program, wait_for
 from tests.support.stations import ARRAY_STATION, SMALL_STATION, small_station, stored
 
-START_S = 1_780_308_000
 AWKWARD = 'a/b +#,="ä" <b>%'
-
-
-@pytest.fixture
-def store(tmp_path):
-    with Store(tmp_path / "farfield.sqlite3", "small") as opened:
-        yield opened
-
-
-def add_results(store, seconds, channel="far"):
-    for second in seconds:
-        tone = {"channel": channel, "frequency_hz": 31.5, "sound_power_db": 100, "power_step_db": 0}
-        store.add(Excess(time_s=START_S + second, status="measured", excess_db=second / 2, **tone))
-    store.commit()
-
-
-def influx_1(server, **more):
-    return [{"url": server.url, "database": "farfield", **more}]
-
-
-def mqtt(server, **more):
-    return [{"host": "127.0.0.1", "port": server.port, **more}]
-
-
-def publish_all(config, store):
-    with publishing(config, store.path, linger_s=60) as publishers:
-        pass
-    return [each.problem for each in publishers]
 
 
 def test_an_outage_of_one_server_loses_nothing_and_does_not_hold_up_the_other(store, influxdb, mosquitto):
@@ -134,6 +107,13 @@ def test_a_batch_that_influxdb_rejects_is_set_aside_and_blocks_nothing(store, in
     assert len(stored(store, Excess)) == store.cursors("influxdb")["excess"] == 2
     (level,) = influxdb.query("SELECT * FROM levels")
     assert (level["leq_20hz_db"], level.get("leq_25hz_db"), level["leq_31_5hz_db"]) == (20, None, 30)
+
+    influxdb.query("DROP DATABASE farfield")
+    influxdb.query("CREATE DATABASE farfield")
+    assert farfield("resend", "--data", store.path.parent).stdout == "2 record(s) will be sent to influxdb again.\n"
+    assert publish_all(small_station(influxdb=influx_1(influxdb)), store) == [None]
+    assert [row["excess_db"] for row in influxdb.query("SELECT * FROM excess")] == [0.5, 1]
+    assert [alert.state for alert in stored(store, Alert)] == ["raised", "cleared"]
 
 
 @pytest.mark.parametrize(

@@ -90,4 +90,3 @@ def test_two_daemons_give_the_known_loss_and_delay_with_the_broker_down_and_up(t
         (sent,) = records(tmp_path / "receiver", Transmission, time_s=slot_s)
         assert (sent.clock_source, sent.clock_synchronised) == ("chrony", True)
         assert min(sent.playback_latency_s, sent.capture_latency_s, sent.clock_error_s) > 0
-        print(tones, delay)

@@ -102,6 +102,7 @@ class Mosquitto(Server):
 
 class InfluxDB(Server):
     authentication = False
+    http_settings = ""
 
     def command(self):
         config = self.folder / "influxdb.conf"
@@ -112,13 +113,16 @@ class InfluxDB(Server):
             meta = {{ dir = "{self.folder}/meta" }}
             data = {{ dir = "{self.folder}/data", wal-dir = "{self.folder}/wal" }}
             monitor = {{ store-enabled = false }}
-            http = {{ bind-address = "127.0.0.1:{self.port}", auth-enabled = {json.dumps(self.authentication)} }}
+            [http]
+            bind-address = "127.0.0.1:{self.port}"
+            auth-enabled = {json.dumps(self.authentication)}
+            {self.http_settings}
         """)
         return [program("influxd"), "-config", config]
 
-    def query(self, statement, **parameters):
+    def query(self, statement, pool=urllib3, **parameters):
         url = f"{self.url}/query?{urlencode({'q': statement, 'db': 'farfield', **parameters})}"
-        (result,) = urllib3.request("POST", url).json()["results"]
+        (result,) = pool.request("POST", url).json()["results"]
         assert "error" not in result, result
         return [
             dict(zip(series["columns"], row, strict=True))
