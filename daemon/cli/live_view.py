@@ -82,13 +82,10 @@ class LiveView:
             for tone in tones
         ]
         weather = next(iter(self._store.at(ShotWeather, shot.time_s)), None)
-        legend = Text("Beside the measured loss: what each model predicted. > is a lower bound, … is pending.", "dim")
-        return [
-            title,
-            Text(_describe(shot, weather)),
-            legend,
-            make_table(["Hz", "measured", "±", *models, f"residual ({main_model})"], rows),
-        ]
+        legend = Text(f"> is a lower bound, … a pending model. The residual is measured less {main_model}.", "dim")
+        table = make_table(["Hz", "measured", "±", *models, "residual"], rows)
+        table.padding = (0, 0, 0, 1)  # So that all models fit 80 columns.
+        return [title, Text(_describe(shot, weather)), legend, table]
 
     def _now(self, now_s: float, scheduler: Scheduler) -> list[RenderableType]:
         state = "shot under way" if scheduler.busy else f"next shot in {scheduler.next_slot_s - now_s:.0f} s"
@@ -101,7 +98,7 @@ class LiveView:
         problems += [f"{each.name}: {each.problem}" for each in self._senders if each.problem]
         if self._past.done() and (error := self._past.exception()):
             problems.append(f"The history is incomplete: {error}")
-        filling = "" if self._past.done() else " The history is still filling in."
+        filling = "" if self._past.done() else " History is filling in."
         hint = Text.assemble("The page is at ", (self._url, "bold"), (f"  Ctrl-C stops it.{filling}", "dim"))
         return [Text(line), *(Text(message, "red") for message in problems), hint]
 

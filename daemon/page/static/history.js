@@ -8,12 +8,24 @@ const PERIODS = { "1min": "each minute", "15min": "each quarter hour", "1h": "ea
 const WELL_COVERED_PCT = 50;
 const GAP_IN_STEPS = 3.5;
 const LISTED_DAYS = 14;
+const SHORTEST_AXIS_S = 3600;
+const SMALLEST_AXIS_DB = 20;
 
 const thinned = (history) => history.thinned && "evenly thinned";
 
-function timeAxis(hours, nowS) {
-  const range = [nowS - 3600 * hours, nowS + 18 * hours].map((timeS) => new Date(1000 * timeS).toISOString());
-  return { type: "date", range, hoverformat: "%Y-%m-%d %H:%M UTC", tickangle: 0, nticks: innerWidth < 600 ? 5 : 0 };
+/** It starts with the records, so that a young station's are not squeezed into a corner. */
+function timeAxis(traces, nowS) {
+  const spanS = Math.max(SHORTEST_AXIS_S, ...traces.map((trace) => nowS - seconds(trace.x[0])));
+  const range = [nowS - 1.005 * spanS, nowS + 0.005 * spanS].map((timeS) => new Date(1000 * timeS).toISOString());
+  const tickformat = spanS < 4 * 86400 ? "%H:%M\n%-d %b" : "%-d %b\n%Y";
+  return { type: "date", range, tickformat, hoverformat: "%Y-%m-%d %H:%M UTC", tickangle: 0, nticks: innerWidth < 600 ? 5 : 0 };
+}
+
+function levelAxis(traces) {
+  const levelsDb = traces.flatMap((trace) => trace.y).filter(known);
+  const [lowDb, highDb] = [Math.min(...levelsDb), Math.max(...levelsDb)];
+  const marginDb = Math.max(2, (SMALLEST_AXIS_DB - (highDb - lowDb)) / 2);
+  return { title: "Level (dB)", range: [lowDb - marginDb, highDb + marginDb] };
 }
 
 /** Puts an empty row into each wait that is far longer than those beside it, so that no line bridges an outage. */
@@ -29,10 +41,11 @@ function withGaps(columns) {
   return Object.fromEntries(Object.entries(columns).map(spread));
 }
 
-export function showExcessHistory(site, history, hours, nowS) {
+export function showExcessHistory(site, history, nowS) {
   const { measured, predictions } = history;
   const flagged = measured.excess_db.filter((db) => !known(db)).length;
-  const count = `${measured.time.length} ${site.occasion}s` + (flagged ? `, ${flagged} without a result` : "");
+  const plural = measured.time.length === 1 ? "" : "s";
+  const count = `${measured.time.length} ${site.occasion}${plural}` + (flagged ? `, ${flagged} without a result` : "");
   setText("excess-about", joined(history.channel, count, thinned(history)));
   if (!measured.time.length) return drawNothing("excess", NOTHING);
   const models = site.models.filter((model) => predictions[model]).map((model) => [model, withGaps(predictions[model])]);
@@ -40,13 +53,13 @@ export function showExcessHistory(site, history, hours, nowS) {
     ...models.flatMap(([model, columns]) => modelTraces(model, columns.time, columns)),
     ...measuredTraces(measured.time, measured, measured.time.length > 150 ? 4 : 6),
   ];
-  draw("excess", traces, { hovermode: "x unified", xaxis: timeAxis(hours, nowS), yaxis: lossAxis(traces, measured.excess_db) });
+  draw("excess", traces, { hovermode: "x unified", xaxis: timeAxis(traces, nowS), yaxis: lossAxis(traces, measured.excess_db) });
 }
 
-export function showNoiseHistory(history, hours, nowS) {
+export function showNoiseHistory(site, history, nowS) {
   showDays(history.days);
-  setText("noise-about", joined(history.channel, PERIODS[history.period], thinned(history), "shots left out"));
-  if (!history.rollups.laeq_db.some(known)) return drawNothing("noise", `No whole period has been measured in this span.`);
+  setText("noise-about", joined(history.channel, PERIODS[history.period], thinned(history), site.has.shots && "shots left out"));
+  if (!history.rollups.laeq_db.some(known)) return drawNothing("noise", "No whole period has been measured in this span.");
   const rollups = withGaps(history.rollups);
   const { time, laeq_db: laeqDb, coverage_pct: coveragePct } = rollups;
   const tint = colour("accent");
@@ -65,7 +78,7 @@ export function showNoiseHistory(history, hours, nowS) {
     curve("LAeq", tint, time, laeqDb, "dB"),
     sparse,
   ];
-  draw("noise", traces, { hovermode: "x unified", xaxis: timeAxis(hours, nowS), yaxis: { title: "Level (dB)" } });
+  draw("noise", traces, { hovermode: "x unified", xaxis: timeAxis(traces, nowS), yaxis: levelAxis(traces) });
 }
 
 function showDays(days) {
@@ -79,7 +92,7 @@ function showDays(days) {
   byId("days-table").replaceChildren(table(headers, rows.slice(-LISTED_DAYS).reverse()));
 }
 
-export function showWeatherHistory(site, history, hours, nowS) {
+export function showWeatherHistory(site, history, nowS) {
   const names = site.instruments.filter((name) => Object.hasOwn(history.instruments, name));
   const used = new Set();
   const line = (label, tint, quantity, unit, style) => {
@@ -98,7 +111,7 @@ export function showWeatherHistory(site, history, hours, nowS) {
   if (!traces.length) return drawNothing("weather", NOTHING);
   draw("weather", traces, {
     hovermode: "x unified",
-    xaxis: timeAxis(hours, nowS),
+    xaxis: timeAxis(traces, nowS),
     yaxis: { title: "Wind (m/s)", rangemode: "tozero", zerolinecolor: colour("soft") },
     yaxis2: { title: "°C", overlaying: "y", side: "right", showgrid: false, zeroline: false, tickmode: "auto" },
   });

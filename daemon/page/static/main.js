@@ -46,12 +46,14 @@ function setUp() {
   const hasLoss = !["noise", "source"].includes(site.mode);
   site.has = {
     slots: site.mode !== "noise",
+    shots: !["noise", "passive"].includes(site.mode),
     loss: hasLoss,
     field: hasLoss && site.models.includes("pe"),
     weather: site.instruments.length > 0,
     profile: site.instruments.length > 0 && known(site.bearing_deg),
   };
   document.querySelectorAll("[data-needs]").forEach((part) => (part.hidden = !site.has[part.dataset.needs]));
+  if (!site.has.field) byId("sound").append(byId("profile")); // Alone in its row, it would be stretched flat.
   document.querySelectorAll(".occasion").forEach((part) => (part.textContent = site.occasion));
   document.title = joined(site.station, site.simulated && "simulated", "farfield");
   setText("name", site.station);
@@ -111,9 +113,9 @@ function panels() {
     has.weather && ["weather", {}, versions.weather, (weather) => showWeather(site, (latest.weather = weather))],
     ["checks", {}, versions.checks, (checks) => showChecks(site, checks)],
     has.field && ["field", {}, versions.field, showField],
-    has.loss && ["history/excess", tone, versions.shot, (each) => showExcessHistory(site, each, hours, nowS())],
-    ["history/noise", { channel, hours }, versions.noise, (each) => showNoiseHistory(each, hours, nowS())],
-    has.weather && ["history/weather", { hours }, versions.weather, (each) => showWeatherHistory(site, each, hours, nowS())],
+    has.loss && ["history/excess", tone, versions.shot, (each) => showExcessHistory(site, each, nowS())],
+    ["history/noise", { channel, hours }, versions.noise, (each) => showNoiseHistory(site, each, nowS())],
+    has.weather && ["history/weather", { hours }, versions.weather, (each) => showWeatherHistory(site, each, nowS())],
   ].filter(Boolean);
 }
 

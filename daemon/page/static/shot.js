@@ -130,6 +130,7 @@ function showFigures(tones, predicted) {
     ...Object.values(predicted).map((each) => cell(each[index])),
   ]);
   const headers = ["Hz", "Measured", "±", "Of it, air", ...Object.keys(predicted).map(modelName)];
+  byId("figures").hidden = !tones.length;
   byId("shot-table").replaceChildren(table(headers, rows));
   const caveats = Object.entries(predicted).flatMap(([model, each]) => {
     const distinct = new Set(column(each, "caveats").flatMap((text) => text?.split("; ") ?? []));

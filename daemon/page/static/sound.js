@@ -24,7 +24,9 @@ export function showSound(site, channel, levels, nowS) {
   const share = (fraction) => heard[Math.floor(fraction * (heard.length - 1))];
   const lowDb = 5 * Math.floor(share(0.02) / 5);
   const above = (db) => Math.max(lowDb + 30, 5 * Math.ceil(db / 5));
-  drawSpectrum(bandsHz, levels, lowDb - 5, above(share(1)));
+  // A check is far louder than the air, and would flatten the bars long after it.
+  const scaled = levels.filter((level) => level === last || level.activity !== "check");
+  drawSpectrum(bandsHz, levels, lowDb - 5, above(Math.max(...scaled.flatMap((level) => level.band_leq_db).filter(known))));
   drawSpectrogram(site, bandsHz, levels, nowS, lowDb, above(share(0.99)));
 }
 

@@ -11,7 +11,7 @@ export function showSchedule(site, { status, shot, level, isRunning }, nowS) {
   if (slot && status.last_slot_status !== "sent") {
     setTile("last", status.last_slot_status, joined(`${duration(nowS - seconds(slot))} ago`, status.last_slot_reason), "warn");
   } else if (shot?.time) {
-    const ageS = nowS - seconds(shot.time);
+    const ageS = nowS - seconds(shot.time) - (site.has.shots ? 0 : site.interval_s); // A window counts from its end.
     const isOverdue = ageS > 2.5 * site.interval_s;
     setTile("last", `${duration(ageS)} ago`, dayAndTime(shot.time), isOverdue ? "warn" : "");
   } else {
@@ -22,7 +22,7 @@ export function showSchedule(site, { status, shot, level, isRunning }, nowS) {
   const leftS = Math.ceil(nextS - nowS);
   const countdown = leftS < 3600 ? `${Math.floor(leftS / 60)}:${String(leftS % 60).padStart(2, "0")}` : duration(leftS);
   const at = `${new Date(1000 * nextS).toISOString().slice(11, 16)} UTC`;
-  const plays = site.mode !== "passive";
+  const plays = site.has.shots;
   if (!isRunning) setTile("next", null, "unknown");
   else if (plays && status.muted) setTile("next", "Muted", "until it is switched on again", "warn");
   else if (plays && status.calibrating) setTile("next", "On hold", "for a calibration", "warn");
