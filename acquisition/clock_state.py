@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 _TIME_ERROR = 5  # What adjtimex returns while nothing disciplines the clock.
 _CHRONY_FOLDER = Path("/run/chrony")  # It exists while chronyd runs.
-CHRONY_PORT = 323
+_CHRONY_PORT = 323
 _CHRONY_ITSELF = "7F7F0101"  # The reference of a chronyd that serves its own free-running time.
 _ASK_EVERY_S = 20.0
 
@@ -44,9 +44,11 @@ def kernel_state() -> ClockState:
     return ClockState("kernel", 0.0, timex.maximum_error_us / 1e6)
 
 
-def chrony_state(port: int) -> ClockState | None:
-    """None if chrony does not answer."""
-    command = ["chronyc", "-h", "127.0.0.1", "-p", str(port), "-n", "-c", "tracking"]
+def chrony_state(port: int | None) -> ClockState | None:
+    """None if chrony does not answer. Without a port, it asks at the usual one if chronyd runs."""
+    if port is None and not _CHRONY_FOLDER.exists():
+        return None
+    command = ["chronyc", "-h", "127.0.0.1", "-p", str(port or _CHRONY_PORT), "-n", "-c", "tracking"]
     try:
         fields = subprocess.run(command, capture_output=True, text=True, timeout=10).stdout.strip().split(",")
         reference, leap_status = fields[0], fields[13]
@@ -59,7 +61,7 @@ def chrony_state(port: int) -> ClockState | None:
 
 
 class ChronyWatch:
-    """Asks in a thread of its own. Without a port, it asks at the usual one whenever chronyd runs."""
+    """Asks in a thread of its own."""
 
     def __init__(self, port: int | None) -> None:
         self.state: ClockState | None = None
@@ -68,6 +70,5 @@ class ChronyWatch:
 
     def _watch(self) -> None:
         while True:
-            runs = self._port is not None or _CHRONY_FOLDER.exists()
-            self.state = chrony_state(self._port or CHRONY_PORT) if runs else None
+            self.state = chrony_state(self._port)
             time.sleep(_ASK_EVERY_S)

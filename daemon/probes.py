@@ -12,7 +12,7 @@ from typing import Literal
 
 from acquisition.audio.devices import probe
 from acquisition.clock import SystemClock
-from acquisition.clock_state import CHRONY_PORT, chrony_state, kernel_state
+from acquisition.clock_state import chrony_state, kernel_state
 from acquisition.errors import AcquisitionError
 from acquisition.instruments.decoder import Decoder
 from daemon.alerting.channel import Channel
@@ -176,7 +176,7 @@ def _probe_far_end(config: Config) -> str:
 
 
 def _clock_finding(config: Config) -> Finding:
-    state = chrony_state(config.station.chrony_port or CHRONY_PORT) or kernel_state()
+    state = chrony_state(config.station.chrony_port) or kernel_state()
     if state.error_s is None:
         return Finding("clock", "note", f"not synchronised ({state.source}), so delays will be flagged")
     return Finding("clock", "ok", f"within {1000 * state.error_s:.1f} ms ({state.source})")
