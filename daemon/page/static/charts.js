@@ -48,11 +48,11 @@ function render(name) {
     return;
   }
   const { traces, layout } = wanted.get(name);
-  const axis = (own) => ({
+  const axis = (key, own) => ({
     gridcolor: colour("line"),
     linecolor: colour("line"),
     zerolinecolor: colour("line"),
-    automargin: true,
+    automargin: key.startsWith("x") ? "height" : "width", // Room made along an axis would move its ticks again.
     fixedrange: true,
     ...own,
     title: { text: own.title, standoff: 8, font: { size: 12 } },
@@ -71,7 +71,7 @@ function render(name) {
       showlegend: false,
       dragmode: false,
       ...layout,
-      ...Object.fromEntries(axes.map(([key, own]) => [key, axis(own)])),
+      ...Object.fromEntries(axes.map(([key, own]) => [key, axis(key, own)])),
     },
     { displayModeBar: false, responsive: true },
   );
