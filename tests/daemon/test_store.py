@@ -5,6 +5,7 @@ import pytest
 
 from daemon.errors import StationError
 from daemon.records import RECORD_TYPES, Excess, Gap, Level, Record
+from daemon.store.backlog import Backlog
 from daemon.store.folder import own_store
 from daemon.store.store import Store
 from tests.support.commands import error_of
@@ -16,33 +17,16 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
     path = tmp_path / "farfield.sqlite3"
     with sqlite3.connect(path) as connection:
         connection.executescript(Path(__file__).with_name("store_format_1.sql").read_text())
+        counts = dict(connection.execute("SELECT name, seq FROM sqlite_sequence"))
+    assert len(counts) == 26
     for station in (None, "small"):
         with Store(path, station) as store:
-            for kind in (
-                "turbulence",
-                "masts",
-                "profiles",
-                "upper_air",
-                "alerts",
-                "transmissions",
-                "excess",
-                "predictions",
-                "checks",
-                "baselines",
-                "gaps",
-                "weather",
-                "delays",
-                "directions",
-                "rollups",
-                "days",
-                "histories",
-            ):
-                count = connection.execute(f"SELECT count(*) FROM {kind}").fetchone()[0]
-                assert len(stored(store, RECORD_TYPES[kind])) == count > 0
+            assert {kind: len(stored(store, RECORD_TYPES[kind])) for kind in counts} == counts
             (level,) = stored(store, Level)
             assert (level.channel, level.activity, level.band_leq_db[17]) == ("far", "calibrator", 94.0)
             assert stored(store, Excess)[0].status == "measured"
             assert store.cursors("influxdb") == {"excess": 1}
+            assert (Backlog(store, "mqtt").set_aside(), Backlog(store, "mqtt").waiting([Excess, Level])) == (1, 1)
 
 
 def test_a_new_field_needs_no_change_to_the_store(tmp_path):
