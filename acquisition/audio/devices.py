@@ -1,6 +1,7 @@
 """Finding sound cards by name. PortAudio's indices change whenever a card comes or goes."""
 
 from collections.abc import Sequence
+from ctypes.util import find_library
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,12 +26,17 @@ class CardSettings:
     outputs: int
 
 
+def require_portaudio() -> None:
+    """It does not start PortAudio, which can hang or abort the process when a card has gone."""
+    if find_library("portaudio") is None:
+        raise AcquisitionError("PortAudio is not installed; on Debian: apt install libportaudio2")
+
+
 def load_sounddevice() -> Any:
     """Imported late, so that everything but real audio works without PortAudio."""
-    try:
-        import sounddevice
-    except OSError as error:
-        raise AcquisitionError("PortAudio is not installed; on Debian: apt install libportaudio2") from error
+    require_portaudio()
+    import sounddevice
+
     return sounddevice
 
 

@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.audio.card import AudioBlock, Latency
-from acquisition.audio.devices import CardSettings, load_sounddevice
+from acquisition.audio.devices import CardSettings, require_portaudio
 from acquisition.audio.driver import FALLING_SILENT_S, Play
 from acquisition.audio.playback import PlaybackRefusedError, require_within_ceiling
 from acquisition.audio.stream import BUFFER_S
@@ -71,7 +71,7 @@ class PortAudioCard:
     """Opens the card by name, and again whenever it stops delivering."""
 
     def __init__(self, settings: CardSettings, peak_limits: Mapping[int, float]) -> None:
-        load_sounddevice()
+        require_portaudio()
         self.latency = Latency()
         self._settings, self._peak_limits = settings, peak_limits
         self._driver: _DriverProcess | None = None

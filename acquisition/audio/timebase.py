@@ -38,7 +38,8 @@ class Timebase:
         if abs(self._utc_less_monotonic_s - previous_offset_s) > _SMALLEST_CLOCK_STEP_S:
             return self._restart(frame, origin_s, "clock_step")
         if overflow:
-            return self._restart(frame, origin_s, "overflow")
+            # Samples can only have been lost, though the blocks of a burst all arrive at the same time.
+            return self._restart(frame, max(origin_s, self._origin_s), "overflow")
 
         elapsed_s = (frame - self._origins_seen[-1][0]) / self._sample_rate_hz
         self._origins_seen.append((frame, origin_s))

@@ -10,6 +10,7 @@ from dsp.delay import Arrival
 from dsp.direction import find_direction
 
 _LATENCY_DOUBT = 0.25  # The share by which a card's reported latency is taken to be wrong. An assumption.
+_STAMP_DOUBT_S = 0.001  # By how much the time of a sample may be off from its computer's clock.
 _USUAL_SOUND_M_S = 340
 
 
@@ -50,7 +51,7 @@ def _delay(sent: Transmission, heard: Reception, arrival: Arrival, distance_m: f
                 update={"status": "unsynchronised", "delay_s": travel_s + monitor_m / _USUAL_SOUND_M_S}
             )
         travel_s += (sent.clock_offset_s or 0) - (heard.clock_offset_s or 0)
-        uncertainty_s += sent.clock_error_s + heard.clock_error_s
+        uncertainty_s += sent.clock_error_s + heard.clock_error_s + 2 * _STAMP_DOUBT_S
     speed_m_s = (distance_m - monitor_m) / (travel_s or math.inf)
     if not SLOWEST_SOUND_M_S <= speed_m_s <= FASTEST_SOUND_M_S:
         return delay

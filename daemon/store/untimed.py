@@ -23,7 +23,7 @@ class UntimedRecords:
 
     def divert(self) -> None:
         """Move them out of the staged records. Raises if they cannot be written, and then moves none."""
-        taken: dict[tuple[str, float], set[Hashable]] = {}
+        taken: dict[tuple[str, int], set[Hashable]] = {}
         timed: list[Record] = []
         untimed: list[Record] = []
         for record in self._store.staged:
@@ -41,13 +41,15 @@ class UntimedRecords:
                 logger.warning("records with an implausible or repeated time are kept in %s", folder)
             self._told = True
 
-    def _claim(self, record: Record, taken: dict[tuple[str, float], set[Hashable]]) -> bool:
+    def _claim(self, record: Record, taken: dict[tuple[str, int], set[Hashable]]) -> bool:
         if not is_plausible(record.time_s):
             return False
-        if (moment := (record.kind, record.time_s)) not in taken:
+        time_ms = round(1000 * record.time_s)  # as InfluxDB gets it
+        if (moment := (record.kind, time_ms)) not in taken:
             columns = "".join(f', "{name}"' for name in record.key)
-            query = f"SELECT 1{columns} FROM {record.kind} WHERE time_s = ?"
-            taken[moment] = {row[1:] for row in self._store.connection.execute(query, [record.time_s])}
+            query = f"SELECT time_s{columns} FROM {record.kind} WHERE time_s BETWEEN ? AND ?"
+            rows = self._store.connection.execute(query, [record.time_s - 0.001, record.time_s + 0.001])
+            taken[moment] = {row[1:] for row in rows if round(1000 * row[0]) == time_ms}
         key = tuple(getattr(record, name) for name in record.key)
         is_free = key not in taken[moment]
         taken[moment].add(key)

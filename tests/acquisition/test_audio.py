@@ -84,6 +84,14 @@ def test_samples_lost_without_notice_are_found_within_seconds():
     assert errors_s[340:].max() < 0.002
 
 
+def test_overflowed_blocks_that_arrive_in_a_burst_do_not_overlap():
+    timebase, starts_s = Timebase(1000), []
+    for block, arrival_s in enumerate([0, 0.1, 0.7, 0.7, 0.7]):
+        timebase.observe(100 * block, EPOCH_S + arrival_s, arrival_s, overflow=block > 1)
+        starts_s.append(timebase.time_s(100 * block) - EPOCH_S)
+    assert starts_s == pytest.approx([0, 0.1, 0.7, 0.8, 0.9], abs=1e-6)
+
+
 @pytest.mark.parametrize("step_s", [-3600, 0.5])
 def test_a_stepped_clock_is_followed_at_once(step_s):
     errors_s, causes = run_card(60, disturb=lambda time_s: (0, step_s * (time_s >= 30)))

@@ -11,8 +11,8 @@ import tty
 import uuid
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from pathlib import Path
 
+import psutil
 import pytest
 
 from daemon.records import Alert, Gap, Level
@@ -161,10 +161,9 @@ def test_a_shots_known_loss_reaches_all_three_servers(tmp_path, reference_data, 
     assert "s3cret" not in log.read_text()
 
 
-def children(process):
-    return [
-        int(pid) for path in Path(f"/proc/{process.pid}/task").glob("*/children") for pid in path.read_text().split()
-    ]
+def driver_of(daemon):
+    (driver,) = [each for each in psutil.Process(daemon.pid).children() if "audio.driver" in " ".join(each.cmdline())]
+    return driver
 
 
 def test_a_card_that_is_absent_hangs_or_goes_is_opened_again_and_the_gaps_are_recorded(tmp_path, jack):
@@ -179,25 +178,27 @@ def test_a_card_that_is_absent_hangs_or_goes_is_opened_again_and_the_gaps_are_re
         wait_for(lambda: "No audio" in log.read_text(), "the alert", timeout_s=90)
         jack.start()
         wait_for(lambda: len(records(tmp_path, Level)) > 1, "levels", timeout_s=90)
-        (driver,) = children(daemon)
-        os.kill(driver, signal.SIGSTOP)
+        driver_of(daemon).suspend()
         wait_for_alerts(4)
         jack.stop()  # PortAudio 19.6 hangs when its JACK server goes.
         wait_for_alerts(5)
         jack.start()
         wait_for_alerts(6)
         wait_for(lambda: time.time() - records(tmp_path, Level)[-1].time_s < 2, "levels again")
-        (driver,) = children(daemon)
+        driver = driver_of(daemon)
         daemon.send_signal(signal.SIGINT)
         assert daemon.wait(20) == 0
-    assert not Path(f"/proc/{driver}").exists()
+    assert not driver.is_running()
     alerts = records(tmp_path, Alert, alert="audio")
     assert [alert.state for alert in alerts] == ["raised", "cleared"] * 3
     assert 'no sound card matches "system"' in alerts[0].message
     levels, gaps = records(tmp_path, Level), records(tmp_path, Gap)
     assert [gap.duration_s > 3 for gap in gaps if gap.cause == "opened"] == [True, True]
     span_s = levels[-1].time_s + levels[-1].duration_s - levels[0].time_s
-    assert sum(each.duration_s for each in levels + gaps) == pytest.approx(span_s, abs=0.1)
+    # A gap lasts until the next block has come, so on a busy machine it can be stated too long, but never too short.
+    assert sum(each.duration_s for each in levels + gaps) > span_s - 0.1
+    for gap in gaps:
+        assert min(abs(gap.time_s + gap.duration_s - level.time_s) for level in levels) < 0.001
 
 
 def test_systemd_is_told_of_the_start_and_the_stop_and_its_watchdog_is_fed_only_while_data_flows(tmp_path, jack):

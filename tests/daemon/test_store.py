@@ -8,8 +8,9 @@ from daemon.records import RECORD_TYPES, Excess, Gap, Level, Record
 from daemon.store.backlog import Backlog
 from daemon.store.folder import own_store
 from daemon.store.store import Store
+from daemon.store.untimed import UntimedRecords
 from tests.support.commands import error_of
-from tests.support.publishing import add_results
+from tests.support.publishing import START_S, add_results
 from tests.support.stations import SMALL_STATION, stored
 
 
@@ -51,6 +52,16 @@ def test_a_long_table_is_read_whole_and_in_order(tmp_path):
         store.add(*(Gap(time_s=index, source="audio", duration_s=1, cause="overflow") for index in range(2500)))
         store.commit()
         assert [gap.time_s for gap in stored(store, Gap)] == list(range(2500))
+
+
+def test_a_record_that_influxdb_could_not_tell_from_another_is_kept_apart(store):
+    for offset_s in (0, 0.0004, 0.0006):
+        store.add(Gap(time_s=START_S + offset_s, source="audio", duration_s=offset_s, cause="overflow"))
+        UntimedRecords(store, "small").divert()
+        store.commit()
+    assert [gap.duration_s for gap in stored(store, Gap)] == [0, 0.0006]
+    with Store(store.path.parent / "untimed" / store.path.name) as apart:
+        assert [gap.duration_s for gap in stored(apart, Gap)] == [0.0004]
 
 
 def test_a_newer_format_is_refused_untouched(tmp_path):

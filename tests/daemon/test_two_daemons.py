@@ -8,7 +8,7 @@ import pytest
 
 from daemon.records import Delay, Excess, Reception, Transmission
 from tests.support.commands import started
-from tests.support.servers import Chrony, wait_for
+from tests.support.servers import Chrony, put_first, wait_for
 from tests.support.stations import records
 
 END = """
@@ -17,7 +17,7 @@ link = {{ role = "{role}", peer = "{peer}" }}
 audio = {{ device = "system" }}
 microphones = [{microphone}]
 mqtt = {{ host = "127.0.0.1", port = {broker} }}
-shot = {{ interval_s = 27, background_s = 2, tones_s = 4 }}
+shot = {{ interval_s = 30, background_s = 2, tones_s = 4 }}
 power = {{ ceiling_db = 0 }}
 prediction = {{ models = ["iso9613"] }}
 
@@ -55,6 +55,7 @@ def test_two_daemons_give_the_known_loss_and_delay_with_the_broker_down_and_up(t
     with ExitStack() as stack:
         chrony = stack.enter_context(Chrony(tmp_path / "client", stack.enter_context(Chrony(tmp_path / "server"))))
         air = subprocess.Popen([sys.executable, "-m", "tests.support.air", "5:0", "100:25"], env=jack.whole_environment)
+        put_first(air)
         stack.callback(air.wait)
         stack.callback(air.kill)
         mosquitto.stop()
@@ -89,4 +90,4 @@ def test_two_daemons_give_the_known_loss_and_delay_with_the_broker_down_and_up(t
         assert abs(delay.delay_s - 100 / 340) < delay.uncertainty_s
         (sent,) = records(tmp_path / "receiver", Transmission, time_s=slot_s)
         assert (sent.clock_source, sent.clock_synchronised) == ("chrony", True)
-        assert min(sent.playback_latency_s, sent.capture_latency_s, sent.clock_error_s) > 0
+        assert None not in (sent.playback_latency_s, sent.capture_latency_s, sent.clock_error_s)

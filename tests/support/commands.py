@@ -7,6 +7,8 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+from tests.support.servers import put_first
+
 FARFIELD = Path(sys.executable).with_name("farfield")
 
 
@@ -35,7 +37,11 @@ def started(*arguments, log, environment=None):
     """In the background, with its output in the file `log`."""
     with log.open("w") as output:
         command = [FARFIELD, *map(str, arguments)]
-        process = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | (environment or {}))
+        # With a session of its own it gets its own share of the CPU, so that other tests do not starve its models.
+        options = {"env": os.environ | (environment or {}), "start_new_session": True}
+        process = subprocess.Popen(command, stdout=output, stderr=output, **options)
+    if arguments[0] == "run":
+        put_first(process)
     try:
         yield process
     finally:

@@ -9,7 +9,7 @@ import socket
 import subprocess
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from urllib.parse import urlencode
 
 import pytest
@@ -38,7 +38,15 @@ def program(name):
     return path
 
 
+def put_first(process):
+    """Audio must not wait for the other tests. Only root may do that; the others have to hope."""
+    with suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, process.pid, -15)
+
+
 class Server:
+    is_urgent = False
+
     def __init__(self, folder):
         self.folder, self.port, self.process, self.environment = folder, free_port(), None, {}
         self.url = f"http://127.0.0.1:{self.port}"
@@ -57,6 +65,8 @@ class Server:
     def start(self):
         with (self.folder / "server.log").open("a") as log:
             self.process = subprocess.Popen(self.command(), stdout=log, stderr=log, env=self.whole_environment)
+        if self.is_urgent:
+            put_first(self.process)
         wait_for(self.is_up, type(self).__name__)
 
     def stop(self):
@@ -145,7 +155,7 @@ class VictoriaMetrics(Server):
 class Jack(Server):
     """An 8-channel sound card called "system". A long period rides out a busy machine."""
 
-    period_frames = 4096
+    period_frames, is_urgent = 4096, True
 
     def __init__(self, folder):
         super().__init__(folder)
