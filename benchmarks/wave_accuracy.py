@@ -1,11 +1,13 @@
 """The errors of `pe` against independent solutions and against its own finer grid. It takes a few minutes."""
 
+import math
+
 import numpy as np
 
 from propagation.atmosphere import GaussianTurbulence, LogLinearProfile, VonKarmanTurbulence
 from tests.support import exact_waves as exact
 from tests.support import wave_cases as cases
-from tests.support.paths import STILL, path_of
+from tests.support.paths import GRASS, STILL, path_of
 from tests.support.wave_cases import random_cases, solved_db
 
 DEEP_DB, DEEPEST_DB = 30, 50
@@ -42,6 +44,43 @@ def report_turbulence():
         print(f"1 km, {frequency_hz} Hz, log {log_m_s} m/s: {ours_db:.1f} dB, twice as fine {finer_db:.1f} (±0.45)")
 
 
+def steep(degrees):
+    path = path_of(30, 30 * math.tan(math.radians(degrees)) - 1.5, 1.5)
+    return [(path, each) for each in (63, 125, 250, 500, 1000)]
+
+
+def screened(degrees):
+    path = path_of(60, 1, 2, [(0, 0, cases.RIGID)], [(6 / math.tan(math.radians(degrees)), 5)])
+    return [(path, each) for each in np.geomspace(200, 2000, 21)]
+
+
+def ridged(degrees):
+    crest = (50, 10 * math.tan(math.radians(degrees / 2)), GRASS)
+    path = path_of(100, 1, 2, [(0, 0, GRASS), (40, 0, GRASS), crest, (60, 0, GRASS)])
+    return [(path, each) for each in (63, 125, 250, 500)]
+
+
+def near(wavelengths):
+    return [(path_of(wavelengths * 340 / each, 0.5, 0.5), each) for each in (31.5, 63, 125)]
+
+
+def worst_error_db(chosen, reference_db):
+    pairs_db = [(solved_db(path, STILL.profile, hz), reference_db(path, hz)) for path, hz in chosen]
+    return max(abs(ours_db - exact_db) for ours_db, exact_db in pairs_db if min(ours_db, exact_db) <= DEEP_DB)
+
+
+def report_limits():
+    """In still air, to either side of each limit of `propagation.wave.validity`."""
+    for name, chosen, values, reference_db in [
+        ("Degrees at the ground", steep, (45, 60, 70, 80), exact.complex_images_db),
+        ("Degrees over a barrier", screened, (30, 45, 60, 75), exact.rigid_screen_db),
+        ("Degrees between a ridge's slopes", ridged, (15, 30, 45, 60), exact.boundary_elements_db),
+        ("Wavelengths from source to receiver", near, (4, 2, 1, 0.5), exact.complex_images_db),
+    ]:
+        errors = [f"{value}: {worst_error_db(chosen(value), reference_db):.2f} dB" for value in values]
+        print(f"{name:52}{', '.join(errors)}", flush=True)
+
+
 def main():
     report("Still air: complex images", random_cases(1000), lambda path, _, hz: exact.complex_images_db(path, hz))
     report(
@@ -62,6 +101,7 @@ def main():
         report(f"{name}: boundary elements", chosen, lambda path, _, hz: exact.boundary_elements_db(path, hz))
     chosen = in_still_air(cases.SCREENED, (125, 250, 500, 1000, 2000, 4000))
     report("Barriers: Macdonald's half plane", chosen, lambda path, _, hz: exact.rigid_screen_db(path, hz))
+    report_limits()
     report_turbulence()
 
 
