@@ -22,7 +22,8 @@ class AudioWatch:
         elif blocks:
             self._alerts.clear("audio", "card")
         now_s = self._running.elapsed_s
-        self._breaks_s += (now_s for block in blocks if block.break_before in ("overflow", "samples_lost"))
+        if any(block.break_before in ("overflow", "samples_lost") for block in blocks):
+            self._breaks_s.append(now_s)  # One overflow can mark several blocks.
         if len(self._breaks_s) == _MOST_BREAKS and now_s - self._breaks_s[0] < _WITHIN_S:
             message = f"The audio broke off {_MOST_BREAKS} times within an hour."
             self._alerts.set(

@@ -13,6 +13,7 @@ from daemon.services.rollups import RollupService
 from daemon.store.store import Store
 
 _AUDIO_DELAY_S = 5.0  # Audio that has not come by then will not come.
+_SHORTEST_S = 0.001  # A shorter piece could take the time stamp of the interval after it.
 
 
 class LevelService:
@@ -59,7 +60,8 @@ class LevelService:
         """Store the unfinished interval, because the audio has ended."""
         for interval in self._meter.cut():
             self._gap = True
-            self._keep(interval)
+            if interval.levels[0].duration_s >= _SHORTEST_S:
+                self._keep(interval)
 
     def _restart(self, block: AudioBlock) -> None:
         self.flush()

@@ -8,7 +8,7 @@ import pytest
 
 from daemon.records import Delay, Excess, Reception, Transmission
 from tests.support.commands import started
-from tests.support.servers import Chrony, put_first, wait_for
+from tests.support.servers import Chrony, wait_for
 from tests.support.stations import records
 
 END = """
@@ -55,7 +55,6 @@ def test_two_daemons_give_the_known_loss_and_delay_with_the_broker_down_and_up(t
     with ExitStack() as stack:
         chrony = stack.enter_context(Chrony(tmp_path / "client", stack.enter_context(Chrony(tmp_path / "server"))))
         air = subprocess.Popen([sys.executable, "-m", "tests.support.air", "5:0", "100:25"], env=jack.whole_environment)
-        put_first(air)
         stack.callback(air.wait)
         stack.callback(air.kill)
         mosquitto.stop()

@@ -7,8 +7,6 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.support.servers import put_first
-
 FARFIELD = Path(sys.executable).with_name("farfield")
 
 
@@ -40,8 +38,6 @@ def started(*arguments, log, environment=None):
         # With a session of its own it gets its own share of the CPU, so that other tests do not starve its models.
         options = {"env": os.environ | (environment or {}), "start_new_session": True}
         process = subprocess.Popen(command, stdout=output, stderr=output, **options)
-    if arguments[0] == "run":
-        put_first(process)
     try:
         yield process
     finally:

@@ -9,7 +9,7 @@ import socket
 import subprocess
 import time
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from urllib.parse import urlencode
 
 import pytest
@@ -38,15 +38,7 @@ def program(name):
     return path
 
 
-def put_first(process):
-    """Audio must not wait for the other tests. Only root may do that; the others have to hope."""
-    with suppress(PermissionError):
-        os.setpriority(os.PRIO_PROCESS, process.pid, -15)
-
-
 class Server:
-    is_urgent = False
-
     def __init__(self, folder):
         self.folder, self.port, self.process, self.environment = folder, free_port(), None, {}
         self.url = f"http://127.0.0.1:{self.port}"
@@ -65,8 +57,6 @@ class Server:
     def start(self):
         with (self.folder / "server.log").open("a") as log:
             self.process = subprocess.Popen(self.command(), stdout=log, stderr=log, env=self.whole_environment)
-        if self.is_urgent:
-            put_first(self.process)
         wait_for(self.is_up, type(self).__name__)
 
     def stop(self):
@@ -153,9 +143,11 @@ class VictoriaMetrics(Server):
 
 
 class Jack(Server):
-    """An 8-channel sound card called "system". A long period rides out a busy machine."""
+    """An 8-channel sound card called "system". Real-time priority, where it is allowed, and a long period ride out
+    a busy machine.
+    """
 
-    period_frames, is_urgent = 4096, True
+    period_frames = 4096
 
     def __init__(self, folder):
         super().__init__(folder)
@@ -170,7 +162,7 @@ class Jack(Server):
         if ctypes.util.find_library("portaudio") is None:
             pytest.skip("PortAudio is not installed")
         card = ["-d", "dummy", "-r", "48000", "-p", str(self.period_frames), "-C", "8", "-P", "8"]
-        return [program("jackd"), "--no-realtime", "--sync", "-n", self.name, *card]
+        return [program("jackd"), "--realtime", "--sync", "-n", self.name, *card]
 
     def is_up(self):
         return "system:capture_8" in self.tool("jack_lsp")
