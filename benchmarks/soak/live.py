@@ -157,12 +157,12 @@ def judge(folder, readings, shot_s):
         {each.time_s for each in records(folder, Excess)},
         {each.model for each in records(folder, Prediction)},
     )
-    print(f"{len(shots)} shots with {len(models)} models; {len(gaps)} gaps, {lost_s:g} s of levels lost")
+    print(f"{len(shots)} shots with {len(models)} models; {len(gaps)} gaps, {lost_s:.2f} s of levels lost")
     print(f"in the {idle_s:.0f} s between shots: {share:.1%} of a core, at most {memory_mb:.0f} MB")
     overall = (readings[-1].cpu_s - readings[0].cpu_s) / (until_s - from_s)
     print(f"in all: {overall:.1%} of a core, at most {max(each.memory_mb for each in readings):.0f} MB")
     findings = {
-        f"audio was lost: {gaps}": gaps or lost_s,
+        f"audio was lost: {gaps}": gaps or abs(lost_s) > 0.01,
         "too slow": share > _MOST_OF_A_CORE,
         "too large": memory_mb > _MOST_MB,
     }

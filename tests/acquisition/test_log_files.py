@@ -104,6 +104,14 @@ def test_a_table_that_follows_on_brings_its_own_columns(tmp_path):
     assert ([sample[:3] for sample in samples], rejected) == ([(5, 3, 4)] * 2, 0)
 
 
+def test_one_odd_time_stamp_spoils_no_other_row(tmp_path):
+    stamps = ["14:00:00", "14:00:01.0128", "14:00:0x", "14:00:03"]
+    rows = "".join(f'"2026-02-13 {stamp}",5,270\n' for stamp in stamps)
+    samples, rejected = read(saved(tmp_path, f"time,speed,direction\n{rows}"))
+    assert [sample.logged_at_s - 1_770_991_200 for sample in samples] == pytest.approx([0, 1.0128, 3], abs=1e-5)
+    assert rejected == 1
+
+
 def test_a_row_cut_short_is_counted_not_misread(tmp_path):
     samples, rejected = read(saved(tmp_path, "speed,direction,battery\n5,270,12.1\n5,27"))
     assert (len(samples), rejected) == (1, 1)
