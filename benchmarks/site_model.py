@@ -25,6 +25,7 @@ from daemon.records import Prediction
 from daemon.simulation.simulation import DEFAULT_START_S, DEMO_SITE, simulating
 from daemon.simulation.truth import TRUTH_FILE, Truth
 from daemon.store.store import STORE_FILE, Store
+from propagation.site.censored import firm_quantile
 from propagation.site.family import fit_tone
 from tests.support.campaigns import (
     SONIC,
@@ -50,6 +51,15 @@ def timed(name, *arguments):
     print(f"{name}: {cpu_s:.1f} CPU s, {after.elapsed - before.elapsed:.1f} s", flush=True)
 
 
+def median_errors_db(tones):
+    errors_db = defaultdict(list)
+    for tone in tones:
+        values, bounded, true_db = tone.shots.excess_db, tone.shots.below_noise, np.median(tone.true_db)
+        errors_db["with the bounds"].append(firm_quantile(values, bounded, 0.5).value - true_db)
+        errors_db["without them"].append(np.median(values[~bounded]) - true_db)
+    return errors_db
+
+
 def law():
     frequencies_hz = load_config(DEMO_SITE).source.frequencies_hz
     with tempfile.TemporaryDirectory() as scratch:
@@ -61,6 +71,8 @@ def law():
         timed("fit of a data folder", "fit", "--data", folder)
         timed("report", "report", "--data", folder, "--output", folder / "report.html")
         model = read_model(folder)
+    for name, errors_db in median_errors_db(tones.values()).items():
+        print(f"The report's median less the true one, {name}: {min(errors_db):.2f} to {max(errors_db):.2f} dB")
     print(
         "| Hz | Bias | rms | Worst tenth of the winds | Dropped: bias | Dropped: rms | Coverage | Without the sonic |"
     )

@@ -24,6 +24,10 @@ class Span(NamedTuple):
 
 
 class ColumnStore(Store):
+    def freeze(self) -> None:
+        """From the next read until it is closed, what a running station adds is not seen."""
+        self.connection.execute("BEGIN")
+
     def columns(self, record_type: type[Record], names: Sequence[str], span: Span, **equal: str | float) -> Columns:
         """In the order of storing. Text comes as objects, and the rest as floats with NaN for what is missing."""
         types = self._column_types(record_type)

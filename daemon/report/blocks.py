@@ -88,6 +88,11 @@ def frequency_axis(frequencies_hz: Iterable[float]) -> Trace:
     return axis("Frequency", "Hz", type="log", tickvals=ticks, ticktext=hertz(ticks), tickfont={"size": 11})
 
 
+def date_axis(zone: str, days: float) -> Trace:
+    """For daily values. Left to itself, Plotly marks the hours of a few days."""
+    return axis("Date", zone, type="date", **({"dtick": 86_400_000} if days <= 8 else {}))
+
+
 def hertz(frequencies_hz: Iterable[float]) -> list[str]:
     return [f"{each:g}" for each in frequencies_hz]
 

@@ -19,6 +19,7 @@ from daemon.report.blocks import (
     cell_text,
     colour,
     colourbar,
+    date_axis,
     frequency_axis,
     hertz,
     line,
@@ -181,7 +182,7 @@ def _date_chart(survey: Survey, channel: str) -> Iterator[Chart]:
         places = [(tone.shots.time_s // DAY_S - first) // days for tone in tones]
         dates = [utc(day * DAY_S)[:10] for day in range(int(first), int(last) + 1, days)]
         caption = f"Median loss at microphone {channel} by date{f', in steps of {days} days' if days > 1 else ''}."
-        chart = _map_chart(caption, tones, places, dates, axis("Date", "UTC", type="date"))
+        chart = _map_chart(caption, tones, places, dates, date_axis("UTC", survey.days))
         for each in chart.traces:  # A cell is drawn around its x, and has to begin at its date.
             each["x"] = [str(np.datetime64(date) + np.timedelta64(12 * days, "h")) + ":00" for date in each["x"]]
         yield chart

@@ -105,7 +105,7 @@ class Scoreboard:
                 for fit in store.at(Fit, extent[1])
                 if fit.channel == channel
             ]
-            headings = ["Hz", "Shots", "Rms error (dB)", "90 % interval (dB)", "State", "What it uses"]
+            headings = ["Hz", "Shots", "Rms error (dB)", "Width of 90 % interval (dB)", "State", "What it uses"]
             caption = f"The site model at microphone {channel}, as fitted at {utc(extent[1])} UTC, by cross-validation."
             yield from [Table(caption, headings, rows, remarks=2)] if rows else []
 

@@ -15,6 +15,7 @@ from daemon.report.blocks import (
     Table,
     axis,
     colour,
+    date_axis,
     frequency_axis,
     hertz,
     line,
@@ -89,7 +90,7 @@ class Exposure:
         if traces:
             yield Chart(
                 "Lden of each day.",
-                axis("Date", "local", type="date"),
+                date_axis(self._survey.facts.time_zone, self._survey.days),
                 axis("Lden", "dB"),
                 traces,
                 None,

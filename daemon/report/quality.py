@@ -17,6 +17,7 @@ from daemon.report.blocks import (
     axis,
     cell_text,
     colour,
+    date_axis,
     duration_text,
     hertz,
     line,
@@ -116,7 +117,7 @@ def _checks(survey: Survey) -> Iterator[str | Table | Chart]:
     if any(len(each["x"]) > 1 for each in traces):
         caption = "Each day's largest deviation of the source, and of each microphone under charge injection."
         y = axis("Deviation from the baseline", "dB")
-        yield Chart(caption, axis("Date", "UTC", type="date"), y, traces, None, {"height": 300})
+        yield Chart(caption, date_axis("UTC", survey.days), y, traces, None, {"height": 300})
 
 
 def _largest(values: Floats) -> float:

@@ -21,6 +21,7 @@ class Survey:
     """`detailed` are the `receivers` that get charts of their own. `start_s` and `end_s` are those of the records."""
 
     def __init__(self, store: ColumnStore, span: Span, channels: Sequence[str] | None) -> None:
+        store.freeze()  # so that all sections count the same shots
         self.store, self.span, self._channels = store, span, channels
         self.seen = Observations(store, span)
         self.facts, settings = self.seen.facts, store.settings()
@@ -34,6 +35,10 @@ class Survey:
         self.tones: dict[str, list[Tone]] = {
             name: list(self.seen.tones(name, *BUDGET_DETAILS)) for name in self.receivers
         }
+
+    @property
+    def days(self) -> float:
+        return (self.end_s - self.start_s) / DAY_S
 
     def includes(self, channel: str) -> bool:
         return not self._channels or channel in self._channels

@@ -172,6 +172,18 @@ def test_one_shot_or_only_levels_make_a_report_that_says_what_is_lacking(site):
     assert block(levels["Lden"], Table).rows[0][1:5] == [None, None, pytest.approx(50), None]
 
 
+def test_what_the_station_stores_meanwhile_is_in_no_section(tmp_path):
+    with station_store(tmp_path) as running:
+        running.add(Transmission(time_s=START_S, status="sent"))
+        running.commit()
+        with ColumnStore(tmp_path / STORE_FILE) as store:
+            survey = Survey(store, Span(), None)
+            running.add(Transmission(time_s=START_S + 3600, status="sent"))
+            running.commit()
+            found = {each.title: each.blocks for each in sections_of(survey)}
+    assert block(found["Share of shots measured"], Table).rows == [["sent", "", 1, 100]]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [(("--from", "2030-01-01"), "holds no shots, levels or weather"), (("--channel", "fra"), "--channel: expected")],
