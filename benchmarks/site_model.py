@@ -1,7 +1,7 @@
 """How well the `site` model learns. All of it is simulation.
 
 `law` fits 612 days of hourly records of a known law, with 40 % of the tones below the noise.
-`station [DIR]` runs the whole station on the demo site's path for 42 days, the last 14 without its sonic, and scores
+`station [DIR]` runs the whole station on the demo site's path for 35 days, the last 7 without its sonic, and scores
 what the daemon predicted before each shot was learned from. With a DIR the run is kept, and continued.
 """
 
@@ -39,7 +39,14 @@ from tests.support.campaigns import (
 )
 from tests.support.commands import FARFIELD
 
-STAGE_S = 14 * 86400
+STAGES = {
+    name: Span(DEFAULT_START_S + 86400 * first, DEFAULT_START_S + 86400 * last)
+    for name, first, last in [
+        ("while it begins to learn", 0, 14),
+        ("all sensors", 14, 28),
+        ("without the sonic", 28, 35),
+    ]
+}
 STATION_TONES_HZ = (40, 80, 160, 200, 250, 315, 500)
 
 
@@ -111,14 +118,18 @@ def small_demo_site():
 
 
 def station(folder):
+    silent_s, end_s = STAGES["without the sonic"]
     # Nobody looks at the picture of the wave field, which costs more than the models.
     with patch("daemon.services.predictions.keep_field"), simulating(small_demo_site(), folder, seed=1) as run:
-        run.faults.scheduled.append(Fault(FaultKind.WEATHER_SILENT, "sonic", DEFAULT_START_S + 2 * STAGE_S))
-        run.run(DEFAULT_START_S + 3 * STAGE_S - run.clock.now_s())
+        run.faults.scheduled.append(Fault(FaultKind.WEATHER_SILENT, "sonic", silent_s))
+        run.run(end_s - run.clock.now_s())
+    score_stages(folder)
+
+
+def score_stages(folder):
     with Store(folder / TRUTH_FILE) as store:
         true_db = {(each.record.time_s, each.record.frequency_hz): each.record.excess_db for each in store.all(Truth)}
-    for stage, name in enumerate(["while it begins to learn", "all sensors", "without the sonic"]):
-        span = Span(DEFAULT_START_S + stage * STAGE_S, DEFAULT_START_S + (stage + 1) * STAGE_S)
+    for name, span in STAGES.items():
         print(f"\n{name}\n| Model | Tones | rms by the scoreboard | by the truth | Coverage | by the truth | Width |")
         score(folder, span, true_db)
 

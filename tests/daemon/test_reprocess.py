@@ -132,14 +132,14 @@ def test_each_span_can_have_its_own_calibration(live, tmp_path):
 def test_a_damaged_item_of_a_far_copy_is_named_and_skipped_until_it_is_mended(live, tmp_path):
     far, into = tmp_path / "far", tmp_path / "new"
     shutil.copytree(live / "archive" / "local", far / "small")
-    audio = sorted(far.glob("small/shots/*/*/audio-1.flac"))[1]
+    audio = min(far.glob("small/shots/*/*/audio-1.flac"))
     whole = audio.read_bytes()
     audio.write_bytes(whole[:-100])
-    message = error_of("reprocess", "--archive", far, "--into", into, "--workers", 1)
+    message = error_of("reprocess", "--archive", far, "--into", into, "--workers", 1, "--to", "2026-06-01T06:06Z")
     assert f"Skipped {audio.parent}: it does not agree with its checksums" in message
-    assert f"1 of {SENT} shots were skipped" in message
+    assert "1 of 2 shots were skipped" in message
     audio.write_bytes(whole)
-    assert run(far, into).reprocessed == 1
+    assert run(far, into).reprocessed == SENT - 1
     assert_same(into, live)
 
 
