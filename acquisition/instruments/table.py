@@ -80,8 +80,10 @@ class TableParser:
             raise BadLineError("a comment")
         stamp = timestamps.STAMP.search(text) if layout.has_stamp else None
         fields = _split(_without_stamp(text) if layout.after_stamp else text, layout.delimiter)
-        if len(fields) < layout.fields or (layout.has_stamp and stamp is None):
+        if len(fields) < layout.fields:
             raise BadLineError("the row is cut short")
+        if layout.has_stamp and stamp is None:
+            raise BadLineError("the row has no readable time")
         values: dict[str, float | None] = {}
         for name, (place, factor, offset) in layout.columns.items():
             value = _number(fields[place])

@@ -15,7 +15,7 @@ _DATE = (
 )
 # A comma begins a fraction only where it cannot be the separator of the fields.
 _TIME = (
-    r'(\d\d?):(\d\d)(?::(\d\d)(?:(?:[.:]|,(?=\d+[";\tZ]))(\d+))?)?'
+    r'(\d\d?):(\d\d)(?::(\d\d)(?:(?:[.:]|,(?=\d+[";\tZ]))(\d+))?|(?!:\d))'
     r"(?:\s?([AaPp])[Mm])?(?:Z|([+-]\d\d):?(\d\d)(?![\d.]))?"
 )
 STAMP = re.compile(rf'(?<![\d.])({_DATE})"?[T ,;\t_]\s?"?{_TIME}')
