@@ -13,7 +13,10 @@ FARFIELD = Path(sys.executable).with_name("farfield")
 def farfield(*arguments, environment=None, cwd=None):
     command = [FARFIELD, *map(str, arguments)]
     environment = os.environ | {"JACK_NO_START_SERVER": "1"} | (environment or {})
-    result = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=cwd, timeout=300)
+    # Linux shares the cores between sessions first, so in its own no other test can starve its workers at nice 19.
+    result = subprocess.run(
+        command, capture_output=True, text=True, env=environment, cwd=cwd, timeout=300, start_new_session=True
+    )
     assert "Traceback" not in result.stderr, result.stderr
     return result
 
