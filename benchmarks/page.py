@@ -25,7 +25,7 @@ from tests.support.long_records import repeat
 from tests.support.servers import Jack, wait_for
 
 HOURS, LEVEL_HOURS = 8760, 7 * 24
-PAGES, WATCHED_S = 20, 120
+PAGES, WATCHED_S = 20, 60
 ROUTES = [
     "",
     "static/plotly.min.js",
@@ -103,7 +103,7 @@ def weigh(browser, url):
     page.on("requestfinished", lambda one: sizes.update({urlsplit(one.url).path: sum(one.sizes().values())}))
 
     def report(what):
-        page.wait_for_selector("#spectrum-chart.js-plotly-plot", timeout=300_000)
+        page.wait_for_selector("#shot-chart.js-plotly-plot", timeout=300_000)
         page.wait_for_timeout(500)
         print(f"{what}: {sizes.total() / 1000:.0f} kB with headers, both ways", flush=True)
         sizes.clear()
@@ -129,12 +129,14 @@ def page_process(daemon_pid):
 
 def watch(what, store, pids, wait):
     start_s, before = time.time() // 1 + 1, [cpu_s(pid) for pid in pids]
-    wait(WATCHED_S + 5)
+    wait(WATCHED_S)
     station, page = (100 * (cpu_s(pid) - was) / (time.time() - start_s) for pid, was in zip(pids, before, strict=True))
-    heard_s = sum(each.duration_s for each in store.between(Level, start_s, start_s + WATCHED_S, channel="top"))
-    gaps = list(store.between(Gap, start_s, start_s + WATCHED_S, source="audio"))
+    end_s = time.time() // 1
+    wait_for(lambda: store.newest_time_s(Level) >= end_s, "the last levels")
+    heard_s = sum(each.duration_s for each in store.between(Level, start_s, end_s, channel="top"))
+    gaps = list(store.between(Gap, start_s, end_s, source="audio"))
     print(
-        f"{what}: {len(gaps)} gaps, {heard_s:.3f} of {WATCHED_S} s metered; "
+        f"{what}: {len(gaps)} gaps, {heard_s:.3f} of {end_s - start_s:.0f} s metered; "
         f"the station took {station:.1f} % of a core, its page {page:.1f} %",
         flush=True,
     )
@@ -164,13 +166,14 @@ def main():
                 weigh(browser, url)
                 pages, answers = [browser.new_page() for _ in range(PAGES)], Counter()
 
-                def open_and_wait(duration_s):
+                def open_all(_):
                     for page in pages:
                         page.on("response", lambda response: answers.update([response.status]))
                         page.goto(url, wait_until="commit", timeout=300_000)
-                    visit.page.wait_for_timeout(1000 * duration_s)
+                    for page in pages:
+                        page.wait_for_selector("#shot-chart.js-plotly-plot", timeout=300_000)
 
-                watch(f"{PAGES} pages opening", store, pids, open_and_wait)
+                watch(f"{PAGES} pages opening", store, pids, open_all)
                 answers.clear()
                 watch(f"{PAGES} pages open", store, pids, lambda s: visit.page.wait_for_timeout(1000 * s))
                 states = Counter(page.text_content("#state", timeout=300_000) for page in pages)

@@ -14,7 +14,7 @@ from daemon.records import Day, Excess, Prediction, Record, Rollup, Weather
 from daemon.store.formats import iso_time, rounded_fields
 from daemon.store.store import Store
 
-MOST_POINTS = 500
+MOST_POINTS = 300
 _PERIODS_S = {"1min": 60, "15min": 900, "1h": 3600}
 _LONGEST_FOR_QUARTERS_S = 86400
 _OF_EXCESS = ("status", "excess_db", "uncertainty_db")

@@ -249,6 +249,7 @@ def test_the_work_for_an_answer_does_not_grow_with_the_store(folder, tmp_path):
                 repeat(store, kind, 3600, 24 * days, f"time_s = {slot_s}")
             repeat(store, "weather", 3600, 24 * days, f"time_s = {store.newest_time_s(Weather)}")
             hour = {"period": "1h", "channel": "far", "coverage_pct": 100, "clipped_s": 0, "band_leq_db": ()}
+            store.connection.execute("DELETE FROM rollups WHERE period = '1h'")  # There are some just after the hour.
             store.add(Rollup(time_s=now_s // 3600 * 3600 - 3600, **hour))
             store.commit()
             repeat(store, "rollups", 3600, 24 * days, "period = '1h'")
