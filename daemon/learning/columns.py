@@ -68,12 +68,13 @@ class ColumnStore(Store):
         query = f'SELECT "{name}" FROM {record_type.kind} WHERE time_s >= ? AND time_s < ? GROUP BY 1 ORDER BY min(id)'
         return [row[0] for row in self.connection.execute(query, span)]
 
-    def extent(self, record_type: type[Record], span: Span) -> tuple[float, float] | None:
+    def extent(self, record_type: type[Record], span: Span, **equal: str) -> tuple[float, float] | None:
         """The first and the last time."""
         if not self._column_types(record_type):
             return None
-        query = f"SELECT {{}}(time_s) FROM {record_type.kind} WHERE time_s >= ? AND time_s < ?"
-        first_s, last_s = (self.connection.execute(query.format(end), span).fetchone()[0] for end in ("min", "max"))
+        where = " AND ".join(["time_s >= ? AND time_s < ?", *(f'"{name}" = ?' for name in equal)])
+        query, values = f"SELECT {{}}(time_s) FROM {record_type.kind} WHERE {where}", [*span, *equal.values()]
+        first_s, last_s = (self.connection.execute(query.format(end), values).fetchone()[0] for end in ("min", "max"))
         return None if first_s is None else (first_s, last_s)
 
     def _column_types(self, record_type: type[Record]) -> dict[str, str]:

@@ -62,6 +62,8 @@ def by_frequency(survey: Survey) -> Section:
         "the air included. A tone that could not be told from the background counts as a lower bound on the loss. "
         "Where such tones hide a percentile, it is marked △ or ≥: the true value is at least that."
     ]
+    if survey.is_passive:
+        blocks.append("Here it is that at each microphone less that at the reference microphone near the source.")
     blocks += [_spread_chart(name, survey.tones[name]) for name in survey.detailed]
     if len(survey.receivers) > 1:
         frequencies_hz = sorted({each for name in survey.receivers for each in survey.frequencies_hz(name)})

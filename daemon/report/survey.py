@@ -27,7 +27,10 @@ class Survey:
         self.facts, settings = self.seen.facts, store.settings()
         self.is_simulated, self.is_reprocessed = settings.get("origin") == "simulated", "reprocessed" in settings
         self.is_passive = store.extent(Loss, span) is not None
-        extents = [each for kind in (Excess, Transmission, Rollup, Weather) if (each := store.extent(kind, span))]
+        found = [store.extent(kind, span) for kind in (Excess, Transmission, Weather)]
+        # An hour's roll-up is dated long before a station that started within it.
+        found += [store.extent(Rollup, span, period=period) for period in ("1min", "15min")]
+        extents = [each for each in found if each]
         if not extents:
             raise StationError(f"{store.path.parent} holds no shots, levels or weather in that span of time")
         self.start_s, self.end_s = min(first for first, _ in extents), max(last for _, last in extents)

@@ -38,7 +38,7 @@ def correlations(survey: Survey) -> Section:
         "bounds. Blue means less loss as the quantity rises. Most of the weather follows the sun or the wind, so a "
         "coefficient shows what goes together, not what causes what. A blank has too few measured tones."
     )
-    lacking = f"It takes {_FEWEST_SHOTS} shots with weather."
+    lacking = f"There are too few shots for a correlation, which takes {_FEWEST_SHOTS} with weather."
     return Section("Correlation with the weather", [text, *charts] if charts else [lacking])
 
 
