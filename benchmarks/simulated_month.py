@@ -29,6 +29,8 @@ def simulate(days, power):
     changes = {
         "microphones": [top, site.monitor.model_copy(update={"input": 2})],
         "power": site.power.model_copy(update=power),
+        "prediction": site.prediction.model_copy(update={"models": ["iso9613"]}),
+        "archive": site.archive.model_copy(update={"shots": False, "raw_weather": False}),
     }
     with (
         tempfile.TemporaryDirectory() as folder,
