@@ -3,6 +3,7 @@
 import os
 import sqlite3
 import sys
+from typing import Annotated
 
 import typer
 
@@ -38,6 +39,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"max_content_width": 120},
 )
 for command in (
     demo.demo,
@@ -51,6 +53,7 @@ for command in (
     calibrate.calibrate,
     operate.rebaseline,
     operate.resend,
+    alert.send_test_alert,
     simulate.simulate,
     export.export,
     levels.levels,
@@ -63,8 +66,24 @@ for command in (
     report.report,
     reprocess.reprocess,
 ):
-    app.command()(command)
-app.command("test-alert")(alert.send_test_alert)
+    # Left to itself, the list of commands cuts each summary short.
+    summary = (command.__doc__ or "").partition("\n")[0]
+    app.command(command.__name__.removeprefix("send_").replace("_", "-"), short_help=summary)(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from daemon.version import named_version
+
+        print(named_version())
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

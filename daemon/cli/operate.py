@@ -20,8 +20,12 @@ def mute(
     from daemon.store.store import STORE_FILE, require_store
 
     data_dir = data_folder(config_path, data_dir)
-    # A mistyped folder must not look like success, but a damaged store must not stand in the way.
-    require_store(data_dir / STORE_FILE)
+    if config_path and not (data_dir / STORE_FILE).exists():
+        data_dir.mkdir(parents=True, exist_ok=True)  # So that a new station can start muted.
+        print(f"No station has run on {data_dir} yet. This holds for the one that will.")
+    else:
+        # A mistyped folder must not look like success, but a damaged store must not stand in the way.
+        require_store(data_dir / STORE_FILE)
     if off:
         (data_dir / MUTE_FILE).unlink(missing_ok=True)
     else:

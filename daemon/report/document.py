@@ -1,7 +1,6 @@
 """Puts the sections together as one HTML file that needs no network."""
 
 from collections.abc import Iterator
-from importlib.metadata import PackageNotFoundError, version
 from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
@@ -12,6 +11,7 @@ from daemon.report import loss, noise, quality, weather
 from daemon.report.blocks import Cell, Section, Table, cell_text, duration_text, utc
 from daemon.report.models import Scoreboard
 from daemon.report.survey import Survey
+from daemon.version import named_version
 
 _ACTIVE = (
     "Excess attenuation is the sound power of the source, plus its directivity, less 10 lg(4πr²) and less the level "
@@ -66,17 +66,10 @@ def render(survey: Survey, title: str | None) -> str:
         simulated=survey.is_simulated,
         reprocessed=survey.is_reprocessed,
         sections=sections_of(survey),
-        maker=_maker(),
+        maker=named_version(),
         style=(folder / "report.css").read_text(encoding="utf-8"),
         plotly=get_plotlyjs(),
     )
-
-
-def _maker() -> str:
-    try:
-        return f"farfield {version('farfield')}"
-    except PackageNotFoundError:  # run from a checkout
-        return "farfield"
 
 
 def _summary(

@@ -143,3 +143,7 @@ def test_a_mistake_gets_one_clear_line_and_leaves_nothing_behind(tmp_path, argum
     (line,) = error_of(*arguments.split(), cwd=tmp_path).splitlines()
     assert words in line
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_version_is_told():
+    assert farfield("--version").stdout.startswith("farfield")

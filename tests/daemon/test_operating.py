@@ -80,3 +80,12 @@ def test_status_and_mute_take_the_config_or_the_folder(tmp_path):
     text = farfield("status", "--data", tmp_path / "data").stdout
     assert all(words in text for words in ("NOT running", "muted", "Microphone far failed", "small (simulated)"))
     assert "CONFIG or --data" in error_of("status")
+
+
+def test_a_new_station_can_start_muted_but_a_mistyped_folder_is_refused(tmp_path):
+    (tmp_path / "station.toml").write_text(SMALL_STATION)
+    assert "holds no farfield.sqlite3" in error_of("mute", "--data", tmp_path / "data")
+    assert "No station has run" in farfield("mute", tmp_path / "station.toml").stdout
+    with simulating(small_station(), tmp_path / "data", seed=1, start_s=NOON_S - 20) as simulation:
+        simulation.run(30)
+        assert simulation.store.last(Transmission).reason == "muted"
