@@ -9,8 +9,9 @@ install: .venv/installed
 demo: .venv/installed
 	@$(BIN)/farfield demo $(DEMO_FLAGS)
 
+# More processes than cores, since the tests on a sound card mostly wait.
 test: .venv/installed-dev $(if $(shell command -v npm),tests/deploy/node_modules)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(PYTEST_FLAGS)
+	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -18,7 +19,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed
+bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.meter
 	$(BIN)/python -m benchmarks.weather
 	$(BIN)/python -m benchmarks.wave

@@ -1,7 +1,6 @@
 """Where models run. A slow or crashed model costs a prediction, never a measurement."""
 
 import multiprocessing
-import os
 import threading
 import time
 from collections import defaultdict
@@ -96,7 +95,6 @@ class ProcessWorker:
 
 
 def _run_in_child(job: Callable[[], object], sender: Connection) -> None:
-    os.nice(19)
     try:
         sender.send(job())
     except RefusedError as error:
