@@ -14,6 +14,11 @@ def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="for machines on which every test can run")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """The content of a file makes an unreadable name, and may differ between the processes that share the tests."""
+    return argname if isinstance(val, bytes | str) and len(val) > 60 else None
+
+
 def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if session.config.getoption("--fail-on-skip") and reporter.stats.get("skipped"):
