@@ -38,4 +38,5 @@ def reference_data():
 @pytest.fixture
 def store(tmp_path):
     with Store(tmp_path / "farfield.sqlite3", "small", durable=False) as opened:
+        opened.save_settings({"station": "small"})
         yield opened

@@ -185,9 +185,10 @@ def test_a_simulation_reaches_the_servers_only_when_asked(tmp_path, influxdb, mo
     json_lines("simulate", config, *arguments)
     assert influxdb.query("SHOW MEASUREMENTS") == []
     json_lines("simulate", config, *arguments, "--publish")
-    for kind in RECORD_TYPES.keys() - {"alerts", "days", "turbulence", "upper_air"}:
-        exported = json_lines("export", kind, "--data", tmp_path / "data")
-        assert sorted(row["id"] for row in influxdb.query(f"SELECT * FROM {kind}")) == [row["id"] for row in exported]
+    with Store(tmp_path / "data" / "farfield.sqlite3") as store:
+        ids = {kind: [entry.id for entry in store.all(record_type)] for kind, record_type in RECORD_TYPES.items()}
+    assert sum(map(bool, ids.values())) > 12
+    assert {kind: sorted(row["id"] for row in influxdb.query(f"SELECT * FROM {kind}")) for kind in ids} == ids
     assert influxdb.query("SELECT * FROM truth") == []
     for kind, topic, name in (("delays", "delays/c", "delay_s"), ("directions", "directions", "azimuth_deg")):
         with mosquitto.subscribed(f"farfield/small/{topic}") as messages:
