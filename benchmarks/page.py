@@ -5,6 +5,7 @@ store there for the next run.
 """
 
 import os
+import re
 import sys
 import tempfile
 import time
@@ -155,7 +156,7 @@ def main():
             started("run", folder / "station.toml", log=log, environment=jack.environment) as daemon,
             Store(config.station.data_dir / STORE_FILE) as store,
         ):
-            url = wait_for(lambda: store.settings().get("page_url"), "the page", 300)
+            url = wait_for(lambda: re.search(r"the page is at (\S+)", log.read_text()), "the page", 300)[1]
             wait_for(lambda: urllib3.request("GET", f"{url}health", timeout=60).status == 200, "audio", 300)
             pids = daemon.pid, page_process(daemon.pid)
             time_routes(url, store.path, pids[1])
