@@ -39,6 +39,8 @@ class PageHost:
     def listen(self) -> str:
         """Returns the page's address. Visitors wait from now on, and are answered after the first `step`."""
         self._listener = self._listener or self._bind()
+        # asyncio does not do this for a socket that it is given, and each answer would wait 40 ms for an ACK.
+        self._listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         address, port = self._listener.getsockname()[:2]
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
         return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"

@@ -14,8 +14,6 @@ def serve(listener: socket.socket, site: Site, store_path: Path, token: str | No
 
     from daemon.page.routes import make_app
 
-    # asyncio does not do this for a socket that it is given, and each answer would wait 40 ms for an acknowledgement.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     settings = uvicorn.Config(
         make_app(site, store_path, token),
         log_level="error",
