@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from ctypes.util import find_library
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from acquisition.errors import AcquisitionError
@@ -32,6 +33,7 @@ def require_portaudio() -> None:
         raise AcquisitionError("PortAudio is not installed; on Debian: apt install libportaudio2")
 
 
+@cache  # Looking for the library starts a process.
 def load_sounddevice() -> Any:
     """Imported late, so that everything but real audio works without PortAudio."""
     require_portaudio()

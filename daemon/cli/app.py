@@ -3,6 +3,7 @@
 import os
 import sqlite3
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -41,6 +42,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"max_content_width": 120},
 )
+
+
+def _add(command: Callable[..., None], name: str | None = None) -> None:
+    # Left to itself, the list of commands cuts each summary short.
+    app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+
+
 for command in (
     demo.demo,
     init.init,
@@ -53,7 +61,6 @@ for command in (
     calibrate.calibrate,
     operate.rebaseline,
     operate.resend,
-    alert.send_test_alert,
     simulate.simulate,
     export.export,
     levels.levels,
@@ -66,9 +73,8 @@ for command in (
     report.report,
     reprocess.reprocess,
 ):
-    # Left to itself, the list of commands cuts each summary short.
-    summary = (command.__doc__ or "").partition("\n")[0]
-    app.command(command.__name__.removeprefix("send_").replace("_", "-"), short_help=summary)(command)
+    _add(command)
+_add(alert.send_test_alert, "test-alert")
 
 
 def _print_version(wanted: bool) -> None:

@@ -21,6 +21,7 @@ from tests.support.commands import farfield
 from tests.support.publishing import add_results, influx_1, mqtt, publish_all
 from tests.support.servers import InfluxDB, Mosquitto, wait_for
 from tests.support.stations import small_station
+from tests.support.web import serving
 
 
 class Stepped:
@@ -168,11 +169,9 @@ def test_a_server_that_echoes_the_credentials_gets_them_into_no_alert_or_log(sto
 
     section = section | {"token" if "bucket" in section else "password": "s3cret-word"}
     add_results(store, [1])
-    with http.server.HTTPServer(("127.0.0.1", 0), Echo) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        sections = [{"url": f"http://127.0.0.1:{server.server_port}", **section}]
+    with serving(Echo) as url:
+        sections = [{"url": url, **section}]
         publish_all(small_station(influxdb=sections, alerts={"undelivered_after_s": 0}), store)
-        server.shutdown()
     told = farfield("export", "alerts", "--data", store.path.parent).stdout + caplog.text
     assert "refused" in told
     assert "s3cret" not in told

@@ -9,10 +9,9 @@ from pathlib import Path
 import pytest
 
 from daemon.records import Alert, Excess, Gap, Level, Prediction
-from daemon.store.store import STORE_FILE, Store
 from tests.support.commands import started
 from tests.support.servers import Jack, wait_for
-from tests.support.stations import stored
+from tests.support.stations import records
 
 STATION = """
 station = { name = "bench", data_dir = "data" }
@@ -47,7 +46,7 @@ PATIENCE_S = 400  # The models run at nice 19, so any other work on the machine 
 
 @pytest.fixture
 def jack(tmp_path_factory):
-    """Without real-time priority, other tests can keep JACK itself waiting for longer than its usual period."""
+    """Where real-time priority is not allowed, other tests can keep JACK waiting beyond its usual period."""
     server = Jack(tmp_path_factory.mktemp("jack"))
     server.period_frames = 8192
     with server:
@@ -68,32 +67,34 @@ def test_capture_loses_no_block_and_a_killed_worker_costs_one_prediction(tmp_pat
     config, log = tmp_path / "station.toml", tmp_path / "log"
     config.write_text(STATION)
 
-    def records(record_type, **equal):
-        with Store(tmp_path / "data" / STORE_FILE) as store:
-            return stored(store, record_type, **equal)
-
     def models_with_a_result(slot_s):
-        return {each.model for each in records(Prediction, time_s=slot_s) if each.excess_db is not None}
+        return {each.model for each in records(tmp_path, Prediction, time_s=slot_s) if each.excess_db is not None}
 
     with started("run", config, log=log, environment=jack.environment) as daemon:
         worker = wait_for(lambda: child_named("farfield pe", daemon), "the worker of pe", timeout_s=PATIENCE_S)
         assert os.getpriority(os.PRIO_PROCESS, worker) == 19
         os.kill(worker, signal.SIGKILL)
-        wait_for(lambda: records(Alert, alert="model", state="cleared"), "the next prediction", timeout_s=PATIENCE_S)
-        first_s, second_s, *_ = sorted({each.time_s for each in records(Excess)})
+        wait_for(
+            lambda: records(tmp_path, Alert, alert="model", state="cleared"),
+            "the next prediction",
+            timeout_s=PATIENCE_S,
+        )
+        first_s, second_s, *_ = sorted({each.time_s for each in records(tmp_path, Excess)})
         wait_for(lambda: len(models_with_a_result(second_s)) == 3, "all models", timeout_s=PATIENCE_S)
         daemon.send_signal(signal.SIGTERM)
         assert daemon.wait(60) == 0
 
     assert models_with_a_result(first_s) == {"iso9613", "harmonoise"}
-    assert {each.caveats for each in records(Prediction, time_s=first_s, model="pe")} == {"failed: its process died"}
-    raised, _ = records(Alert, alert="model")
+    assert {each.caveats for each in records(tmp_path, Prediction, time_s=first_s, model="pe")} == {
+        "failed: its process died"
+    }
+    raised, _ = records(tmp_path, Alert, alert="model")
     assert (raised.subject, raised.state) == ("pe", "raised")
-    assert [len(records(Excess, time_s=slot_s)) for slot_s in (first_s, second_s)] == [4, 4]
+    assert [len(records(tmp_path, Excess, time_s=slot_s)) for slot_s in (first_s, second_s)] == [4, 4]
 
     # From before any model ran. The last second is partial.
-    levels = [level for level in records(Level, channel="low")[:-1] if level.time_s > first_s]
+    levels = [level for level in records(tmp_path, Level, channel="low")[:-1] if level.time_s > first_s]
     assert levels[0].time_s < first_s + 2 < second_s + 6 < levels[-1].time_s
     assert {later.time_s - earlier.time_s for earlier, later in pairwise(levels)} == {1}
     assert not any(level.gap for level in levels)
-    assert [gap for gap in records(Gap, source="audio") if gap.time_s > first_s] == []
+    assert [gap for gap in records(tmp_path, Gap, source="audio") if gap.time_s > first_s] == []

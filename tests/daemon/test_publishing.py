@@ -3,7 +3,6 @@
 import http.server
 import json
 import subprocess
-import threading
 
 import pytest
 import urllib3
@@ -16,6 +15,7 @@ from tests.support.commands import error_of, farfield, json_lines
 from tests.support.publishing import START_S, add_results, influx_1, mqtt, publish_all
 from tests.support.servers import InfluxDB, Mosquitto, free_port, program, wait_for
 from tests.support.stations import ARRAY_STATION, SMALL_STATION, small_station, stored
+from tests.support.web import serving
 
 AWKWARD = 'a/b +#,="ä" <b>%'
 
@@ -137,11 +137,9 @@ def test_an_answer_from_something_else_than_influxdb_is_no_acknowledgement(store
             self.end_headers()
 
     add_results(store, [1])
-    with http.server.HTTPServer(("127.0.0.1", 0), LoginPage) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        config = small_station(influxdb=[{"url": f"http://127.0.0.1:{server.server_port}", target: "x"}])
+    with serving(LoginPage) as url:
+        config = small_station(influxdb=[{"url": url, target: "x"}])
         (problem,) = publish_all(config, store)
-        server.shutdown()
     assert f"answered {status}" in problem
     assert store.cursors("influxdb") == {}
 

@@ -19,7 +19,7 @@ from daemon.records import Alert, Gap, Level
 from tests.support.commands import error_of, json_lines, started
 from tests.support.kills import kill_repeatedly
 from tests.support.servers import wait_for
-from tests.support.stations import records
+from tests.support.stations import records, short_path
 
 MONITOR_ONLY = """
 station = {{ name = "bench", data_dir = "data" }}
@@ -43,13 +43,6 @@ influxdb = [
     {{ name = "two", url = "{victoria}", bucket = "farfield", token = {{ env = "TEST_TOKEN" }} }},
 ]
 mqtt = {{ host = "127.0.0.1", port = {mosquitto} }}
-
-[path]
-distance_m = 100
-bearing_deg = 10
-source_height_m = 2
-receiver_height_m = 2
-ground = [{{ from_m = 0, flow_resistivity_kpa_s_m2 = 20000 }}]
 
 [source]
 output = 1
@@ -100,7 +93,7 @@ def test_a_shots_known_loss_reaches_all_three_servers(tmp_path, reference_data, 
 
     with replaying(capture) as port, mosquitto.subscribed() as messages:
         servers = {"influxdb": influxdb.url, "victoria": victoria.url, "mosquitto": mosquitto.port}
-        config.write_text(STATION.format(port=port, **servers))
+        config.write_text(STATION.format(port=port, **servers) + short_path(20000))
         assert {finding["status"] for finding in json_lines("check", config, environment=environment)} == {"ok"}
 
         with started("run", config, log=log, environment=environment) as daemon:

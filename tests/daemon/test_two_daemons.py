@@ -9,7 +9,7 @@ import pytest
 from daemon.records import Delay, Excess, Reception, Transmission
 from tests.support.commands import started
 from tests.support.servers import Chrony, wait_for
-from tests.support.stations import records
+from tests.support.stations import records, short_path
 
 END = """
 station = {{ name = "{role}", data_dir = "data", chrony_port = {chrony} }}
@@ -20,13 +20,6 @@ mqtt = {{ host = "127.0.0.1", port = {broker} }}
 shot = {{ interval_s = 30, background_s = 2, tones_s = 4 }}
 power = {{ ceiling_db = 0 }}
 prediction = {{ models = ["iso9613"] }}
-
-[path]
-distance_m = 100
-bearing_deg = 10
-source_height_m = 2
-receiver_height_m = 2
-ground = [{{ from_m = 0, flow_resistivity_kpa_s_m2 = 200 }}]
 
 [source]
 output = 1
@@ -61,7 +54,7 @@ def test_two_daemons_give_the_known_loss_and_delay_with_the_broker_down_and_up(t
         for role, peer, client in (("source", "receiver", "PortAudio"), ("receiver", "source", "PortAudio-01")):
             config, log = tmp_path / role / "station.toml", tmp_path / role / "log"
             settings = {"microphone": MICROPHONES[role], "chrony": chrony.port, "broker": mosquitto.port}
-            config.write_text(END.format(role=role, peer=peer, **settings))
+            config.write_text(END.format(role=role, peer=peer, **settings) + short_path(200))
             stack.enter_context(started("run", config, log=log, environment=jack.environment))
             # The connection that closes a loop is a period late, so that is the one which both paths share.
             jack.connect("air:at_5" if role == "source" else "air:at_100", f"{client}:in_0")

@@ -8,14 +8,12 @@ from collections import Counter
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
-
 from daemon.records import RECORD_TYPES, Level
 from daemon.store.backlog import Backlog
 from daemon.store.store import Store
 from tests.support.commands import started
 from tests.support.servers import InfluxDB, Mosquitto, wait_for
+from tests.support.stations import short_path
 
 STATION = """
 station = {{ name = "bench", data_dir = "data" }}
@@ -27,13 +25,6 @@ prediction = {{ models = ["iso9613"], assumed_temperature_c = 10, assumed_relati
 influxdb = {{ url = "{influxdb}", database = "farfield" }}
 mqtt = {{ host = "127.0.0.1", port = {broker} }}
 source = {{ output = 1, drive_dbfs = -30, tones = [{{ frequency_hz = 200, sound_power_db = 105 }}] }}
-
-[path]
-distance_m = 100
-bearing_deg = 10
-source_height_m = 2
-receiver_height_m = 2
-ground = [{{ from_m = 0, flow_resistivity_kpa_s_m2 = 200 }}]
 """
 _LONG_LIFE_EVERY = 20  # Long enough for a whole shot.
 _KILLED_WHILE_STARTING_EVERY = 3
@@ -48,27 +39,10 @@ class Outcome:
     problems: list = field(default_factory=list)
 
 
-@contextmanager
-def _lasting_subscription(broker):
-    """The broker keeps its messages while either of them is away. Yields a count of each (kind, id)."""
-    received, granted = Counter(), []
-
-    def receive(_client, _data, message):
-        if (kind := message.topic.split("/")[2]) in RECORD_TYPES:
-            received[kind, json.loads(message.payload)["id"]] += 1
-
-    client = Client(CallbackAPIVersion.VERSION2, "witness", clean_session=False)
-    client.on_message, client.on_subscribe = receive, lambda *_: granted.append(True)
-    client.reconnect_delay_set(1, 1)
-    client.connect("127.0.0.1", broker.port)
-    client.subscribe("farfield/#", qos=1)
-    client.loop_start()
-    try:
-        wait_for(lambda: granted, "the subscription")
-        yield received
-    finally:
-        client.disconnect()
-        client.loop_stop()
+def _received(messages):
+    """A count of each (kind, id)."""
+    kinds = ((message.topic.split("/")[2], message) for message in list(messages))
+    return Counter((kind, json.loads(message.payload)["id"]) for kind, message in kinds if kind in RECORD_TYPES)
 
 
 def _levels_end_s(path):
@@ -103,10 +77,10 @@ def kill_repeatedly(folder, jack, kills, seed):
         (folder / name).mkdir()
     influxdb, broker = InfluxDB(folder / "influxdb"), Mosquitto(folder / "broker")
     broker.settings += f"\npersistence true\npersistence_location {broker.folder}/"
-    config.write_text(STATION.format(influxdb=influxdb.url, broker=broker.port))
+    config.write_text(STATION.format(influxdb=influxdb.url, broker=broker.port) + short_path(200))
     with ExitStack() as stack:
         stack.enter_context(influxdb).query("CREATE DATABASE farfield")
-        received = stack.enter_context(_lasting_subscription(stack.enter_context(broker)))
+        messages = stack.enter_context(stack.enter_context(broker).subscribed("farfield/#", lasting=True))
         for kill in range(1, kills + 1):
             while_starting = kill % _KILLED_WHILE_STARTING_EVERY == 0
             with daemon(until_it_measures=not while_starting) as process:
@@ -131,7 +105,7 @@ def kill_repeatedly(folder, jack, kills, seed):
             process.terminate()
             process.wait(30)
         stored = {(kind, each) for kind, ids in _ids(path).items() for each in ids}
-        wait_for(lambda: stored <= received.keys(), "every record at the subscriber", timeout_s=60)
+        wait_for(lambda: stored <= _received(messages).keys(), "every record at the subscriber", timeout_s=60)
         in_influxdb = Counter(
             (kind, row["id"]) for kind in RECORD_TYPES for row in influxdb.query(f"SELECT * FROM {kind}")
         )
@@ -152,5 +126,6 @@ def kill_repeatedly(folder, jack, kills, seed):
         "in InfluxDB twice, or never stored": in_influxdb - Counter(stored),
     }
     outcome.problems += [f"{what}: {found}" for what, found in findings.items() if found]
+    received = _received(messages)
     outcome.records, outcome.repeated_messages = len(stored), received.total() - len(received)
     return outcome

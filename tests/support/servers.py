@@ -83,10 +83,11 @@ class Mosquitto(Server):
         return [program("mosquitto"), "-c", config]
 
     @contextmanager
-    def subscribed(self, topic="#"):
-        """Yields the list that messages are appended to."""
+    def subscribed(self, topic="#", lasting=False):
+        """Yields the list that messages are appended to. If `lasting`, the broker keeps them while either is away."""
         messages, granted = [], []
-        client = Client(CallbackAPIVersion.VERSION2)
+        client = Client(CallbackAPIVersion.VERSION2, "witness" if lasting else "", clean_session=not lasting)
+        client.reconnect_delay_set(1, 1)
         client.on_message = lambda _client, _data, message: messages.append(message)
         client.on_subscribe = lambda *_: granted.append(True)
         client.connect("127.0.0.1", self.port)

@@ -112,3 +112,15 @@ def records(folder, record_type, **equal):
     """Of a daemon whose config in `folder` names `data`."""
     with Store(folder / "data" / "farfield.sqlite3") as store:
         return stored(store, record_type, **equal)
+
+
+def short_path(flow_resistivity_kpa_s_m2):
+    """The `[path]` of the daemons that run on JACK."""
+    return f"""
+[path]
+distance_m = 100
+bearing_deg = 10
+source_height_m = 2
+receiver_height_m = 2
+ground = [{{ from_m = 0, flow_resistivity_kpa_s_m2 = {flow_resistivity_kpa_s_m2} }}]
+"""
