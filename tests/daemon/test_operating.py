@@ -1,5 +1,7 @@
 """`calibrate`, `status` and `mute` beside a running station."""
 
+import signal
+
 import pytest
 
 from acquisition.simulated.faults import Fault, FaultKind
@@ -25,7 +27,9 @@ def test_calibrate_silences_the_source_reads_each_microphone_and_warns_of_drift(
         assert "did you mean" in error_of("calibrate", "--data", data, "--channel", "naer").lower()
         with started("calibrate", "--data", data, "--channel", "near", "--channel", "far", log=log) as command:
             wait_for(lambda: is_locked(data / "calibrating"), "the session")
+            command.send_signal(signal.SIGSTOP)  # Or it would end at a simulated time that depends on the machine.
             simulation.run(100, all_audio=True)
+            command.send_signal(signal.SIGCONT)
             assert command.wait(30) == 0
         simulation.run(80, all_audio=True)
         store = simulation.store
