@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-BreakCause = Literal["opened", "overflow", "samples_lost", "clock_step", "skipped", "late_playback"]
+BreakCause = Literal["opened", "overflow", "samples_lost", "clock_step", "skipped", "late_playback", "silenced"]
 
 # Converters saturate a little below full scale, some of them several steps of 16 bits below.
 CLIPPING_THRESHOLD = 0.999
@@ -56,7 +56,10 @@ class SoundCard(Protocol):
     def latency(self) -> Latency: ...
 
     def read(self) -> list[AudioBlock]:
-        """Everything captured since the last call."""
+        """Everything captured since the last call.
+
+        Without a call for `FED_WITHIN_S`, the card fades out by itself, and a later block has the break `silenced`.
+        """
         ...
 
     def play(self, start_s: float, output: int, samples: NDArray[np.float32]) -> None:

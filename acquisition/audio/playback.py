@@ -1,5 +1,6 @@
 """The last gate before the loudspeaker. Real and simulated cards both play through it."""
 
+import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from acquisition.errors import AcquisitionError
 
 FADE_OUT_S = 0.1
+FED_WITHIN_S = 3.0  # Longer than a step of the station's loop on a small computer with a slow disk.
 
 
 class PlaybackRefusedError(AcquisitionError):
@@ -34,14 +36,20 @@ class Playback:
 
 
 class Player:
-    """Holds the scheduled signals. An output that has no peak limit stays silent."""
+    """Holds the scheduled signals. An output that has no peak limit stays silent.
 
-    def __init__(self, sample_rate_hz: int, peak_limits: Mapping[int, float]) -> None:
+    If `feed` is not called for `fed_within_s`, the player interrupts its signals by itself. That time is counted in
+    frames, so it needs no other thread and no clock.
+    """
+
+    def __init__(self, sample_rate_hz: int, peak_limits: Mapping[int, float], fed_within_s: float = math.inf) -> None:
         self._peak_limits = dict(peak_limits)
         self._fade = np.cos(np.linspace(0, np.pi / 2, round(FADE_OUT_S * sample_rate_hz), dtype=np.float32)) ** 2
         # The audio callback takes this lock, so nothing slow may happen under it.
-        self._lock = threading.Lock()
-        self._next_frame = 0
+        self._lock = threading.RLock()
+        self._next_frame = self._fed_frame = 0
+        self._fed_within_frames = fed_within_s * sample_rate_hz
+        self._interrupted = False
         self.scheduled: list[Playback] = []
 
     def schedule(self, playback: Playback) -> None:
@@ -52,6 +60,23 @@ class Player:
             if any(old.output == playback.output and old.end_frame > playback.start_frame for old in self.scheduled):
                 raise PlaybackRefusedError(f"output {playback.output + 1} is busy at that time")
             self.scheduled.append(playback)
+            self.feed()
+
+    def feed(self) -> None:
+        """The station is still in control."""
+        self._fed_frame = self._next_frame
+
+    def interrupt(self) -> None:
+        """Fall silent without the station's order. `take_interruption` tells the station."""
+        with self._lock:
+            self._interrupted |= bool(self.scheduled)
+            self.silence()
+
+    def take_interruption(self) -> bool:
+        """Whether a signal was interrupted since the last call."""
+        with self._lock:
+            interrupted, self._interrupted = self._interrupted, False
+        return interrupted
 
     def silence(self) -> None:
         """Fade out what has begun, and drop the rest."""
@@ -63,6 +88,8 @@ class Player:
         outputs.fill(0)
         end_frame = first_frame + len(outputs)
         with self._lock:
+            if self.scheduled and first_frame - self._fed_frame > self._fed_within_frames:
+                self.interrupt()
             for playback in self.scheduled:
                 start, end = max(first_frame, playback.start_frame), min(end_frame, playback.end_frame)
                 if start < end:

@@ -26,9 +26,19 @@ _STORE_ROOM_BYTES = 50_000_000
 
 
 class Keeper:
+    """`expired_before_s` turns a number of days into the time before which data is that old, or None if unknown."""
+
     name = "archive"
 
-    def __init__(self, config: Config, shelf: Shelf, free_bytes: Callable[[], int], clock: Clock) -> None:
+    def __init__(
+        self,
+        config: Config,
+        shelf: Shelf,
+        free_bytes: Callable[[], int],
+        clock: Clock,
+        expired_before_s: Callable[[float], float | None] | None = None,
+    ) -> None:
+        self._expired_before_s = expired_before_s or self._by_a_synchronised_clock
         self._config, self._shelf, self._free_bytes, self._clock = config, shelf, free_bytes, clock
         self._keep_free_bytes, self._budget_bytes = 1e9 * config.storage.keep_free_gb, 1e9 * config.archive.budget_gb
         self._waiting: deque[Item] = deque()
@@ -85,10 +95,10 @@ class Keeper:
         return self._make_room(store) | self._expire_levels(store)
 
     def _expire_items(self) -> None:
-        archive, now_s = self._config.archive, self._clock.now_s()
-        if archive.keep_days is not None and is_plausible(now_s):
+        archive = self._config.archive
+        if archive.keep_days is not None and (before_s := self._expired_before_s(archive.keep_days)) is not None:
             for item in self._shelf.items():
-                is_old = is_plausible(item.time_s) and item.time_s < now_s - _DAY_S * archive.keep_days
+                is_old = is_plausible(item.time_s) and item.time_s < before_s
                 if is_old and (item.copied or not archive.has_far_end):
                     self._shelf.delete(item)
 
@@ -123,14 +133,18 @@ class Keeper:
         return spare_bytes(store) < _STORE_ROOM_BYTES and sum(delete_oldest(store, kind) for kind in BULK) > 0
 
     def _expire_levels(self, store: Store) -> bool:
-        days, now_s = self._config.storage.levels_days, self._clock.now_s()
-        if days is None or not is_plausible(now_s):
+        days = self._config.storage.levels_days
+        if days is None or (before_s := self._expired_before_s(days)) is None:
             return False
         more = False
         for kind in BULK:
             destinations = [each.name for each in self._config.destinations if kind.kind in each.kinds]
-            more |= delete_delivered(store, kind, now_s - _DAY_S * days, destinations)
+            more |= delete_delivered(store, kind, before_s, destinations)
         return more
+
+    def _by_a_synchronised_clock(self, days: float) -> float | None:
+        now_s = self._clock.now_s()
+        return now_s - _DAY_S * days if is_plausible(now_s) and self._clock.state().synchronised else None
 
     def _duration_s(self, item: Shelved) -> float:
         try:

@@ -7,7 +7,21 @@ from daemon.records.base import Clocked, Record
 CheckName = Literal["charge_injection", "neighbours", "source", "source_tone"]
 CheckStatus = Literal["passed", "failed", "baseline", "inconclusive"]
 GapCause = Literal[
-    "stopped", "opened", "overflow", "samples_lost", "clock_step", "late_playback", "skipped", "silent", "store", "disk"
+    "stopped",
+    "opened",
+    "overflow",
+    "samples_lost",
+    "clock_step",
+    "late_playback",
+    "skipped",
+    "silent",
+    "store",
+    "disk",
+    "silenced",
+    "overload",
+    "wrong_time",
+    "damaged",
+    "set_aside",
 ]
 
 
