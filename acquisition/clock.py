@@ -1,7 +1,10 @@
 """Time, as seconds since 1970 in UTC. Services are handed a clock, so that a simulation can hurry."""
 
 import time
-from typing import Protocol
+import uuid
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple, Protocol
 
 from acquisition.clock_state import ChronyWatch, ClockState, kernel_state
 
@@ -23,6 +26,28 @@ class Clock(Protocol):
         ...
 
 
+class Uptime(NamedTuple):
+    """Which start of the computer this is, and how long ago it was. Setting the clock changes neither."""
+
+    boot_id: str
+    elapsed_s: float
+
+
+def uptime(clock: Clock) -> Uptime:
+    """A clock without an `uptime` method is taken never to be stepped."""
+    read = getattr(clock, "uptime", None)
+    return read() if read else Uptime("", clock.now_s())
+
+
+@cache
+def _boot_id() -> str:
+    """If the kernel does not tell, each start of the process counts as a start of the computer."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return str(uuid.uuid4())
+
+
 class SystemClock:
     def __init__(self, chrony: ChronyWatch | None = None) -> None:
         self._chrony = chrony
@@ -35,3 +60,6 @@ class SystemClock:
 
     def state(self) -> ClockState:
         return (self._chrony.state if self._chrony else None) or kernel_state()
+
+    def uptime(self) -> Uptime:
+        return Uptime(_boot_id(), time.clock_gettime(time.CLOCK_BOOTTIME))

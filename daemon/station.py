@@ -20,12 +20,14 @@ from daemon.archive.items import Item
 from daemon.archive.recorders import ClipRecorder, RawWeather, RecordedPort
 from daemon.config.schema import Config
 from daemon.learning.service import LearningService
+from daemon.link.earshot import Earshot
 from daemon.link.ends import LinkEnd, ReceiverEnd, SourceEnd
 from daemon.link.letters import Mailbox
 from daemon.passive.service import PassiveService
 from daemon.records import Excess, Profile, ShotWeather
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.runtime.supervised import Supervised
+from daemon.runtime.trusted_time import TrustedTime
 from daemon.services.activity import ActivityLog
 from daemon.services.alerts import Alerts
 from daemon.services.calibrator import CalibratorWatch
@@ -33,6 +35,7 @@ from daemon.services.committer import Committer
 from daemon.services.levels import LevelService
 from daemon.services.predictions import PredictionService
 from daemon.services.workers import Worker
+from daemon.services.wrong_times import WrongTimes
 from daemon.shot.checks import Checks
 from daemon.shot.interlock import Interlock
 from daemon.shot.results import Results
@@ -61,6 +64,7 @@ class Devices:
     free_bytes: Callable[[], int]
     ascents: AscentSource | None = None
     mailbox: Mailbox | None = None
+    expects_audio: Callable[[], bool] = lambda: True  # A simulation may skip it.
 
 
 class Station:
@@ -70,18 +74,22 @@ class Station:
         self._config, self._devices, self._store, clock = config, devices, store, devices.clock
         self.alerts = alerts = Alerts(store, clock)
         self.data_flows = False
+        self.time = time = TrustedTime(clock, store, battery_clock=config.station.battery_clock)
         self._forget_unconfigured()
         self._since_audio = Stopwatch(clock, _AUDIO_FLOWS_WITHIN_S)
         self._committer = Committer(store, config.station.name, alerts, clock)
-        self._audio = AudioWatch(alerts, clock)
+        self._audio = AudioWatch(alerts, clock, devices.expects_audio)
         self._calibrators = calibrators = CalibratorWatch(config, store, alerts, clock)
+        role = config.link.role if config.link else None
         self._interlock = Interlock(
-            store, clock, alerts, calibrators, lambda: bool(self._link and self._link.service.held)
+            store, clock, alerts, calibrators, self._is_held, time if role == "source" else None
         )
         self._raw_weather = RawWeather(config, devices.archive)
-        activity, checks, ports = ActivityLog(), Checks(config, store, alerts), self._recorded_ports()
+        activity = ActivityLog(Earshot(config, store, time).during if role == "receiver" else None)
+        checks, ports = Checks(config, store, alerts), self._recorded_ports()
 
         supervise = self._supervise
+        self._wrong_times = supervise("wrong times", lambda: WrongTimes(config, store, alerts, clock, self._recall))
         self._levels = supervise(
             "levels", lambda: LevelService(config, store, activity, calibrators, checks.microphone_failed)
         )
@@ -89,7 +97,9 @@ class Station:
         self._weather = supervise(
             "weather", lambda: WeatherService(config, ports, devices.ascents, store, alerts, clock)
         )
-        self._health = supervise("health", lambda: HealthService(config, store, alerts, clock, devices.free_bytes))
+        self._health = supervise(
+            "health", lambda: HealthService(config, store, alerts, clock, devices.free_bytes, time)
+        )
         self._predictions = supervise("predictions", lambda: PredictionService(config, devices.worker, store, alerts))
         self._learning = supervise("learning", lambda: LearningService(config, devices.worker, store, alerts, clock))
         self._limits = supervise("level limits", lambda: LevelLimits(config, store, alerts))
@@ -111,6 +121,7 @@ class Station:
             results,
             devices.archive,
             clock,
+            time,
         )
         self._shots = Supervised(
             "shots",
@@ -124,9 +135,14 @@ class Station:
     def scheduler(self) -> Scheduler:
         return self._shots.service
 
+    def expired_before_s(self, days: float) -> float | None:
+        """For deleting by age, from any thread: see `WrongTimes`."""
+        return None if self._wrong_times.failed else self._wrong_times.service.expired_before_s(days)
+
     def step(self) -> None:
         """Call it every tenth of a second, and at least twice a second during a shot."""
         now_s, blocks = self._devices.clock.now_s(), self._devices.card.read()
+        self._wrong_times.run(lambda wrong_times: wrong_times.step(self.time.read()))
         self._audio.step(self._devices.card.fault, blocks)
         self._calibrators.step()
         self._listen(blocks, now_s)
@@ -144,6 +160,8 @@ class Station:
         next_slot_s = self.scheduler.next_slot_s if self.scheduler.has_slots else None
         self._health.run(lambda health: health.step(next_slot_s, self._link.service.awaited_shots if self._link else 0))
         self._committer.step()
+        if not self.alerts.is_raised("store"):
+            self.time.save()
         self.data_flows = self._since_audio.elapsed_s < _AUDIO_FLOWS_WITHIN_S or self._weather.service.is_flowing
 
     def close(self) -> None:
@@ -159,6 +177,17 @@ class Station:
             steps.callback(self._levels.run, LevelService.flush)
             steps.callback(self._devices.card.close)
             steps.callback(self.scheduler.abort, "the station was stopped")
+
+    def _is_held(self) -> bool:
+        return bool(self._link and self._link.service.held)
+
+    def _recall(self) -> None:
+        """Records have left the store, so whatever remembers them starts again."""
+        self._interlock.recall_slots()
+        self._levels.run(LevelService.flush)
+        self._committer.step()
+        for service in filter(None, [self._levels, self._link, self._learning, self._residuals]):
+            service.failed = True
 
     def _listen(self, blocks: Sequence[AudioBlock], now_s: float) -> None:
         self._levels.run(lambda levels: levels.step(blocks, now_s))
@@ -183,14 +212,19 @@ class Station:
         assert self._devices.mailbox
         common = self._config, self._devices.mailbox, self._store, self.alerts, self._devices.clock
         if self._config.loudspeaker:
-            return SourceEnd(*common)
-        return ReceiverEnd(*common, results.complete_stored, lambda: self._interlock.operators_reason() is not None)
+            return SourceEnd(*common, self.time)
+        return ReceiverEnd(*common, results.complete_stored, self._wants_silence, self.time)
+
+    def _wants_silence(self) -> bool:
+        return self._interlock.operators_reason() is not None
 
     def _forget_unconfigured(self) -> None:
         config, keep_only = self._config, self.alerts.keep_only
         names = [each.name for each in config.destinations] + [each.name for each in config.notify]
         keep_only(["delivery", "backlog"], names + (["heartbeat"] if config.alerts.heartbeat_url else []))
         keep_only(["rejected"], [f"{each.name}: {kind}" for each in config.destinations for kind in each.kinds])
-        keep_only(["peer", "link_message", "link_config"], [config.link.peer] if config.link else [])
+        keep_only(["peer", "link_message", "link_config", "link_record"], [config.link.peer] if config.link else [])
+        if not config.link:
+            self.time.forget_peer()
         if not config.archive.has_far_end:
             keep_only(["archive"], ["writing", "budget"])

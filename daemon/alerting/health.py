@@ -1,4 +1,4 @@
-"""The station's own state once a minute, and the alert for a clock that runs free."""
+"""The station's own state once a minute, and the alert for a clock that runs free or is not trusted."""
 
 import math
 from collections.abc import Callable
@@ -6,23 +6,30 @@ from collections.abc import Callable
 from acquisition.clock import Clock
 from daemon.config.schema import Config
 from daemon.records import RECORD_TYPES, Health
-from daemon.records.base import clock_fields
 from daemon.runtime.stopwatch import Stopwatch
+from daemon.runtime.trusted_time import Trust, TrustedTime
 from daemon.services.alerts import Alerts, raised_alerts
 from daemon.store.backlog import Backlog
 from daemon.store.folder import is_muted
 from daemon.store.store import Store
 
 _EVERY_S = 60
+_LONGEST_UNTRUSTED_S = 900  # A link or a GPS receiver needs some minutes after a start.
 
 
 class HealthService:
     def __init__(
-        self, config: Config, store: Store, alerts: Alerts, clock: Clock, free_bytes: Callable[[], int]
+        self,
+        config: Config,
+        store: Store,
+        alerts: Alerts,
+        clock: Clock,
+        free_bytes: Callable[[], int],
+        time: TrustedTime | None = None,
     ) -> None:
         self._config, self._store, self._alerts, self._clock = config, store, alerts, clock
-        self._free_bytes = free_bytes
-        self._uptime, self._unsynchronised = Stopwatch(clock), Stopwatch(clock)
+        self._free_bytes, self._time = free_bytes, time or TrustedTime(clock)
+        self._uptime, self._unsynchronised, self._untrusted = Stopwatch(clock), Stopwatch(clock), Stopwatch(clock)
         self._minute: int | None = None
 
     def step(self, next_slot_s: float | None, awaited_shots: int) -> None:
@@ -30,8 +37,8 @@ class HealthService:
         previous, self._minute = self._minute, math.floor(now_s / _EVERY_S)
         if previous == self._minute:
             return
-        state, store = self._clock.state(), self._store
-        self._watch_time_source(state.synchronised)
+        trust, store = self._time.read(), self._store
+        self._watch_time_source(trust)
         backlogs = (
             Backlog(store, each.name).waiting(RECORD_TYPES[kind] for kind in each.kinds)
             for each in self._config.destinations
@@ -47,17 +54,30 @@ class HealthService:
                 awaited_shots=awaited_shots,
                 disk_free_gb=self._free_bytes() / 1e9,
                 store_gb=store.path.stat().st_size / 1e9,
-                **clock_fields(state),
+                **trust.record_fields,
             )
         )
 
-    def _watch_time_source(self, synchronised: bool) -> None:
-        if synchronised:
-            self._alerts.clear("time_source", "system")
-        if synchronised or self._alerts.is_raised("clock"):
+    def _watch_time_source(self, trust: Trust) -> None:
+        config, is_explained = self._config, self._alerts.is_raised("clock")
+        has_source = trust.state.synchronised or config.station.battery_clock
+        if has_source or is_explained:
             self._unsynchronised.reset()
-        elif self._unsynchronised.elapsed_s >= self._config.alerts.unsynchronised_after_s:
-            message = (
-                "The clock has no time source, so it drifts. Check chrony (`chronyc sources`) and its GPS or link."
-            )
+        if trust.trusted or is_explained:
+            self._untrusted.reset()
+        patience_s, advice = (
+            config.alerts.unsynchronised_after_s,
+            "Check chrony (`chronyc sources`) and its GPS or link.",
+        )
+        if trust.trusted and has_source:
+            self._alerts.clear("time_source", "system")
+        elif is_explained:
+            return
+        elif not trust.trusted and self._untrusted.elapsed_s >= min(patience_s, _LONGEST_UNTRUSTED_S):
+            effect = "the link gives no results" if config.link else "shots keep to the quiet ceiling"
+            message = f"The time is not trusted: {trust.problem}. So {effect}, and nothing is deleted by age. {advice}"
+            if not config.station.battery_clock:
+                message += " With a battery clock and no time source, set station.battery_clock = true."
             self._alerts.set("time_source", "system", message)
+        elif not has_source and self._unsynchronised.elapsed_s >= patience_s:
+            self._alerts.set("time_source", "system", f"The clock has no time source, so it drifts. {advice}")

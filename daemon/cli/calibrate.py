@@ -33,8 +33,10 @@ def calibrate(
 ) -> None:
     """Silence the loudspeaker, leave the time out of the results, and read a calibrator on each microphone."""
     from daemon.records import Calibration
+    from daemon.services.calibrator import CALIBRATION_HOLD_FILE
     from daemon.store.folder import CALIBRATION_FILE, is_in_use, locked
     from daemon.store.formats import as_json as json_of
+    from daemon.store.saved import Marker
     from daemon.store.store import STORE_FILE, Store
 
     folder = data_folder(config_path, data_dir)
@@ -44,6 +46,7 @@ def calibrate(
         waiting = _chosen(store, channel)
         last_id, deadline_s = store.last_id(Calibration), time.monotonic() + 60 * minutes
         with locked(folder / CALIBRATION_FILE, "another calibration is under way"):
+            Marker(folder / CALIBRATION_HOLD_FILE).set(True)  # In case the station restarts before it has noticed.
             print(f"The loudspeaker is silent. Put the calibrator on {', '.join(waiting)}, in turn.", file=sys.stderr)
             while waiting and time.monotonic() < deadline_s and is_in_use(folder) and not stop.wait(_POLL_S):
                 for entry in store.after(Calibration, last_id):

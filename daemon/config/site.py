@@ -39,6 +39,8 @@ class StationConfig(Section):
     """The folder of the store, relative to the config file."""
     chrony_port: int | None = Field(None, ge=1, le=65535)
     """chrony's command port, if it is not the usual one. Without chrony, the kernel tells the clock's state."""
+    battery_clock: bool = False
+    """The computer has a battery clock that you keep right, so the time is trusted without a time source."""
 
     @field_validator("time_zone")
     @classmethod

@@ -13,23 +13,40 @@ from daemon.link.letters import (
     LARGEST_LETTER_BYTES,
     MOST_ANSWERED,
     MOST_WANTED,
+    UNUSABLE,
+    Arrived,
     BadLetterError,
     Letter,
     Mailbox,
-    read_letter,
+    read_what_is_usable,
+    stand_in,
+    unfit_to_send,
 )
 from daemon.records import Reception, Transmission
 from daemon.runtime.stopwatch import Stopwatch
+from daemon.runtime.trusted_time import TrustedTime
 from daemon.services.alerts import Alerts
 from daemon.shot.signals import schedule_version
+from daemon.store.formats import iso_time
+from daemon.store.saved import Marker
 from daemon.store.store import Store
 
 _GREET_EVERY_S = 60.0
+_HOLD_FILE = "link-hold"
 
 
 class LinkEnd(ABC):
-    def __init__(self, config: Config, mailbox: Mailbox, store: Store, alerts: Alerts, clock: Clock) -> None:
+    def __init__(
+        self,
+        config: Config,
+        mailbox: Mailbox,
+        store: Store,
+        alerts: Alerts,
+        clock: Clock,
+        time: TrustedTime | None = None,
+    ) -> None:
         assert config.link
+        self._time = time or TrustedTime(clock)
         self._link, self._mailbox, self._store, self._alerts = config.link, mailbox, store, alerts
         self._version, self._patience_s = schedule_version(config), config.alerts.peer_silent_after_s
         self._since_heard, self._since_posted = Stopwatch(clock), Stopwatch(clock)
@@ -48,7 +65,7 @@ class LinkEnd(ABC):
         peer = self._link.peer
         for arrived in self._mailbox.take():
             try:
-                self._receive(read_letter(arrived.payload), arrived.fresh)
+                self._receive(read_what_is_usable(arrived.payload), arrived)
             except BadLetterError as error:
                 message = f"A message from {peer} was refused: {error}. Check who may write to its topic."
                 self._alerts.set("link_message", peer, message)
@@ -60,16 +77,20 @@ class LinkEnd(ABC):
         letter = self._compose()
         if self._since_posted.lap(min(_GREET_EVERY_S, self._patience_s / 3)) or letter != self._posted:
             self._posted = letter
-            self._mailbox.post(letter.model_dump_json(exclude_none=True).encode())
+            stamped = letter.model_copy(update={"time_s": self._time.claimed_s()})
+            self._mailbox.post(stamped.model_dump_json(exclude_none=True).encode())
 
-    def _receive(self, letter: Letter, fresh: bool) -> None:
+    def _receive(self, letter: Letter, arrived: Arrived) -> None:
         peer = self._link.peer
         if letter.role == self._link.role:
             raise BadLetterError(f"it is a {letter.role} too")
         self._alerts.clear("link_message", peer)
-        if fresh:
+        if arrived.fresh:
             self._since_heard.reset()
             self._alerts.clear("peer", peer)
+            if letter.time_s is not None and arrived.time_s is not None:
+                # Only at the receiver may a message give trust: at the source it would raise the power.
+                self._time.compare_with_peer(letter.time_s - arrived.time_s, may_vouch=self._link.role == "receiver")
         differs = (
             f"{peer} has other tones or times, so its shots give no results. "
             "Check [path], [source] and [shot] at both ends."
@@ -85,16 +106,32 @@ class LinkEnd(ABC):
 
 
 class SourceEnd(LinkEnd):
-    _theirs: Letter | None = None
-    _answer: tuple[int, Letter] | None = None  # and the id of the last transmission when it was made
+    def __init__(
+        self,
+        config: Config,
+        mailbox: Mailbox,
+        store: Store,
+        alerts: Alerts,
+        clock: Clock,
+        time: TrustedTime | None = None,
+    ) -> None:
+        super().__init__(config, mailbox, store, alerts, clock, time)
+        self._theirs: Letter | None = None
+        self._answer: tuple[int, Letter] | None = None  # and the id of the last transmission when it was made
+        self._hold = Marker(store.path.parent / _HOLD_FILE)
+        self._asked_to_hold = self._hold.is_set
 
     @property
     def held(self) -> bool:
         """It lapses when the receiver has gone quiet, since shots need no link."""
-        return self._theirs is not None and self._theirs.hold and self._since_heard.elapsed_s <= self._patience_s
+        return self._asked_to_hold and self._since_heard.elapsed_s <= self._patience_s
+
+    def step(self) -> None:
+        super().step()
+        self._hold.set(self.held)
 
     def _read(self, letter: Letter) -> None:
-        self._theirs, self._answer = letter, None
+        self._theirs, self._answer, self._asked_to_hold = letter, None, letter.hold
 
     def _compose(self) -> Letter:
         last_id = self._store.last_id(Transmission)
@@ -107,14 +144,22 @@ class SourceEnd(LinkEnd):
         found: list[Transmission] = []
         unknown, room_bytes = [], LARGEST_LETTER_BYTES // 2
         for slot_s in wanted:
-            records = self._store.at(Transmission, slot_s)
+            records = [_fit_to_send(each) for each in self._store.at(Transmission, slot_s)[:1]]
             room_bytes -= sum(len(record.model_dump_json()) for record in records)
             if room_bytes < 0 or len(found) == MOST_ANSWERED:
                 break
-            found += records[:1]
+            found += records
             if not records and last and slot_s < last.time_s:
                 unknown.append(slot_s)
         return Letter(role="source", schedule_version=self._version, transmissions=tuple(found), unknown=tuple(unknown))
+
+
+def _fit_to_send(record: Transmission) -> Transmission:
+    """The receiver would refuse the whole letter for one record that is out of range."""
+    if record.status != "sent" and unfit_to_send(record):
+        record = Transmission(time_s=record.time_s, status=record.status, reason=(record.reason or "")[:500])
+    problem = unfit_to_send(record)
+    return stand_in(record.time_s, problem) if problem else record
 
 
 class ReceiverEnd(LinkEnd):
@@ -129,8 +174,9 @@ class ReceiverEnd(LinkEnd):
         clock: Clock,
         complete: Callable[[Transmission], None],
         wants_silence: Callable[[], bool],
+        time: TrustedTime | None = None,
     ) -> None:
-        super().__init__(config, mailbox, store, alerts, clock)
+        super().__init__(config, mailbox, store, alerts, clock, time)
         self._complete, self._wants_silence = complete, wants_silence
         self._last_id = store.last_id(Reception)
         staged = {record.time_s for record in store.staged if isinstance(record, Transmission)}
@@ -150,7 +196,19 @@ class ReceiverEnd(LinkEnd):
         if self._answered:  # One at a time keeps the loop quick.
             _, transmission = self._answered.popitem()
             self._wanted.remove(transmission.time_s)
-            self._complete(transmission)
+            self._settle(transmission)
+
+    def _settle(self, sent: Transmission) -> None:
+        try:
+            self._complete(sent)
+        except (ArithmeticError, AssertionError, LookupError, ValueError) as error:
+            sent = stand_in(sent.time_s, repr(error)[:200])
+            self._store.add(sent)
+        if sent.reason and sent.reason.startswith(UNUSABLE):
+            message = f"The shot of {iso_time(sent.time_s)} has no results: {sent.reason}. Check the source's log."
+            self._alerts.set("link_record", self._link.peer, message)
+        elif sent.status == "sent":
+            self._alerts.clear("link_record", self._link.peer, "A later shot was completed")
 
     def _read(self, letter: Letter) -> None:
         reason = "the source has no record of this slot"

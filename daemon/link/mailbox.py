@@ -1,5 +1,6 @@
 """Letters over MQTT: each end retains its newest on `PREFIX/STATION/link`, and subscribes to the other's."""
 
+import time
 from collections import deque
 
 from acquisition.clock import SystemClock
@@ -57,4 +58,4 @@ class MqttMailbox:
 
     def _receive(self, payload: bytes, retained: bool) -> None:
         if payload:  # An empty one only clears the topic.
-            self._incoming.append(Arrived(payload[: LARGEST_LETTER_BYTES + 1], fresh=not retained))
+            self._incoming.append(Arrived(payload[: LARGEST_LETTER_BYTES + 1], not retained, time.time()))

@@ -29,6 +29,10 @@ class Clocked(Record):
     """How far the clock was ahead of UTC."""
     clock_error_s: float | None = None
     """The most by which that offset can be wrong."""
+    clock_trusted: bool | None = None
+    """Whether the station [trusted its time](setup.md#clocks). It can, for a while, without a time source."""
+    clock_doubt_s: float | None = None
+    """If so, the most by which the clock may have been off, with its drift since it was last synchronised."""
 
 
 def clock_fields(state: ClockState) -> dict[str, Any]:

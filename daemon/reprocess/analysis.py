@@ -68,7 +68,8 @@ def _analyse(task: Task) -> Outcome:
     if sent is None or sent.status != "sent":
         return Outcome()
     config = task.corrections.config(recorded)
-    capture = Capture(config, item.time_s, (_excerpt(item), item.about["start_s"] - item.time_s))
+    audio = _excerpt(item), item.about["start_s"] - item.time_s
+    capture = Capture(config, item.time_s, audio, item.about.get("clock_fit"))
     sent = _at_monitor(config, capture, task.corrections.transmission(recorded, sent))
     live = {each["channel"]: each for each in item.about["receptions"]}
     receptions: list[Reception] = []

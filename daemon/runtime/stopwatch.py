@@ -1,24 +1,22 @@
 """Durations on a clock that may be stepped."""
 
-from acquisition.clock import Clock
-
-_LONGEST_TICK_S = 120.0
+from acquisition.clock import Clock, uptime
 
 
 class Stopwatch:
-    """Read it at least every two minutes: a longer jump counts as two minutes, and a step back as nothing."""
+    """It counts the computer's running time, so setting the clock does not change it."""
 
     def __init__(self, clock: Clock, elapsed_s: float = 0.0) -> None:
-        self._clock, self._read_s, self._elapsed_s = clock, clock.now_s(), elapsed_s
+        self._clock, self._read_s, self._elapsed_s = clock, uptime(clock).elapsed_s, elapsed_s
 
     @property
     def elapsed_s(self) -> float:
-        previous_s, self._read_s = self._read_s, self._clock.now_s()
-        self._elapsed_s += min(max(0.0, self._read_s - previous_s), _LONGEST_TICK_S)
+        previous_s, self._read_s = self._read_s, uptime(self._clock).elapsed_s
+        self._elapsed_s += max(0.0, self._read_s - previous_s)
         return self._elapsed_s
 
     def reset(self) -> None:
-        self._read_s, self._elapsed_s = self._clock.now_s(), 0.0
+        self._read_s, self._elapsed_s = uptime(self._clock).elapsed_s, 0.0
 
     def lap(self, every_s: float) -> bool:
         """Whether that much time has passed. If so, it starts again."""

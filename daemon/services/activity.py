@@ -1,20 +1,30 @@
 """When the station itself could be heard."""
 
 from collections import deque
+from collections.abc import Callable
 
 from daemon.records import Activity
 
 
 class ActivityLog:
-    def __init__(self) -> None:
+    """`elsewhere` tells the activity of a loudspeaker that another computer drives."""
+
+    def __init__(self, elsewhere: Callable[[float, float], Activity] | None = None) -> None:
         self._spans: deque[tuple[Activity, float, float]] = deque(maxlen=16)
+        self._elsewhere = elsewhere
 
     def note(self, activity: Activity, start_s: float, end_s: float) -> None:
         self._spans.append((activity, start_s, end_s))
+
+    def follow_step(self, from_s: float, to_s: float) -> None:
+        """The clock was stepped, but the sound that is on its way still arrives."""
+        for activity, start_s, end_s in list(self._spans):
+            if end_s > from_s:
+                self.note(activity, max(start_s, from_s) + to_s - from_s, end_s + to_s - from_s)
 
     def during(self, start_s: float, end_s: float) -> Activity:
         """Where spans overlap, the later one counts."""
         for activity, from_s, until_s in reversed(self._spans):
             if from_s < end_s and start_s < until_s:
                 return activity
-        return "none"
+        return self._elsewhere(start_s, end_s) if self._elsewhere else "none"

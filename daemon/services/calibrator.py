@@ -11,9 +11,12 @@ from daemon.records import Calibration
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts
 from daemon.store.folder import CALIBRATION_FILE, is_locked
+from daemon.store.saved import Marker
 from daemon.store.store import Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 from dsp.levels.meter import Levels
+
+CALIBRATION_HOLD_FILE = "calibration-hold"
 
 _FREQUENCIES_HZ = (250, 1000)
 _LEVELS_DB = (94, 114, 124)
@@ -43,7 +46,10 @@ class CalibratorWatch:
         self._rules, self._store, self._alerts, self._clock = config.calibration, store, alerts, clock
         self._levels_db = [self._rules.level_db] if self._rules.level_db else _LEVELS_DB
         self.in_session = False
-        self._since_session = Stopwatch(clock, _HOLD_S)
+        # After a restart the silence begins anew, since the clock may not tell how much of it has passed.
+        self._hold = Marker(store.path.parent / CALIBRATION_HOLD_FILE)
+        self._since_session = Stopwatch(clock, 0 if self._hold.is_set else _HOLD_S)
+        self._since_activity = Stopwatch(clock, self._since_session.elapsed_s)  # a session, or a calibrator's tone
         channels = [microphone.name for microphone in config.microphones]
         alerts.keep_only(["calibrator", "calibration"], channels)
         self._since_heard = {
@@ -59,18 +65,20 @@ class CalibratorWatch:
 
     @property
     def busy(self) -> bool:
-        return self._since_session.elapsed_s < _HOLD_S or bool(self._since_heard)
+        return self._since_activity.elapsed_s < _HOLD_S or bool(self._since_heard)
 
     def step(self) -> None:
         was_in_session, self.in_session = self.in_session, is_locked(self._store.path.parent / CALIBRATION_FILE)
         if self.in_session:
             self._since_session.reset()
+            self._since_activity.reset()
             if not was_in_session:
                 self._read.clear()  # A calibrator that is on already is read again.
         for channel, since_heard in list(self._since_heard.items()):
             if since_heard.elapsed_s > _HOLD_S:
                 del self._since_heard[channel]
                 self._alerts.clear("calibrator", channel)
+        self._hold.set(self.busy)
 
     def observe(self, microphone: MicrophoneConfig, time_s: float, levels: Levels) -> bool:
         """Returns whether a calibrator sounded in any part of the interval, or shortly before it."""
@@ -85,6 +93,8 @@ class CalibratorWatch:
             self._read.discard(name)
             peak_db = levels.broadband_db["lcpeak_db"] or 0
             return _pure_tone(levels, _PURITY_AT_EDGES_DB) is not None and self._is_nominal(peak_db - _SINE_CREST_DB)
+        self._since_activity.reset()
+        self._hold.set(True)
         if self._since_session.elapsed_s >= _HOLD_S:
             self._since_heard[name] = Stopwatch(self._clock)
             message = f"A calibrator is on {name}. No shots are played until 10 minutes after it is taken off."

@@ -1,5 +1,6 @@
 """The continuous noise monitor: a record for each microphone and interval, and one for each gap."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 
 from acquisition.audio.card import AudioBlock
@@ -14,6 +15,7 @@ from daemon.store.store import Store
 
 _AUDIO_DELAY_S = 5.0  # Audio that has not come by then will not come.
 _SHORTEST_S = 0.001  # A shorter piece could take the time stamp of the interval after it.
+_MOST_GAPS, _WITHIN_S = 10, 60.0
 
 
 class LevelService:
@@ -34,14 +36,19 @@ class LevelService:
         # A check, or a shot of one tone, is as pure as a calibrator.
         self._impure_activities = {"none", "shot"} if config.source and len(config.source.tones) > 1 else {"none"}
         # The levels and gaps in the store account for the time until then.
-        last = filter(None, [store.last(Level), store.last(Gap, source="audio")])
+        last_gap = store.last(Gap, source="audio")
+        last = filter(None, [store.last(Level), None if last_gap and last_gap.cause == "overload" else last_gap])
         self._timed_until_s = max((each.time_s + each.duration_s for each in last), default=None)
         self._audio_end_s: float | None = None
         self._running = self._gap = False
+        self._breaks_s: deque[float] = deque(maxlen=_MOST_GAPS)
+        self._overload: Gap | None = None
 
     def _add(self, block: AudioBlock) -> None:
         if block.break_before or not self._running:
             self._restart(block)
+        if block.break_before == "clock_step" and self._audio_end_s is not None:
+            self._activity.follow_step(self._audio_end_s, block.start_s)
         self._audio_end_s = block.end_s
         if is_plausible(block.start_s):
             self._timed_until_s = block.end_s
@@ -68,8 +75,19 @@ class LevelService:
         if self._timed_until_s is not None and is_plausible(block.start_s):
             cause = block.break_before if self._running and block.break_before else "stopped"
             duration_s = block.start_s - self._timed_until_s
-            self._store.add(Gap(time_s=self._timed_until_s, source="audio", duration_s=duration_s, cause=cause))
+            self._note(Gap(time_s=self._timed_until_s, source="audio", duration_s=duration_s, cause=cause))
         self._running = self._gap = True
+
+    def _note(self, gap: Gap) -> None:
+        """When the audio keeps breaking off, one gap stands for the coming minute, so that the store is not flooded."""
+        if gap.cause in ("overflow", "samples_lost"):
+            self._breaks_s.append(gap.time_s)
+            if self._overload and 0 <= gap.time_s - self._overload.time_s <= self._overload.duration_s - gap.duration_s:
+                return
+            if len(self._breaks_s) == _MOST_GAPS and 0 <= gap.time_s - self._breaks_s[0] < _WITHIN_S:
+                duration_s = gap.duration_s + _WITHIN_S
+                gap = self._overload = gap.model_copy(update={"cause": "overload", "duration_s": duration_s})
+        self._store.add(gap)
 
     def _keep(self, interval: Interval) -> None:
         start_s, duration_s = interval.start_s, interval.levels[0].duration_s

@@ -1,5 +1,6 @@
 """The audio of one shot, and what can be read from one microphone of it. Times are in seconds after the slot."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from dsp.excitation import Sweeps, effective_duration_s
 from dsp.tones.detector import Tone, measure_tones, weakest_measurable_db
 
 _LONGEST_LEAD_S = 3.0
+_SETTLED_FROM_S = 1.0  # The stamps of a card that was opened just before the slot have settled by then.
 _SILENCE_DB = -200.0
 _COMPARED_HZ = (400, 1250)  # Wind and self-noise matter least here.
 
@@ -24,8 +26,14 @@ _COMPARED_HZ = (400, 1250)  # Wind and self-noise matter least here.
 class Capture:
     """Blocks must follow on without a break. `excerpt` has a channel for each microphone."""
 
-    def __init__(self, config: Config, slot_s: float, recorded: tuple[Excerpt, float] | None = None) -> None:
-        """`recorded` is the excerpt and the `start_s` of an earlier capture."""
+    def __init__(
+        self,
+        config: Config,
+        slot_s: float,
+        recorded: tuple[Excerpt, float] | None = None,
+        clock_fit: Sequence[float] | None = None,
+    ) -> None:
+        """`recorded` is the excerpt and the `start_s` of an earlier capture, and `clock_fit` is its own."""
         self._config, self._timeline, self._slot_s = config, config.timeline, slot_s
         self._tones_hz = config.source.frequencies_hz if config.source else []
         self._burst_s = effective_duration_s(config.shot.tones_s)
@@ -36,12 +44,27 @@ class Capture:
         rate_hz = lowest_rate_hz(card_hz, max(*self._tones_hz, *injected_hz, *_COMPARED_HZ))
         self.excerpt, self.start_s = recorded or (Excerpt(card_hz, len(self._columns), rate_hz, capacity_s), 0.0)
         self._started = recorded is not None
+        self._recorded_fit, self._frames = clock_fit, 0
+        self._lags_s: list[tuple[float, float]] = []  # a time by the sample count, and how much later it really was
+
+    @property
+    def clock_fit(self) -> tuple[float, float]:
+        """The card's drift and offset: a time t by its sample count is really t + drift × t + offset."""
+        if len(self._lags_s) < 2:
+            drift, offset_s = self._recorded_fit or (0.0, 0.0)
+        else:
+            drift, offset_s = statistics.linear_regression(*zip(*self._lags_s, strict=True))
+        return float(drift), float(offset_s)
 
     def add(self, block: AudioBlock) -> None:
         if not self._started:
             if block.end_s <= self._slot_s:
                 return
             self._started, self.start_s = True, block.start_s - self._slot_s
+        counted_s = self.start_s + self._frames / block.sample_rate_hz
+        if counted_s >= _SETTLED_FROM_S:
+            self._lags_s.append((counted_s, block.start_s - self._slot_s - counted_s))
+        self._frames += len(block.samples)
         samples = block.samples.take(self._columns, axis=1)
         self.excerpt.add(samples, clipped_channels(samples))
 
@@ -83,8 +106,11 @@ class Capture:
     def arrival(self, microphone: MicrophoneConfig, sweeps: Sweeps, span: Span) -> Arrival | None:
         rate_hz = self.excerpt.rate_hz
         arrival = find_arrival(self._cut(microphone, span), rate_hz, sweeps)
-        cut_from_s = self.start_s + round((span.start_s - self.start_s) * rate_hz) / rate_hz
-        return replace(arrival, time_s=cut_from_s + arrival.time_s) if arrival else None
+        if arrival is None:
+            return None
+        counted_s = self.start_s + round((span.start_s - self.start_s) * rate_hz) / rate_hz + arrival.time_s
+        drift, offset_s = self.clock_fit
+        return replace(arrival, time_s=counted_s + drift * counted_s + offset_s)
 
     def _tones(
         self,

@@ -16,7 +16,7 @@ def excess_records(
     config: Config, sent: Transmission, receptions: Sequence[Reception], tones: Sequence[HeardTone], air: Air | None
 ) -> Iterator[Excess]:
     """`tones` are in the order of the source's, for each receiver."""
-    in_time = config.link is None or _is_in_time(sent, receptions)
+    in_time = config.link is None or (_is_same_slot(config, sent, receptions[0]) and _is_in_time(sent, receptions))
     distances_m = {microphone.name: config.distance_m(microphone) for microphone in config.receivers}
     for reception in receptions:
         own = [tone for tone in tones if tone.channel == reception.channel]
@@ -29,6 +29,14 @@ def excess_records(
             elif not in_time:
                 fault = "clock_fault"
             yield _record(sent, index, tone, distances_m[tone.channel], fault, air)
+
+
+def _is_same_slot(config: Config, sent: Transmission, heard: Reception) -> bool:
+    """Sweeps cannot show this: with a clock that is off by a whole slot, those of another shot come right on time."""
+    trusted = all(
+        each.clock_synchronised if each.clock_trusted is None else each.clock_trusted for each in (sent, heard)
+    )
+    return trusted and (sent.clock_doubt_s or 0) + (heard.clock_doubt_s or 0) < config.shot.interval_s / 2
 
 
 def _is_in_time(sent: Transmission, receptions: Sequence[Reception]) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from acquisition.clock import Clock, is_plausible
 from daemon.records import Transmission
+from daemon.runtime.trusted_time import TrustedTime
 from daemon.services.alerts import Alerts
 from daemon.services.calibrator import CalibratorWatch
 from daemon.store.folder import is_muted
@@ -19,14 +20,27 @@ SILENCING_ALERTS = {
 
 
 class Interlock:
-    """`held` tells whether the other end of a link asks for silence."""
+    """`held` tells whether the other end of a link asks for silence.
+
+    `linked_time` is given at the source of a link. Without a trusted time, its shots could not be paired, and would
+    sound in the receiver's noise results.
+    """
 
     def __init__(
-        self, store: Store, clock: Clock, alerts: Alerts, calibrators: CalibratorWatch, held: Callable[[], bool]
+        self,
+        store: Store,
+        clock: Clock,
+        alerts: Alerts,
+        calibrators: CalibratorWatch,
+        held: Callable[[], bool],
+        linked_time: TrustedTime | None = None,
     ) -> None:
-        self._data_dir, self._clock, self._alerts = store.path.parent, clock, alerts
-        self._calibrators, self._held = calibrators, held
-        self._newest_slot_s = store.newest_time_s(Transmission) or 0.0
+        self._store, self._data_dir, self._clock, self._alerts = store, store.path.parent, clock, alerts
+        self._calibrators, self._held, self._linked_time = calibrators, held, linked_time
+        self.recall_slots()
+
+    def recall_slots(self) -> None:
+        self._newest_slot_s = self._store.newest_time_s(Transmission) or 0.0
 
     def note_slot(self, slot_s: float) -> None:
         if is_plausible(slot_s):
@@ -43,7 +57,10 @@ class Interlock:
             return reason
         if self._held():
             return "the receiver is muted or being calibrated"
-        return next((reason for alert, reason in SILENCING_ALERTS.items() if self._alerts.is_raised(alert)), None)
+        for alert, reason in SILENCING_ALERTS.items():
+            if self._alerts.is_raised(alert):
+                return reason
+        return "the time is not trusted" if self._linked_time and not self._linked_time.read().trusted else None
 
     def _clock_problem(self, slot_s: float) -> str | None:
         now_s = self._clock.now_s()

@@ -1,5 +1,6 @@
 """How loud a shot may be."""
 
+import math
 from datetime import datetime
 from typing import get_args
 from zoneinfo import ZoneInfo
@@ -7,15 +8,29 @@ from zoneinfo import ZoneInfo
 from daemon.config.shots import PowerConfig, Weekday
 
 
-def choose_step_db(power: PowerConfig, wind_speed_m_s: float | None, sounding: tuple[float, float], zone: str) -> float:
-    """The step for this wind. `sounding` is when the sound starts and ends, and both must allow it."""
+def choose_step_db(
+    power: PowerConfig,
+    wind_speed_m_s: float | None,
+    sounding: tuple[float, float],
+    zone: str,
+    doubt_s: float | None = 0.0,
+) -> float:
+    """The step for this wind. `sounding` is when the sound starts and ends, and all of that time must allow it.
+
+    The clock may be off by `doubt_s` either way. With None it is not trusted, so it may be night.
+    """
     if wind_speed_m_s is None:
         return power.steps_db[0]
     wanted_db = power.steps_db[sum(wind_speed_m_s >= threshold for threshold in power.wind_thresholds_m_s)]
     limits_db = [wanted_db, power.ceiling_db]
-    if any(_is_quiet(power, datetime.fromtimestamp(time_s, ZoneInfo(zone))) for time_s in sounding):
+    if doubt_s is None or _touches_quiet_time(power, sounding[0] - doubt_s, sounding[1] + doubt_s, ZoneInfo(zone)):
         limits_db.append(power.quiet_ceiling_db)
     return max(step_db for step_db in power.steps_db if step_db <= min(limits_db))
+
+
+def _touches_quiet_time(power: PowerConfig, start_s: float, end_s: float, zone: ZoneInfo) -> bool:
+    each_minute_s = [start_s + 60 * minute for minute in range(math.ceil((end_s - start_s) / 60))]
+    return any(_is_quiet(power, datetime.fromtimestamp(time_s, zone)) for time_s in (*each_minute_s, end_s))
 
 
 def _is_quiet(power: PowerConfig, local: datetime) -> bool:

@@ -11,6 +11,7 @@ from daemon.records import Reception, Transmission
 from daemon.services.alerts import Alerts
 from daemon.shot.interlock import SILENCING_ALERTS, Interlock
 from daemon.shot.sequence import Rig, Shot, ShotAbortedError, unused_slot
+from daemon.shot.under_way import ShotUnderWay
 from daemon.store.formats import iso_time
 
 logger = logging.getLogger(__name__)
@@ -28,6 +29,8 @@ class Scheduler:
         self.next_slot_s = self._slot_after(clock.now_s() + self._timeline.ARMING_S)
         recent = rig.store.latest(Transmission, rig.config.alerts.missed_shots) if rig.config.loudspeaker else []
         self._missed = next((index for index, each in enumerate(recent) if each.status == "sent"), len(recent))
+        self._under_way = ShotUnderWay(rig.store.path.parent)
+        self._recall_last_shot()
 
     @property
     def has_slots(self) -> bool:
@@ -44,6 +47,8 @@ class Scheduler:
 
     def step(self, blocks: Sequence[AudioBlock]) -> None:
         now_s = self._clock.now_s()
+        if self._shot is None and not any(isinstance(each, Transmission) for each in self._rig.store.staged):
+            self._under_way.forget()
         if self.next_slot_s > now_s + self._interval_s + self._timeline.ARMING_S:
             self.next_slot_s = self._slot_after(now_s)  # The clock was stepped back.
         reason = self._interlock.reason_for_silence(self.slot_under_way_s or self.next_slot_s)
@@ -66,6 +71,18 @@ class Scheduler:
             self._record(self._shot.aborted(reason))
             self._shot = None
 
+    def _recall_last_shot(self) -> None:
+        """Record a shot that a power cut ended, and flag what is left of its sound in the air."""
+        store, now_s = self._rig.store, self._clock.now_s()
+        last = self._under_way.read()
+        if last and not any(
+            isinstance(each, Transmission) for each in (*store.at(Transmission, last.time_s), *store.staged)
+        ):
+            store.add(last)
+        last = last or store.last(Transmission)
+        if last and last.status == "aborted" and 0 <= now_s - last.time_s < self._timeline.end_s:
+            self._rig.activity.note("shot", now_s - 1, now_s + self._timeline.last_arrival_s)
+
     def _begin(self, now_s: float, reason: str | None) -> None:
         slot_s = self.next_slot_s
         self.next_slot_s = self._slot_after(max(now_s, slot_s))
@@ -77,7 +94,7 @@ class Scheduler:
         if reason or now_s > slot_s:
             self._record(Transmission(time_s=slot_s, status="skipped", reason=reason or "the slot was missed"))
         else:
-            self._shot = Shot(self._rig, slot_s)
+            self._shot = Shot(self._rig, slot_s, self._under_way)
 
     def _advance(self, shot: Shot, blocks: Sequence[AudioBlock]) -> None:
         try:

@@ -14,8 +14,8 @@ from daemon.archive.items import Item
 from daemon.archive.recorders import describe_audio
 from daemon.config.schema import Config
 from daemon.records import Check, Reception, ShotWeather, Transmission
-from daemon.records.base import clock_fields
 from daemon.runtime.supervised import Supervised
+from daemon.runtime.trusted_time import Trust, TrustedTime
 from daemon.services.activity import ActivityLog
 from daemon.shot.capture import Capture
 from daemon.shot.checks import Checks, may_be_too_loud
@@ -27,11 +27,14 @@ from daemon.shot.power import choose_step_db
 from daemon.shot.results import Results
 from daemon.shot.signals import Signals, schedule_version
 from daemon.shot.timeline import Span
+from daemon.shot.under_way import ShotUnderWay
 from daemon.store.store import Store
 from daemon.weather.service import WeatherService
 from dsp.decibels import mean_square, power_db
 from dsp.delay import Arrival
 from dsp.tones.detector import Tone
+
+_LONGEST_LEAD_S = 6.0
 
 
 class ShotAbortedError(Exception):
@@ -53,12 +56,16 @@ class Rig:
     results: Results
     archive: Callable[[Item], None]
     clock: Clock
+    time: TrustedTime | None = None
+
+    def trust(self) -> Trust:
+        return (self.time or TrustedTime(self.clock)).read()
 
 
 def unused_slot(rig: Rig, sent: Transmission) -> Sequence[Transmission | Reception]:
     """The records of a slot that was skipped or aborted."""
     if rig.config.loudspeaker:
-        return [sent.model_copy(update=clock_fields(rig.clock.state()))]
+        return [sent.model_copy(update=rig.trust().record_fields)]
     if rig.config.source is None:
         return []
     common = _listening_fields(rig) | {"time_s": sent.time_s, "status": "missed", "reason": sent.reason}
@@ -66,15 +73,15 @@ def unused_slot(rig: Rig, sent: Transmission) -> Sequence[Transmission | Recepti
 
 
 def _listening_fields(rig: Rig) -> dict[str, Any]:
-    return clock_fields(rig.clock.state()) | {
+    return rig.trust().record_fields | {
         "schedule_version": schedule_version(rig.config),
         "capture_latency_s": rig.card.latency.capture_s,
     }
 
 
 class Shot:
-    def __init__(self, rig: Rig, slot_s: float) -> None:
-        self.slot_s = slot_s
+    def __init__(self, rig: Rig, slot_s: float, under_way: ShotUnderWay | None = None) -> None:
+        self.slot_s, self._under_way = slot_s, under_way
         self._rig, self._config, self._timeline = rig, rig.config, rig.config.timeline
         self._capture = Capture(rig.config, slot_s)
         self._sequence = self._run()
@@ -102,6 +109,7 @@ class Shot:
 
     def _run(self) -> Iterator[float]:
         config, rig = self._config, self._rig
+        self._note_under_way()
         yield from self._check_microphones()
         if config.source is None:
             yield self._timeline.background.end_s
@@ -110,10 +118,7 @@ class Shot:
         source_check = None
         if config.loudspeaker:
             source_check = yield from self._check_source()
-            self._transmit(source_check)
-        else:
-            self._note_activity("check", Span(self._timeline.source_check.start_s, self._timeline.tones.end_s))
-            self._note_activity("shot", Span(self._timeline.tones.start_s, self._timeline.end_s))
+            yield from self._transmit(source_check)
         yield from self._measure_tones()
         yield self._timeline.end_s
 
@@ -161,14 +166,15 @@ class Shot:
             raise ShotAbortedError(f"the source may be too loud ({check.detail})")
         return check
 
-    def _transmit(self, source_check: Check | None) -> None:
+    def _transmit(self, source_check: Check | None) -> Iterator[float]:
         source, power, timeline = self._config.source, self._config.power, self._timeline
         assert source and power
         weather = self._rig.weather.run(WeatherService.now) or ShotWeather(time_s=self.slot_s, source="missing")
         allowed_db = power.steps_db[0]
         if self._config.monitor is None or (source_check and source_check.status in ("passed", "baseline")):
             sounding = Span(timeline.tones.start_s, timeline.sweeps.end_s).shifted(self.slot_s)
-            allowed_db = choose_step_db(power, weather.wind_speed_m_s, sounding, self._config.station.time_zone)
+            zone, doubt_s = self._config.station.time_zone, self._rig.trust().doubt_s
+            allowed_db = choose_step_db(power, weather.wind_speed_m_s, sounding, zone, doubt_s)
         step_db = allowed_db
         if power.closed_loop:
             recent = recent_shots(self._rig.store, self.slot_s, self._config.shot.interval_s)
@@ -176,9 +182,6 @@ class Shot:
                 power, allowed_db, recent, self._weakest_db, weather.wind_along_path_m_s
             )
 
-        self._note_activity("shot", Span(timeline.tones.start_s, timeline.end_s))
-        for span, samples in self._rig.signals.shot(step_db):
-            self._rig.card.play(self.slot_s + span.start_s, source.output - 1, samples)
         self._transmission = Transmission(
             time_s=self.slot_s,
             status="sent",
@@ -189,6 +192,18 @@ class Shot:
             tones_offset_s=timeline.tones.start_s,
             excitation_version=self._rig.signals.version,
         )
+        self._note_activity("shot", Span(timeline.tones.start_s, timeline.end_s))
+        for span, samples in self._rig.signals.shot(step_db):
+            # The card counts samples, so its drift would move a signal that was given to it long before.
+            yield span.start_s - _LONGEST_LEAD_S
+            self._rig.card.play(self.slot_s + span.start_s, source.output - 1, samples)
+            if span == timeline.tones:
+                self._note_under_way()
+
+    def _note_under_way(self) -> None:
+        if self._under_way and self._config.loudspeaker:
+            cut_off = self.aborted("the station ended without warning, as in a power cut")
+            self._under_way.note(cut_off.model_copy(update=self._rig.trust().record_fields))
 
     def _listen_to_background(self) -> Iterator[float]:
         """Before the source check ends, after which there is little time."""
@@ -240,6 +255,7 @@ class Shot:
     def _item(self, sent: Transmission | None, receptions: Sequence[Reception], weather: ShotWeather | None) -> Item:
         excerpt = self._capture.excerpt
         about = describe_audio(self._config, excerpt, self.slot_s + self._capture.start_s) | {
+            "clock_fit": self._capture.clock_fit,
             "transmission": sent and sent.model_dump(mode="json"),
             "receptions": [each.model_dump(mode="json") for each in receptions],
             "weather": weather and weather.model_dump(mode="json"),

@@ -1,19 +1,25 @@
 """Records whose time cannot be right go to a store of their own, from which nothing is published.
 
 That is a time before 2026 or after 2099, and one that has been stored already, as after a step back of the clock:
-in InfluxDB it would overwrite the earlier record.
+in InfluxDB it would overwrite the earlier record. Records that prove later to have had a wrong time follow them.
 """
 
 import logging
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 
 from acquisition.clock import is_plausible
-from daemon.records import Alert, Baseline, Record
+from daemon.records import RECORD_TYPES, Alert, Baseline, Record
 from daemon.store.store import STORE_FILE, Store
 
 logger = logging.getLogger(__name__)
 
 UNTIMED_FOLDER = "untimed"
+_STATES = (Alert, Baseline)  # The last of these holds, whatever its time.
+_ROWS_AT_A_TIME = 1000
+
+
+def last_ids(store: Store) -> dict[str, int]:
+    return {kind: store.last_id(each) for kind, each in RECORD_TYPES.items() if each not in _STATES}
 
 
 class UntimedRecords:
@@ -27,19 +33,39 @@ class UntimedRecords:
         timed: list[Record] = []
         untimed: list[Record] = []
         for record in self._store.staged:
-            # The last alert and the last baseline are states, whatever their time.
-            is_timed = isinstance(record, Alert | Baseline) or self._claim(record, taken)
+            is_timed = isinstance(record, _STATES) or self._claim(record, taken)
             (timed if is_timed else untimed).append(record)
         if untimed:
-            folder = self._store.path.parent / UNTIMED_FOLDER
-            folder.mkdir(exist_ok=True)
-            with Store(folder / STORE_FILE, self._station, record_types=list({type(each) for each in untimed})) as side:
-                side.add(*untimed)
-                side.commit()
+            self._keep(untimed)
             self._store.staged = timed
-            if not self._told:
-                logger.warning("records with an implausible or repeated time are kept in %s", folder)
-            self._told = True
+
+    def withdraw(self, after_ids: Mapping[str, int], up_to_ids: Mapping[str, int], from_s: float) -> bool:
+        """Move some stored records between these ids that are dated `from_s` or later. Returns whether more are left.
+
+        The newest go first, because they are in the way of what is measured now.
+        """
+        connection, more = self._store.connection, False
+        for kind in after_ids.keys() & up_to_ids.keys() & RECORD_TYPES.keys():
+            query = f"SELECT id FROM {kind} WHERE id > ? AND id <= ? AND +time_s >= ? ORDER BY id DESC LIMIT ?"
+            values = [after_ids[kind], up_to_ids[kind], from_s, _ROWS_AT_A_TIME]
+            if not (ids := {row[0] for row in connection.execute(query, values)}):
+                continue
+            entries = self._store.after(RECORD_TYPES[kind], min(ids) - 1, max(ids) - min(ids) + 1)
+            self._keep([entry.record for entry in entries if entry.id in ids])
+            with connection:
+                connection.executemany(f"DELETE FROM {kind} WHERE id = ?", [[each] for each in ids])
+            more |= len(ids) == _ROWS_AT_A_TIME
+        return more
+
+    def _keep(self, records: Sequence[Record]) -> None:
+        folder = self._store.path.parent / UNTIMED_FOLDER
+        folder.mkdir(exist_ok=True)
+        with Store(folder / STORE_FILE, self._station, record_types=list({type(each) for each in records})) as side:
+            side.add(*records)
+            side.commit()
+        if not self._told:
+            logger.warning("records with an implausible, wrong or repeated time are kept in %s", folder)
+        self._told = True
 
     def _claim(self, record: Record, taken: dict[tuple[str, int], set[Hashable]]) -> bool:
         if not is_plausible(record.time_s):

@@ -1,0 +1,180 @@
+"""What was stored while the clock was wrong.
+
+The records between two steps of the clock, or two starts of the computer, are a stretch. When the time is trusted
+again, the error of each earlier stretch shows. Records that were far off are then moved to `untimed/`, so that they
+neither pass for right nor take the place of the right ones.
+"""
+
+import math
+from collections.abc import Callable
+
+from pydantic import BaseModel
+
+from acquisition.clock import EARLIEST_PLAUSIBLE_S, Clock, is_plausible
+from daemon.config.schema import Config
+from daemon.records import Gap, Health
+from daemon.runtime.stopwatch import Stopwatch
+from daemon.runtime.trusted_time import LARGEST_DOUBT_S, LARGEST_DRIFT, SMALLEST_STEP_S, Trust
+from daemon.services.alerts import Alerts
+from daemon.store.formats import iso_time
+from daemon.store.saved import SavedState
+from daemon.store.store import Store
+from daemon.store.untimed import UNTIMED_FOLDER, UntimedRecords, last_ids
+
+_DAY_S = 86400
+_HARMLESS_ERROR_S = 60.0
+_LONGEST_MOVED_S = 7 * _DAY_S  # A longer stretch has been in use, and is worth more in place with its known error.
+_LONGEST_LEAP_S = 30 * _DAY_S
+_MOST_REMEMBERED = 50
+_TOLD_FOR_S = 3600
+
+
+class _Stretch(BaseModel):
+    """Its times are by its own clock. It holds the ids after `after_ids`, up to `last_ids`."""
+
+    boot_id: str
+    boot_time_s: float
+    from_s: float
+    after_ids: dict[str, int]
+    until_s: float = 0.0
+    last_ids: dict[str, int] = {}
+    was_synchronised: bool = False
+
+
+class _Move(BaseModel):
+    after_ids: dict[str, int]
+    last_ids: dict[str, int]
+    from_s: float
+
+
+class _UnknownAge(BaseModel):
+    """Data that is dated `from_s` or later may have been made as late as `made_by_s`."""
+
+    from_s: float
+    made_by_s: float
+
+
+class _Memory(BaseModel):
+    current: _Stretch | None = None
+    unjudged: list[_Stretch] = []
+    moves: list[_Move] = []
+    unknown_ages: list[_UnknownAge] = []
+    trusted_s: float | None = None  # to within a day
+
+
+class WrongTimes:
+    """`moved` is called when records have left the store. `expired_before_s` may be called from any thread."""
+
+    def __init__(self, config: Config, store: Store, alerts: Alerts, clock: Clock, moved: Callable[[], None]) -> None:
+        self._store, self._alerts, self._moved = store, alerts, moved
+        self._untimed, self._period_s = UntimedRecords(store, config.station.name), config.weather.period_s
+        self._saved = SavedState(store, "wrong_times", _Memory)
+        self._memory = self._saved.value
+        self._since_told = Stopwatch(clock)
+        self._trusted_s: float | None = None
+
+    def step(self, now: Trust) -> None:
+        """Call it before the services, so that their records fall into the right stretch."""
+        self._follow(now)
+        if now.trusted:
+            self._settle(now)
+        self._trusted_s = now.now_s if now.trusted else None
+        self._saved.save()
+        if self._memory.moves and not self._alerts.is_raised("store"):
+            self._move_some()
+        if self._since_told.elapsed_s > _TOLD_FOR_S:
+            self._alerts.clear("wrong_time", "records", "The clock has been right since")
+
+    def expired_before_s(self, days: float) -> float | None:
+        """Whatever is dated before this time is certainly that old. None while the time is not trusted."""
+        if (now_s := self._trusted_s) is None:
+            return None
+        before_s = now_s - _DAY_S * days
+        return min([before_s, *(each.from_s for each in self._memory.unknown_ages if each.made_by_s > before_s)])
+
+    def _follow(self, now: Trust) -> None:
+        memory, old = self._memory, self._memory.current
+        if old and old.boot_id == now.boot_id and abs(old.boot_time_s - now.boot_time_s) <= SMALLEST_STEP_S:
+            if now.basis == "synchronised" and not old.was_synchronised:
+                old.was_synchronised = True
+                self._saved.note_change()
+            return
+        ids = last_ids(self._store)
+        if old and is_plausible(old.from_s):  # The records of an implausible time never reached the store.
+            health = self._store.last(Health)
+            old.until_s = max(old.from_s, health.time_s if health else 0)
+            if old.boot_id == now.boot_id:
+                old.until_s = old.boot_time_s + now.uptime_s
+            old.last_ids = ids
+            memory.unjudged = [*memory.unjudged, old][-_MOST_REMEMBERED:]
+        memory.current = _Stretch(
+            boot_id=now.boot_id,
+            boot_time_s=now.boot_time_s,
+            from_s=now.now_s,
+            after_ids=ids,
+            was_synchronised=now.basis == "synchronised",
+        )
+        self._saved.note_change()
+
+    def _settle(self, now: Trust) -> None:
+        memory = self._memory
+        while memory.unjudged:
+            self._judge(memory.unjudged.pop(0), now)
+            self._saved.note_change()
+        if memory.trusted_s is None or abs(now.now_s - memory.trusted_s) > _DAY_S:
+            if now.now_s - (memory.trusted_s or math.inf) > _LONGEST_LEAP_S:
+                self._doubt_ages(EARLIEST_PLAUSIBLE_S, now)  # A long pause, or a time source that is years off?
+            for each in memory.unknown_ages:
+                each.made_by_s = min(each.made_by_s, now.now_s)
+            memory.trusted_s = now.now_s
+            self._saved.note_change()
+
+    def _judge(self, stretch: _Stretch, now: Trust) -> None:
+        duration_s, is_known = stretch.until_s - stretch.from_s, stretch.boot_id == now.boot_id
+        # Of an earlier start of the computer, only a time that lies in the future shows an error.
+        ahead_s = stretch.boot_time_s - now.boot_time_s if is_known else max(0, stretch.until_s - now.now_s)
+        drift_s = LARGEST_DRIFT * duration_s
+        if stretch.was_synchronised and not (is_known and abs(ahead_s) <= LARGEST_DOUBT_S + drift_s):
+            return  # Two time sources disagree, and nothing tells which is right.
+        if not stretch.was_synchronised and (ahead_s < -_HARMLESS_ERROR_S or not is_known):
+            self._doubt_ages(stretch.from_s, now)
+        is_wrong = not stretch.was_synchronised and abs(ahead_s) > _HARMLESS_ERROR_S + 2 * drift_s
+        if is_wrong and duration_s <= _LONGEST_MOVED_S:
+            self._withdraw(stretch, 0, ahead_s, now)
+            self._tell(stretch, ahead_s, is_known, f"The records of that time are moved to {UNTIMED_FOLDER}/.")
+            return
+        if stretch.until_s > now.now_s + SMALLEST_STEP_S:
+            self._withdraw(stretch, now.now_s, ahead_s, now)
+        if is_wrong:
+            self._tell(stretch, ahead_s, is_known, "The records of that time stay in the store, with that error.")
+
+    def _withdraw(self, stretch: _Stretch, from_s: float, ahead_s: float, now: Trust) -> None:
+        self._memory.moves.append(_Move(after_ids=stretch.after_ids, last_ids=stretch.last_ids, from_s=from_s))
+        start_s, end_s = max(from_s, stretch.from_s) - ahead_s, stretch.until_s - ahead_s
+        if stretch.boot_id != now.boot_id:
+            start_s = min(start_s, self._memory.trusted_s or start_s)
+        start_s -= start_s % self._period_s  # The weather period that was under way goes with them.
+        self._store.add(Gap(time_s=start_s, source="clock", duration_s=end_s - start_s, cause="wrong_time"))
+
+    def _tell(self, stretch: _Stretch, ahead_s: float, is_known: bool, outcome: str) -> None:
+        error = f"{'' if is_known else 'at least '}{abs(ahead_s):.0f} s {'ahead' if ahead_s > 0 else 'behind'}"
+        span = f"from {iso_time(round(stretch.from_s))} to {iso_time(round(stretch.until_s))}"
+        advice = "A server that got them keeps them with their wrong times. Check the time source."
+        self._alerts.clear("wrong_time", "records", "Another error was found")
+        self._alerts.set("wrong_time", "records", f"The clock was {error} while it read {span}. {outcome} {advice}")
+        self._since_told.reset()
+
+    def _doubt_ages(self, from_s: float, now: Trust) -> None:
+        ages = [*self._memory.unknown_ages, _UnknownAge(from_s=from_s, made_by_s=now.now_s)]
+        if len(ages) > _MOST_REMEMBERED:
+            oldest = ages.pop(0)
+            ages[0].from_s = min(ages[0].from_s, oldest.from_s)
+        self._memory.unknown_ages = ages
+
+    def _move_some(self) -> None:
+        """A little in each step, so that the loop is not held up."""
+        move = self._memory.moves[0]
+        if not self._untimed.withdraw(move.after_ids, move.last_ids, move.from_s):
+            del self._memory.moves[0]
+            self._saved.note_change()
+            self._moved()

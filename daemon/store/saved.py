@@ -1,0 +1,67 @@
+"""Small states that have to outlast a restart."""
+
+import contextlib
+import os
+import sqlite3
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from daemon.store.store import Store
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class SavedState(Generic[M]):
+    """A model in the store's settings. If it is missing or cannot be read, `value` starts from its defaults."""
+
+    def __init__(self, store: Store | None, name: str, model: type[M]) -> None:
+        self.value = model()
+        self._store, self._name, self._changed = store, name, False
+        if store and (text := store.settings().get(name)):
+            with contextlib.suppress(ValidationError):
+                self.value = model.model_validate_json(text)
+
+    def note_change(self) -> None:
+        self._changed = True
+
+    def save(self) -> None:
+        """A store that cannot be written is reported elsewhere, and is tried again at the next call."""
+        if self._store and self._changed:
+            with contextlib.suppress(sqlite3.Error):
+                self._store.save_settings({self._name: self.value.model_dump_json()})
+                self._changed = False
+
+
+class Marker:
+    """A yes or no, kept as an empty file. So it needs neither the store nor room on the disk."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            path.lstat()
+            self.is_set = True
+        except OSError as error:
+            self.is_set = not isinstance(error, FileNotFoundError)  # Markers ask for silence, so doubt means yes.
+
+    def set(self, wanted: bool) -> None:
+        """If the file cannot be changed, the next call tries again."""
+        if wanted == self.is_set:
+            return
+        with contextlib.suppress(OSError):
+            if wanted:
+                self._path.touch()
+                sync_folder(self._path.parent)
+            else:
+                self._path.unlink(missing_ok=True)
+            self.is_set = wanted
+
+
+def sync_folder(folder: Path) -> None:
+    """A new file outlasts a power cut only once its folder is on the disk."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
