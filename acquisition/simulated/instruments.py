@@ -74,3 +74,19 @@ class SimulatedPort:
         wind = (along_m_s + 1.6j * friction_m_s * across) * complex(math.cos(toward), math.sin(toward))
         sonic_c = weather.temperature_at_c(height_m) + _SONIC_EXCESS_K + scale_k * (1.5 * warmth - up / 1.25)
         return np.column_stack([wind.imag, wind.real, 1.25 * friction_m_s * up, sonic_c])
+
+
+class AbsentPort:
+    """A port that the config names, and to which nothing is connected."""
+
+    def __init__(self, name: str) -> None:
+        self.fault: str | None = f"{name}: nothing is connected to it"
+
+    def read(self) -> list[Chunk]:
+        return []
+
+    def reopen(self) -> None:
+        """It stays absent."""
+
+    def close(self) -> None:
+        """There is nothing to release."""

@@ -76,9 +76,13 @@ class SimulatedPath:
         """0 in a deep shadow, 1 when sound is bent well down."""
         return (1 + math.tanh(weather.wind_toward_m_s(self.loudspeaker.bearing_deg) / 4 - weather.daylight)) / 2
 
-    def carry(self, start_s: float, drive: NDArray[np.float32], faults: set[FaultKind]) -> list[Arrival]:
-        """What each microphone hears of one signal."""
+    def carry(
+        self, start_s: float, drive: NDArray[np.float32], faults: set[FaultKind], speed: float = 1.0
+    ) -> list[Arrival]:
+        """What each microphone hears of one signal, on a card that runs at `speed` times its nominal rate."""
         rate_hz = self._site.sample_rate_hz
+        if share := self.loudspeaker.distortion_pct / 100:
+            drive = drive + np.float32(share) * (2 * drive**2 - 4 * drive**3)
         weather = self._atmosphere.at(start_s)
         size = fft.next_fast_len(len(drive) + rate_hz // 10, real=True)
         bins_hz = fft.rfftfreq(size, 1 / rate_hz)
@@ -96,7 +100,7 @@ class SimulatedPath:
                 (self.loudspeaker.power_db - excess_db + microphone.response_db) / 20
             )
             peak_pa = np.exp(np.interp(bins_hz, self._tones_hz, np.log(rms_pa * math.sqrt(2))))
-            whole_frames, part_frame = divmod(delay_s * rate_hz, 1)
+            whole_frames, part_frame = divmod(delay_s * rate_hz * speed, 1)
             spectrum = faded if distance_m >= _FROZEN_BELOW_M else steady
             if FaultKind.PATH_BLOCKED in faults and distance_m >= _FROZEN_BELOW_M:
                 peak_pa /= 10

@@ -24,6 +24,7 @@ class Loudspeaker:
     array_distance_m: float
     frequencies_hz: Sequence[float]
     power_db: Sequence[float]
+    distortion_pct: float = 0.0  # the second harmonic of a full-scale sine, and likewise the third
 
 
 @dataclass(frozen=True)

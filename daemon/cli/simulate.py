@@ -48,14 +48,18 @@ def simulate(
     all_audio: Annotated[bool, typer.Option("--all-audio", help="Also make the audio between shots.")] = False,
     publish: Annotated[bool, typer.Option("--publish", help="Send records and alerts as configured.")] = False,
     as_json: JsonOption = False,
+    hardware: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML file that says how the hardware differs from CONFIG.")
+    ] = None,
 ) -> None:
     """Run the real services on simulated devices, as fast as possible. An existing DIR is continued."""
     if not 0 < hours <= _MOST_HOURS:
         raise StationError(f"--hours: expected more than 0 and at most {_MOST_HOURS}, not {hours:g}")
     from daemon.alerting.notifier import Notifier
-    from daemon.config.loading import load_config
+    from daemon.config.loading import load_config, load_toml
     from daemon.config.prediction import parse_models
     from daemon.publish.registry import publishing
+    from daemon.simulation.hardware import Deviations
     from daemon.simulation.simulation import DEMO_SITE, simulating
     from daemon.store.store import STORE_FILE, Store
 
@@ -64,6 +68,7 @@ def simulate(
         prediction = config.prediction.model_copy(update={"models": parse_models(models, "--models")})
         config = config.model_copy(update={"prediction": prediction})
     faults = [_parse_fault(text, config) for text in fault or []]
+    deviations = load_toml(hardware, Deviations) if hardware else None
     start_s = _parse_start(start) if start else None
     if publish and not (config.destinations or config.notify):
         raise StationError("--publish needs a config with an [[influxdb]], an [[mqtt]] or a [[notify]]")
@@ -71,7 +76,7 @@ def simulate(
 
     with (
         stop_on_signals() as stop,
-        simulating(config, data_dir, seed=seed, start_s=start_s) as simulation,
+        simulating(config, data_dir, seed=seed, start_s=start_s, deviations=deviations) as simulation,
         progress_bar() as progress,
     ):
         clock = simulation.clock

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from acquisition.simulated.clock import SimulatedClock
+from acquisition.simulated.clock import SimulatedClock, StationClock
 from acquisition.simulated.faults import Faults
 from daemon.config.schema import Config
 from daemon.errors import StationError
@@ -13,6 +13,7 @@ from daemon.passive.service import SETTLING_S
 from daemon.records import Level, Loss, Transmission, Weather
 from daemon.runtime.jobs import InlineJob, Job
 from daemon.shot.signals import Signals
+from daemon.simulation.hardware import Deviations, install_hardware
 from daemon.simulation.truth import TRUTH_FILE, Truth
 from daemon.simulation.world import World
 from daemon.station import Station
@@ -25,17 +26,32 @@ DEFAULT_START_S = 1_780_292_700  # Monday 2026-06-01, 05:45 UTC: time for a mean
 
 _LISTENING_STEP_S = 0.5
 _IDLE_STEP_S = 60.0
+_SHORTEST_STEP_S = 0.001  # With a clock that runs slow, ever shorter steps would never reach the slot.
 _LISTEN_BEFORE_SLOT_S = 5.0
 
 
 class Simulation:
-    """Made by `simulating`. Add to `faults.scheduled` at any time."""
+    """Made by `simulating`. Add to `faults.scheduled` at any time.
 
-    def __init__(self, config: Config, store: Store, truth: Store, clock: SimulatedClock, seed: int) -> None:
-        self.store, self.clock, self.faults = store, clock, Faults()
+    A daemon that starts again on a computer that has kept running is given that computer's faults and clock.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        store: Store,
+        truth: Store,
+        clock: SimulatedClock,
+        seed: int,
+        faults: Faults | None = None,
+        station_clock: StationClock | None = None,
+    ) -> None:
+        self.store, self.clock, self.faults = store, clock, faults or Faults()
+        self.idle_step_s = _IDLE_STEP_S
         signals = Signals(config)
-        self.world = World(config, signals, clock, seed, self.faults, store.path.parent)
+        self.world = World(config, signals, clock, seed, self.faults, store.path.parent, station_clock)
         self.station = Station(config, signals, self.world.devices, store)
+        self.world.expired_before_s = self.station.expired_before_s
         self._jobs: list[InlineJob] = []
         self.add_job(self.world.keeper)
         self._truth, self._last_loss_id = truth, store.last_id(Loss)
@@ -50,14 +66,21 @@ class Simulation:
 
     def step(self, until_s: float, *, all_audio: bool) -> None:
         """One step, which ends at `until_s` at the latest. Without `all_audio`, only slots and windows have audio."""
-        scheduler, now_s = self.station.scheduler, self.world.clock.now_s()
+        self.clock.sleep(min(self.prepare_step(all_audio=all_audio), until_s - self.clock.now_s()))
+        self.finish_step()
+
+    def prepare_step(self, *, all_audio: bool) -> float:
+        """Returns how much time may pass before `finish_step`."""
+        now_s = self.world.clock.now_s()
         idle_s = min(
             0 if now_s % interval_s < duration_s else interval_s - _LISTEN_BEFORE_SLOT_S - now_s % interval_s
             for interval_s, duration_s in self._needs_s
         )
-        self.world.card.listening = all_audio or scheduler.busy or idle_s <= 0
-        step_s = _LISTENING_STEP_S if self.world.card.listening else min(_IDLE_STEP_S, idle_s)
-        self.clock.sleep(min(step_s, until_s - self.clock.now_s()))
+        self.world.card.listening = all_audio or self.station.scheduler.busy or idle_s < _SHORTEST_STEP_S
+        return _LISTENING_STEP_S if self.world.card.listening else min(self.idle_step_s, idle_s)
+
+    def finish_step(self) -> None:
+        scheduler = self.station.scheduler
         shot_slot_s = scheduler.slot_under_way_s
         for job in self._jobs:
             job.step()
@@ -86,7 +109,13 @@ class Simulation:
 
 @contextmanager
 def simulating(
-    config: Config, data_dir: Path, *, seed: int | None, start_s: float | None = None, paced: bool = False
+    config: Config,
+    data_dir: Path,
+    *,
+    seed: int | None,
+    start_s: float | None = None,
+    paced: bool = False,
+    deviations: Deviations | None = None,
 ) -> Iterator[Simulation]:
     """Without `start_s`, a folder that holds a simulation is continued where it ended, by default with its seed."""
     with ExitStack() as stack:
@@ -103,16 +132,21 @@ def simulating(
             raise StationError(
                 f"{data_dir} is already simulated up to {iso_time(end_s)}; start later, or use a new folder"
             )
+        install_hardware(config, data_dir, deviations)
         clock = SimulatedClock(start_s or end_s or DEFAULT_START_S, paced=paced)
         simulation = Simulation(config, store, truth, clock, seed)
-        stack.callback(lambda: store.save_settings({"simulated_until_s": clock.now_s()}))
+        stack.callback(
+            lambda: store.save_settings({"simulated_until_s": clock.now_s(), "simulated_levels": store.last_id(Level)})
+        )
         stack.callback(simulation.close)
         yield simulation
 
 
 def _end_of(store: Store) -> float | None:
-    saved_s: float | None = store.settings().get("simulated_until_s")
+    """In true time. The records' own times may be wrong, so they count only for a run that was killed."""
+    settings = store.settings()
+    saved_s: float | None = settings.get("simulated_until_s")
     newest_s = max(store.newest_time_s(Level) or 0, store.newest_time_s(Weather) or 0)
-    if newest_s > (saved_s or 0):
-        return newest_s + 1  # The run was killed before it could save its end.
+    if newest_s > (saved_s or 0) and settings.get("simulated_levels") != store.last_id(Level):
+        return newest_s + 1
     return saved_s

@@ -1,43 +1,48 @@
-"""Simulated devices for whatever a config describes."""
+"""The simulated devices, and the truth about them."""
 
 import shutil
-from collections.abc import Iterator
-from datetime import datetime
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from acquisition.ports.port import Port
 from acquisition.simulated.atmosphere import Atmosphere, TrueWeather
 from acquisition.simulated.card import SimulatedCard, SimulatedSwitch
 from acquisition.simulated.clock import SimulatedClock, StampedCard, StampedPort, StationClock
 from acquisition.simulated.faults import FaultKind, Faults
-from acquisition.simulated.instruments import MountedInstrument, SimulatedPort
+from acquisition.simulated.instruments import AbsentPort, SimulatedPort
 from acquisition.simulated.path import SimulatedPath
-from acquisition.simulated.road import Emitter, SimulatedRoad
-from acquisition.simulated.site import Loudspeaker, Microphone, Site
+from acquisition.simulated.road import SimulatedRoad
 from daemon.archive.keeper import Keeper
 from daemon.archive.shelf import Shelf
 from daemon.config.schema import Config
-from daemon.config.site import MicrophoneConfig
 from daemon.config.weather import InstrumentConfig
 from daemon.link.letters import Arrived
 from daemon.records import Transmission
 from daemon.services.workers import SHORTEST_TIMEOUT_S, InlineWorker, ProcessWorker
 from daemon.shot.signals import Signals
+from daemon.simulation.hardware import connection_of, install_hardware
 from daemon.simulation.truth import Truth
 from daemon.station import Devices
+from daemon.store.folder import is_muted
 from propagation.air import Air
 
 
 class SimulatedMailbox:
     """Letters go nowhere until it has a `peer`."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: StationClock | None = None) -> None:
         self.peer: SimulatedMailbox | None = None
         self.arrived: list[Arrived] = []
+        self._clock = clock
 
     def post(self, payload: bytes) -> None:
-        if self.peer:
-            self.peer.arrived.append(Arrived(payload, fresh=True))
+        if peer := self.peer:
+            ours, theirs = self._clock, peer._clock
+            time_s = ours.now_s() - ours.error_s + theirs.error_s if ours and theirs else None
+            peer.arrived.append(Arrived(payload, fresh=True, time_s=time_s))
 
     def take(self) -> list[Arrived]:
         taken, self.arrived = self.arrived, []
@@ -45,21 +50,31 @@ class SimulatedMailbox:
 
 
 class World:
+    """The config says only how the station uses the hardware. Without `station_clock`, the computer just started."""
+
     def __init__(
-        self, config: Config, signals: Signals, clock: SimulatedClock, seed: int, faults: Faults, data_dir: Path
+        self,
+        config: Config,
+        signals: Signals,
+        clock: SimulatedClock,
+        seed: int,
+        faults: Faults,
+        data_dir: Path,
+        station_clock: StationClock | None = None,
     ) -> None:
         self._config, self._true_clock, self._faults, self._data_dir = config, clock, faults, data_dir
-        self.clock, self.shelf, self.mailbox = StationClock(clock, faults), Shelf(data_dir), SimulatedMailbox()
-        self.keeper = Keeper(config, self.shelf, self._free_bytes, self.clock)
-        # A fixed date, so that a continued run has the same sun across a change of daylight saving.
-        offset = datetime(2026, 6, 1, tzinfo=ZoneInfo(config.station.time_zone)).utcoffset()
-        self.atmosphere = atmosphere = Atmosphere(seed, offset.total_seconds() if offset else 0)
-        site = _site(config)
+        self.hardware = hardware = install_hardware(config, data_dir)
+        deviations, self._seed = hardware.deviations, seed
+        self.clock = station_clock or StationClock(clock, faults, deviations.clock_ahead_s, deviations.clock_drift_ppm)
+        self.shelf, self.mailbox = Shelf(data_dir), SimulatedMailbox(self.clock)
+        self.expired_before_s: Callable[[float], float | None] = lambda _: None  # until a station runs here
+        self.keeper = Keeper(config, self.shelf, self._free_bytes, self.clock, lambda days: self.expired_before_s(days))
+        self.atmosphere = atmosphere = Atmosphere(seed, hardware.utc_offset_s)
+        self._site = site = replace(hardware.site, sample_rate_hz=config.audio.sample_rate_hz)
         self.path = None
         if site.loudspeaker:
             self.path = SimulatedPath(site, site.loudspeaker, atmosphere, _absorption_db_per_m, seed)
-        switched = bool(config.charge_injection and config.charge_injection.switch_port)
-        switch = SimulatedSwitch(on=not switched)
+        switch = SimulatedSwitch(on=not hardware.has_relay)
         self.card = SimulatedCard(
             site,
             signals.peak_limits,
@@ -69,23 +84,23 @@ class World:
             faults=faults,
             clock=clock,
             seed=seed,
+            timing=deviations.card_timing,
+            inputs=max(microphone.input for microphone in config.microphones),
+            is_muted=lambda: is_muted(data_dir),
         )
-        if config.passive and (path := config.path):
-            emitter = Emitter(path.bearing_deg or 0, (path.line.from_m, path.line.to_m) if path.line else None)
-            self.card.road = SimulatedRoad(site, emitter, atmosphere, _absorption_db_per_m, seed)
-        ports = {
-            each.name: StampedPort(SimulatedPort(_mounted(each), atmosphere, faults, clock, seed), self.clock)
-            for each in config.weather.instruments
-        }
+        if hardware.road:
+            self.card.road = SimulatedRoad(site, hardware.road, atmosphere, _absorption_db_per_m, seed)
+        drives_relay = hardware.has_relay and config.charge_injection and config.charge_injection.switch_port
         self.devices = Devices(
             self.clock,
-            StampedCard(self.card, self.clock),
-            ports,
-            switch if switched else None,
+            StampedCard(self.card, self.clock, deviations.card_timing),
+            {each.name: self._port(each) for each in config.weather.instruments},
+            switch if drives_relay else None,
             ProcessWorker(SHORTEST_TIMEOUT_S) if clock.paced else InlineWorker(),
             self.keeper.put,
             self._free_bytes,
             mailbox=self.mailbox,
+            expects_audio=lambda: self.card.listening,
         )
 
     def _free_bytes(self) -> int:
@@ -93,63 +108,44 @@ class World:
         return 0 if is_full else shutil.disk_usage(self._data_dir).free
 
     def truth(self, transmission: Transmission) -> Iterator[Truth]:
-        if self.path is None or transmission.status != "sent" or transmission.tones_offset_s is None:
+        source, slot_s = self._config.source, transmission.time_s
+        if not (self.path and source) or transmission.status != "sent" or transmission.tones_offset_s is None:
             return
-        excess_db = self.path.true_excess_db(transmission.time_s + transmission.tones_offset_s)
-        for microphone, row in zip(self._config.microphones, excess_db.tolist(), strict=True):
-            if microphone.role == "receiver":
-                for frequency_hz, value_db in zip(self.path.loudspeaker.frequencies_hz, row, strict=True):
-                    yield Truth(
-                        time_s=transmission.time_s,
-                        channel=microphone.name,
-                        frequency_hz=frequency_hz,
-                        excess_db=value_db,
-                    )
+        excess_db = self.path.true_excess_db(slot_s + transmission.tones_offset_s - self.clock.error_s)
+        for channel, row in self._rows("receiver").items():
+            values_db = np.interp(source.frequencies_hz, self.path.loudspeaker.frequencies_hz, excess_db[row])
+            for frequency_hz, value_db in zip(source.frequencies_hz, values_db.tolist(), strict=True):
+                yield Truth(time_s=slot_s, channel=channel, frequency_hz=frequency_hz, excess_db=value_db)
 
     def window_truth(self, start_s: float) -> Iterator[Truth]:
         """Of passive mode, and so less the loss at the reference."""
         config, road = self._config, self.card.road
-        assert config.passive and config.reference and road
-        spectrum, end_s = config.passive.spectrum, start_s + config.weather.period_s
-        for frequency_hz in spectrum.frequencies_hz:
-            excess_db = road.true_excess_db(start_s, end_s, *spectrum.edges_hz(frequency_hz))
-            excess_db -= excess_db[config.microphones.index(config.reference)]
-            for microphone, value_db in zip(config.microphones, excess_db.tolist(), strict=True):
-                if microphone.role == "receiver":
-                    yield Truth(time_s=start_s, channel=microphone.name, frequency_hz=frequency_hz, excess_db=value_db)
+        if not (config.passive and road):
+            return
+        spectrum, from_s = config.passive.spectrum, start_s - self.clock.error_s
+        for reference in self._rows("reference").values():
+            for frequency_hz in spectrum.frequencies_hz:
+                excess_db = road.true_excess_db(
+                    from_s, from_s + config.weather.period_s, *spectrum.edges_hz(frequency_hz)
+                )
+                for channel, row in self._rows("receiver").items():
+                    value_db = float(excess_db[row] - excess_db[reference])
+                    yield Truth(time_s=start_s, channel=channel, frequency_hz=frequency_hz, excess_db=value_db)
 
+    def _rows(self, role: str) -> dict[str, int]:
+        """For each channel of this role, which of the site's microphones is on its input."""
+        rows = {microphone.input + 1: row for row, microphone in enumerate(self._site.microphones)}
+        return {
+            each.name: rows[each.input] for each in self._config.microphones if each.role == role and each.input in rows
+        }
 
-def _site(config: Config) -> Site:
-    loudspeaker = None
-    if (source := config.source) and config.path:
-        power_db = [tone.sound_power_db + tone.directivity_db - source.drive_dbfs for tone in source.tones]
-        loudspeaker = Loudspeaker(
-            source.output - 1, config.path.bearing_deg or 0, config.path.distance_m, source.frequencies_hz, power_db
+    def _port(self, instrument: InstrumentConfig) -> Port:
+        mounted = self.hardware.instruments.get(connection_of(instrument))
+        if mounted is None:
+            return AbsentPort(connection_of(instrument))
+        return StampedPort(
+            SimulatedPort(mounted, self.atmosphere, self._faults, self._true_clock, self._seed), self.clock
         )
-    injection_output = config.charge_injection.output - 1 if config.charge_injection else None
-    microphones = [_microphone(config, microphone) for microphone in config.microphones]
-    return Site(config.audio.sample_rate_hz, microphones, loudspeaker, injection_output)
-
-
-def _microphone(config: Config, microphone: MicrophoneConfig) -> Microphone:
-    path = config.path.to(microphone) if config.path else None
-    place = (path.straight_distance_m, path.receiver_height_m) if path else (1.0, 1.0)
-    east_m, north_m = microphone.east_m, microphone.north_m
-    tones_hz = config.source.frequencies_hz if config.source else SimulatedRoad.frequencies_hz()
-    return Microphone(
-        microphone.name,
-        microphone.input - 1,
-        microphone.full_scale_db,
-        *place,
-        place_m=None if east_m is None or north_m is None else (east_m, north_m),
-        response_db=(-microphone.response.at_db(tones_hz)).tolist(),
-    )
-
-
-def _mounted(instrument: InstrumentConfig) -> MountedInstrument:
-    """Sonics send once a second unless their rate is configured, which keeps a long simulation quick."""
-    rate_hz = instrument.rate_hz or (0.1 if instrument.model in ("vaisala-wxt", "nmea") else 1)
-    return MountedInstrument(instrument.name, instrument.model, instrument.height_m, rate_hz, instrument.setup)
 
 
 def _absorption_db_per_m(weather: TrueWeather, frequency_hz: float) -> float:

@@ -1,0 +1,151 @@
+"""What really stands at a simulated site.
+
+It is built once, from the first config and the `Deviations` from it, and kept in the data folder. After that the
+config is only what the station believes: an edit changes no microphone, loudspeaker or instrument.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from acquisition.simulated.instruments import MountedInstrument
+from acquisition.simulated.road import Emitter, SimulatedRoad
+from acquisition.simulated.site import Loudspeaker, Microphone, Site
+from acquisition.simulated.timing import CardTiming
+from daemon.config.base import Section
+from daemon.config.schema import Config
+from daemon.config.site import MicrophoneConfig
+from daemon.config.suggestions import one_of
+from daemon.config.weather import InstrumentConfig
+from daemon.errors import StationError
+
+HARDWARE_FILE = "hardware.json"
+
+
+class Deviations(Section):
+    """How the hardware differs from the config that it was built from."""
+
+    sensitivities_db: dict[str, Annotated[float, Field(ge=-60, le=60)]] = {}  # noqa: RUF012
+    """How much more sensitive each named microphone is."""
+    sound_power_db: float = Field(0, ge=-60, le=60)
+    """How much louder the loudspeaker is."""
+    distortion_pct: float = Field(0, ge=0, le=20)
+    """The second harmonic of a full-scale sine, and likewise the third."""
+    card_drift_ppm: float = Field(0, ge=-500, le=500)
+    """How much too fast the sound card runs."""
+    reported_latency_s: float = Field(0, ge=0, le=0.5)
+    """Of capture, and likewise of playback."""
+    unreported_latency_s: float = Field(0, ge=-0.5, le=0.5)
+    """What the converters add to each, unknown to the driver."""
+    jitter_s: float = Field(0, ge=0, le=0.02)
+    """The most by which a block of audio arrives late."""
+    clock_ahead_s: float = Field(0, ge=-1e9, le=1e9)
+    """The error of the computer's clock at the start. With an error, it has no time source."""
+    clock_drift_ppm: float = Field(0, ge=-500, le=500)
+    """How much too fast that clock runs without a time source."""
+
+    @property
+    def card_timing(self) -> CardTiming:
+        return CardTiming(self.card_drift_ppm, self.reported_latency_s, self.unreported_latency_s, self.jitter_s)
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """`instruments` is keyed by the port or the file that each one sends to."""
+
+    as_configured: Site
+    instruments: dict[str, MountedInstrument]
+    has_relay: bool
+    utc_offset_s: float
+    road: Emitter | None
+    deviations: Deviations
+
+    @property
+    def site(self) -> Site:
+        site, deviations = self.as_configured, self.deviations
+        microphones = [
+            replace(each, full_scale_db=each.full_scale_db - deviations.sensitivities_db.get(each.name, 0))
+            for each in site.microphones
+        ]
+        loudspeaker = site.loudspeaker and replace(
+            site.loudspeaker,
+            power_db=[power_db + deviations.sound_power_db for power_db in site.loudspeaker.power_db],
+            distortion_pct=deviations.distortion_pct,
+        )
+        return replace(site, microphones=microphones, loudspeaker=loudspeaker)
+
+
+_FORMAT = TypeAdapter(Hardware)
+
+
+def install_hardware(config: Config, data_dir: Path, deviations: Deviations | None = None) -> Hardware:
+    """What stands in this folder already, or else what the config describes. `deviations` replace the earlier ones."""
+    path = data_dir / HARDWARE_FILE
+    try:
+        kept = _FORMAT.validate_json(path.read_bytes()) if path.exists() else None
+    except ValidationError:
+        raise StationError(f"{path} cannot be read; delete it to build the hardware again from the config") from None
+    hardware = kept or _as_configured(config)
+    if deviations:
+        try:
+            for name in deviations.sensitivities_db:
+                one_of(name, [each.name for each in hardware.as_configured.microphones])
+        except ValueError as error:
+            raise StationError(f"sensitivities_db: {error}") from None
+        hardware = replace(hardware, deviations=deviations)
+    if hardware != kept:
+        partial = path.with_suffix(".partial")
+        partial.write_bytes(_FORMAT.dump_json(hardware))
+        partial.replace(path)
+    return hardware
+
+
+def connection_of(instrument: InstrumentConfig) -> str:
+    return instrument.port or Path(instrument.file or "").name
+
+
+def _as_configured(config: Config) -> Hardware:
+    loudspeaker, road, path, injection = None, None, config.path, config.charge_injection
+    if (source := config.source) and path:
+        power_db = [tone.sound_power_db + tone.directivity_db - source.drive_dbfs for tone in source.tones]
+        loudspeaker = Loudspeaker(
+            source.output - 1, path.bearing_deg or 0, path.distance_m, source.frequencies_hz, power_db
+        )
+    if config.passive and path:
+        road = Emitter(path.bearing_deg or 0, (path.line.from_m, path.line.to_m) if path.line else None)
+    microphones = [_microphone(config, microphone) for microphone in config.microphones]
+    # A fixed date, so that the sun is the same across a change of daylight saving.
+    offset = datetime(2026, 6, 1, tzinfo=ZoneInfo(config.station.time_zone)).utcoffset()
+    return Hardware(
+        Site(config.audio.sample_rate_hz, microphones, loudspeaker, injection.output - 1 if injection else None),
+        {connection_of(each): _mounted(each) for each in config.weather.instruments},
+        bool(injection and injection.switch_port),
+        offset.total_seconds() if offset else 0,
+        road,
+        Deviations(),
+    )
+
+
+def _microphone(config: Config, microphone: MicrophoneConfig) -> Microphone:
+    path = config.path.to(microphone) if config.path else None
+    place = (path.straight_distance_m, path.receiver_height_m) if path else (1.0, 1.0)
+    east_m, north_m = microphone.east_m, microphone.north_m
+    tones_hz = config.source.frequencies_hz if config.source else SimulatedRoad.frequencies_hz()
+    return Microphone(
+        microphone.name,
+        microphone.input - 1,
+        microphone.full_scale_db,
+        *place,
+        place_m=None if east_m is None or north_m is None else (east_m, north_m),
+        response_db=(-microphone.response.at_db(tones_hz)).tolist(),
+    )
+
+
+def _mounted(instrument: InstrumentConfig) -> MountedInstrument:
+    """Sonics send once a second unless their rate is configured, which keeps a long simulation quick."""
+    rate_hz = instrument.rate_hz or (0.1 if instrument.model in ("vaisala-wxt", "nmea") else 1)
+    return MountedInstrument(instrument.name, instrument.model, instrument.height_m, rate_hz, instrument.setup)
