@@ -16,6 +16,7 @@ from dsp.excitation import Sweeps
 # Noise alone gets this far above its median less than once in 10,000 shots.
 LEAST_QUALITY_DB = 10.0
 _WHITENING_HZ = 20
+_LEAST_SHARE = 1 / 6  # of the strongest sweep's correlation, which most of the sweeps have to reach
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,19 @@ def find_arrival(samples: NDArray[np.floating], sample_rate_hz: float, sweeps: S
 
     parts = sweeps.parts(sample_rate_hz)
     lags = len(samples) - sum(map(len, parts))
-    power = np.zeros(lags)
+    powers = np.zeros((len(parts), lags))
     for index, part in enumerate(parts):
         # Transforming one side of the spectrum back gives the analytic signal.
         correlation = fft.ifft(spectrum * np.conj(fft.rfft(part, size)), size)
-        power += np.abs(correlation[index * len(part) :][:lags]) ** 2
+        powers[index] = np.abs(correlation[index * len(part) :][:lags]) ** 2
 
+    power = powers.sum(axis=0)
     peak = 1 + int(np.argmax(power[1:-1]))
     quality = float(power[peak] / np.median(power))
     if 10 * math.log10(quality) < LEAST_QUALITY_DB:
         return None
+    if np.median(powers[:, peak]) < _LEAST_SHARE * powers[:, peak].max():
+        return None  # When the sweeps come seconds early or late, the last one can pass for the first.
     before, at, after = np.log(power[peak - 1 : peak + 2])
     between = (before - after) / (2 * (before - 2 * at + after))
     rms_bandwidth_hz = (sweeps.high_hz - sweeps.low_hz) / math.sqrt(12)

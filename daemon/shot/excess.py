@@ -1,23 +1,26 @@
 """From what was sent and what was heard to excess attenuation."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from daemon.config.schema import Config
 from daemon.records import Excess, ExcessStatus, HeardTone, Reception, Transmission
+from daemon.shot.timeline import FASTEST_SOUND_M_S, SLOWEST_SOUND_M_S
 from dsp.tones.detector import Tone
 from propagation.air import Air
 from propagation.free_field import free_field_level_db
 
-_LARGEST_CLOCK_ERROR_S = 0.5  # The analysis leaves a second around the tones.
+_LARGEST_CLOCK_ERROR_S = 0.5  # The analysis leaves a second around the tones, and tapers half of it.
 
 
 def excess_records(
     config: Config, sent: Transmission, receptions: Sequence[Reception], tones: Sequence[HeardTone], air: Air | None
 ) -> Iterator[Excess]:
     """`tones` are in the order of the source's, for each receiver."""
-    in_time = config.link is None or (_is_same_slot(config, sent, receptions[0]) and _is_in_time(sent, receptions))
     distances_m = {microphone.name: config.distance_m(microphone) for microphone in config.receivers}
+    in_time = config.link is None or (
+        _is_same_slot(config, sent, receptions[0]) and _is_in_time(sent, receptions, distances_m)
+    )
     for reception in receptions:
         own = [tone for tone in tones if tone.channel == reception.channel]
         for index, tone in enumerate(own):
@@ -39,13 +42,26 @@ def _is_same_slot(config: Config, sent: Transmission, heard: Reception) -> bool:
     return trusted and (sent.clock_doubt_s or 0) + (heard.clock_doubt_s or 0) < config.shot.interval_s / 2
 
 
-def _is_in_time(sent: Transmission, receptions: Sequence[Reception]) -> bool:
-    """Tones that were partly missed would read as loss. Good clocks rule that out, and so do sweeps that were heard."""
+def _is_in_time(sent: Transmission, receptions: Sequence[Reception], distances_m: Mapping[str, float]) -> bool:
+    """Tones that were partly missed would read as loss. Good clocks rule that out, and so do sweeps that came on time."""
     errors_s = [
         math.inf if each.clock_error_s is None else each.clock_error_s + abs(each.clock_offset_s or 0)
         for each in (sent, receptions[0])
     ]
-    return sum(errors_s) < _LARGEST_CLOCK_ERROR_S or any(each.status == "heard" for each in receptions)
+    return sum(errors_s) < _LARGEST_CLOCK_ERROR_S or any(
+        _came_on_time(sent, each, distances_m[each.channel]) for each in receptions
+    )
+
+
+def _came_on_time(sent: Transmission, heard: Reception, distance_m: float) -> bool:
+    if sent.sweeps_offset_s is None or heard.sweeps_offset_s is None:
+        return False
+    travel_s, way_m = heard.sweeps_offset_s - sent.sweeps_offset_s, distance_m - (sent.monitor_distance_m or 0)
+    return (
+        way_m / FASTEST_SOUND_M_S - _LARGEST_CLOCK_ERROR_S
+        < travel_s
+        < way_m / SLOWEST_SOUND_M_S + _LARGEST_CLOCK_ERROR_S
+    )
 
 
 def _record(

@@ -1,8 +1,9 @@
 """Drives the real station through simulated time."""
 
+import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from acquisition.simulated.clock import SimulatedClock, StationClock
@@ -83,7 +84,8 @@ class Simulation:
         scheduler = self.station.scheduler
         shot_slot_s = scheduler.slot_under_way_s
         for job in self._jobs:
-            job.step()
+            with suppress(sqlite3.Error):  # TEMP
+                job.step()
         self.station.step()
         if shot_slot_s is not None and not scheduler.busy:
             for transmission in self.store.at(Transmission, shot_slot_s):

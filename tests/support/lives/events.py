@@ -1,0 +1,169 @@
+"""What can happen to a computer. Each event is a generator that yields how long to wait, so events overlap freely."""
+
+import math
+import sqlite3
+from contextlib import suppress
+
+from acquisition.simulated.faults import FaultKind
+from daemon.store.backlog import Backlog
+from daemon.store.folder import CALIBRATION_FILE, MUTE_FILE, is_locked, locked
+
+_HOUR_S, _DAY_S = 3600, 86400
+_GPS_ROLLOVER_S = 1024 * 7 * _DAY_S
+
+
+def between(random, shortest_s, longest_s):
+    return math.exp(random.uniform(math.log(shortest_s), math.log(longest_s)))
+
+
+def lasting(trouble, shortest_s, longest_s):
+    def event(computer, random):
+        with computer.having(trouble):
+            yield between(random, shortest_s, longest_s)
+
+    return event
+
+
+def fault(kind, shortest_s, longest_s):
+    def event(computer, random):
+        with computer.faulty(kind):
+            yield between(random, shortest_s, longest_s)
+
+    return event
+
+
+def broken_hardware(computer, random):
+    """It breaks between shots: no check can find what happens to a microphone after that check."""
+    while computer.daemon and computer.daemon.station.scheduler.busy:
+        yield 5
+    kinds = [FaultKind.MICROPHONE_DEAD, FaultKind.MICROPHONE_WEAK]
+    kind = random.choice(kinds + [FaultKind.SOURCE_DEAD, FaultKind.SOURCE_DRIFT] * (computer.role != "receiver"))
+    with computer.faulty(kind, random.choice(computer.config.microphones).name if kind in kinds else None):
+        yield between(random, 4 * _HOUR_S, _DAY_S)
+        while computer.daemon and computer.daemon.station.scheduler.busy:
+            yield 5
+
+
+def wrong_clock(computer, random):
+    """Someone sets it, or a receiver gives nonsense, while the time source is away."""
+    if computer.has_battery_clock:
+        return
+    with computer.having("no time source"):
+        yield 1
+        sizes_s = [0.5, 30, 600, _HOUR_S, computer.config.shot.interval_s, 10 * _HOUR_S, 9 * _DAY_S]
+        computer.clock.ahead_s += random.choice([_GPS_ROLLOVER_S] * 4 + sizes_s + [-each for each in sizes_s])
+        yield between(random, 1200, _DAY_S)
+
+
+def lying_time_source(computer, random):
+    """It jumps while the station watches. One that lies from the computer's start cannot be found out."""
+    if computer.troubles["lying time source"] or not (computer.is_stepping and computer.clock.state().synchronised):
+        return
+    yield 1
+    clock, daemon = computer.clock, computer.daemon
+    with computer.having("lying time source"):
+        if computer.is_stepping and clock.state().synchronised and not computer.troubles["store fails"]:
+            clock.source_ahead_s = random.choice([_GPS_ROLLOVER_S, 10 * _HOUR_S])
+        for _ in range(random.randint(1, 12)):
+            yield _HOUR_S if computer.daemon is daemon else 0
+        clock.source_ahead_s = 0.0
+
+
+def stall(computer, random):
+    with computer.having("stall"), computer.having("listening"):
+        yield between(random, 2, 90)
+    with computer.having("listening"):
+        yield 2
+
+
+def dead_card_thread(computer, random):
+    """No audio comes, and the card does not say so."""
+    if daemon := computer.daemon:
+        card = daemon.world.card
+        with computer.having("listening"), computer.having("card says nothing"):
+            card.read = lambda: type(card).read(card) and []
+            yield 50
+            vars(card).pop("read", None)
+            card._break = "opened"
+
+
+def mute(computer, random):
+    with computer.having("muted"):
+        (computer.folder / MUTE_FILE).touch()
+        yield between(random, 5, _DAY_S)
+    if not computer.troubles["muted"]:
+        (computer.folder / MUTE_FILE).unlink()
+
+
+def calibration(computer, random):
+    """The operator then corrects a receiver's sensitivity and restarts, as the command advises."""
+    if not computer.is_stepping or is_locked(computer.folder / CALIBRATION_FILE):
+        return
+    microphone = random.choice(computer.hardware.site.microphones)
+    with computer.having("listening"), locked(computer.folder / CALIBRATION_FILE, ""), computer.having("calibrating"):
+        yield 2
+        with computer.faulty(FaultKind.CALIBRATOR, microphone.name):
+            yield 8
+        yield 2
+    if microphone.name != "monitor":
+        microphones = [each.model_dump(exclude_none=True) for each in computer.config.microphones]
+        computer.settings["microphones"] = [
+            each | {"full_scale_db": microphone.full_scale_db} if each["name"] == microphone.name else each
+            for each in microphones
+        ]
+    yield between(random, 5, 100)
+    yield from restart(computer, random)
+
+
+def config_edit(computer, random):
+    section, key, values = random.choice(
+        [
+            ("power", "ceiling_db", [6, 12, 18]),
+            ("power", "quiet_from", ["15:00", "17:30", "22:00"]),
+            ("power", "quiet_until", ["05:00", "10:00"]),
+            ("power", "quiet_days", [[], ["saturday", "sunday"]]),
+            ("audio", "sample_rate_hz", [6000, 8000]),
+        ]
+    )
+    computer.settings[section] = computer.settings.get(section, {}) | {key: random.choice(values)}
+    yield from restart(computer, random)
+
+
+def rejections(computer, random):
+    with computer.having("server rejects"):
+        yield between(random, _HOUR_S, _DAY_S)
+    yield between(random, _HOUR_S, 6 * _DAY_S)
+    resend(computer)
+
+
+def resend(computer):
+    if computer.daemon:
+        with suppress(sqlite3.Error):
+            Backlog(computer.daemon.store, "influxdb").retry_set_aside()
+
+
+restart = lasting("stopped", 10, 60)
+
+# With how often each one comes.
+EVENTS = {
+    "power cut": (lasting("no power", 30, 2 * _DAY_S), 5),
+    "kill": (lasting("killed", 10, 60), 2),
+    "restart": (restart, 2),
+    "time source lost": (lasting("no time source", _HOUR_S, 6 * _DAY_S), 2),
+    "wrong clock": (wrong_clock, 3),
+    "lying time source": (lying_time_source, 1),
+    "server down": (lasting("server down", 600, 4 * _DAY_S), 1),
+    "rejections": (rejections, 1),
+    "link down": (lasting("link down", 60, 4 * _DAY_S), 2),
+    "disk full": (fault(FaultKind.DISK_FULL, 600, _DAY_S), 0.5),
+    "store fails": (lasting("store fails", 10, _DAY_S), 1),
+    "overflow": (fault(FaultKind.AUDIO_OVERFLOW, 0.5, 5), 3),
+    "card away": (fault(FaultKind.AUDIO_STALL, 1, _DAY_S), 1),
+    "dead card thread": (dead_card_thread, 0.5),
+    "stall": (stall, 2),
+    "weather silent": (fault(FaultKind.WEATHER_SILENT, 600, _DAY_S), 0.5),
+    "broken hardware": (broken_hardware, 2),
+    "mute": (mute, 2),
+    "calibration": (calibration, 2),
+    "config edit": (config_edit, 1),
+}

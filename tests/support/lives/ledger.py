@@ -1,0 +1,102 @@
+"""Rule 3: everything that a station has made is still there at the end, or has a gap, or was rightly deleted."""
+
+import sqlite3
+from contextlib import closing
+from typing import NamedTuple
+
+from daemon.archive.shelf import Shelf
+from tests.support.lives.site import DELIVERED_KINDS
+
+_DAY_S = 86400
+_LARGEST_HOLE_S = 0.05
+
+
+class _Made(NamedTuple):
+    time_s: float
+    duration_s: float
+    true_s: float
+    laeq_db: float | None = None
+
+
+def rows(folder, query):
+    if not (folder / "farfield.sqlite3").exists():
+        return []
+    with closing(sqlite3.connect(folder / "farfield.sqlite3")) as store:
+        table = query.split("FROM ")[1].split()[0]
+        exists = store.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [table]).fetchall()
+        return store.execute(query).fetchall() if exists else []
+
+
+class Ledger:
+    def __init__(self, computer, broken):
+        self._computer, self._broken, self._start_s = computer, broken, computer.now_s
+        self._channel = computer.config.microphones[0].name
+        self._levels, self._items, self._last_id = {}, [], 0
+
+    def read_new_levels(self):
+        """Returns the time and the LAeq of those that count as noise."""
+        query = "SELECT id, time_s, duration_s, channel, activity, laeq_db FROM levels WHERE id > ?"
+        noise, computer = [], self._computer
+        for self._last_id, time_s, duration_s, channel, activity, laeq_db in computer.daemon.store.connection.execute(
+            query, [self._last_id]
+        ):
+            if channel == self._channel:
+                self._levels[self._last_id] = _Made(time_s, duration_s, time_s - computer.clock.error_s, laeq_db)
+            if activity == "none" and laeq_db is not None:
+                noise.append((time_s, laeq_db))
+        return noise
+
+    def note_item(self, item):
+        self._items.append((item.kind, _Made(item.time_s, item.duration_s, item.time_s - self._computer.clock.error_s)))
+
+    def check(self, shots_s):
+        folder = self._computer.folder
+        self._gaps = rows(folder, "SELECT source, time_s, duration_s FROM gaps")
+        self._check_levels()
+        self._check_items()
+        recorded_s = {row[0] for each in (folder, folder / "untimed") for row in rows(each, _TRANSMISSIONS)}
+        for slot_s in shots_s.keys() - recorded_s:
+            self._broken(f"the loudspeaker sounded in the slot of {slot_s}, which has no record")
+        for kind in DELIVERED_KINDS:
+            # The last of them are from the stop.
+            ids = rows(folder, f"SELECT id FROM {kind} WHERE time_s < {self._computer.now_s - 3600}")
+            if missing := [each for (each,) in ids if (kind, each) not in self._computer.server.got]:
+                self._broken(f"{len(missing)} {kind} never reached the server")
+        if rows(folder, "SELECT awaited_shots FROM health ORDER BY id DESC LIMIT 1") != [(0,)]:
+            self._broken("shots that were heard still wait for the source's record")
+
+    def _check_levels(self):
+        computer, folder = self._computer, self._computer.folder
+        query = f"SELECT id, time_s, duration_s, laeq_db FROM levels WHERE channel = '{self._channel}'"
+        kept = {each: (time_s, duration_s) for each, time_s, duration_s, _ in rows(folder, query)}
+        untimed = {(time_s, laeq_db) for _, time_s, _, laeq_db in rows(folder / "untimed", query)}
+        spans = [*kept.values(), *(span for source, *span in self._gaps if source in ("audio", "clock", "levels"))]
+        for number, level in self._levels.items():
+            if number in kept or (level.time_s, level.laeq_db) in untimed or self._has_gap("levels", level.time_s):
+                continue
+            spans.append(level[:2])
+            if not self._is_older(level, computer.config.storage.levels_days):
+                self._broken(f"the level of {level.time_s} was deleted before its time")
+            elif ("levels", number) not in computer.server.got:
+                self._broken(f"the level of {level.time_s} was deleted although the server never took it")
+        covered_s = self._start_s + 2
+        for time_s, duration_s in [*sorted(map(tuple, spans)), (computer.now_s - 2, 0)]:
+            if covered_s + _LARGEST_HOLE_S < time_s <= computer.now_s:
+                self._broken(f"neither levels nor a gap cover {time_s - covered_s:.2f} s from {covered_s}")
+            covered_s = max(covered_s, time_s + duration_s)
+
+    def _check_items(self):
+        kept = {(each.name.parts[0], each.time_s) for each in Shelf(self._computer.folder).items()}
+        for kind, item in self._items:
+            is_explained = (kind, item.time_s) in kept or self._has_gap(f"archive:{kind}", item.time_s)
+            if not (is_explained or self._is_older(item, self._computer.config.archive.keep_days)):
+                self._broken(f"the archived item of {item.time_s} was deleted before its time")
+
+    def _is_older(self, made, days):
+        return self._computer.now_s - made.true_s > _DAY_S * days - 120
+
+    def _has_gap(self, source, time_s):
+        return any(name == source and from_s <= time_s <= from_s + span_s for name, from_s, span_s in self._gaps)
+
+
+_TRANSMISSIONS = "SELECT time_s FROM transmissions"
