@@ -25,7 +25,9 @@ from daemon.store.formats import key_text
 _TIMEOUT_S = 30
 _KEEPALIVE_S = 60
 _LARGEST_PACKET_BYTES = 256_000
-_RESERVED = re.compile(r"[/+#%]")
+_NONCHARACTERS = "".join(chr(plane << 16 | last) for plane in range(17) for last in (0xFFFE, 0xFFFF))
+# A broker may close the connection on a control character or a noncharacter (MQTT 5, 1.5.4).
+_RESERVED = re.compile(rf"[/+#%\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NONCHARACTERS}]")
 
 
 def topic(config: MqttConfig, *levels: str | float) -> str:
@@ -83,8 +85,13 @@ class Broker:
 
     def publish(self, messages: Sequence[tuple[str, str | bytes]], *, retain: bool = True) -> None:
         assert self._client
-        for name, payload in messages:
-            self._client.publish(name, payload, qos=1, retain=retain)
+        try:
+            for name, payload in messages:
+                self._client.publish(name, payload, qos=1, retain=retain)
+        except ValueError as error:
+            # The answers to the messages before it would be taken for answers to later ones.
+            self.drop(cleanly=False)
+            raise RefusedError(f"a message cannot be sent to {self._address}: {error}") from error
         self._await_answers(len(messages))
 
     def subscribe(self, name: str, receive: Callable[[bytes, bool], None]) -> None:
@@ -110,12 +117,14 @@ class Broker:
         refusal = None
         for _ in range(count):
             try:
-                answer, problem = self._answers.get(timeout=_TIMEOUT_S), "closed the connection"
+                answer = self._answers.get(timeout=_TIMEOUT_S)
             except queue.Empty:
-                answer, problem = None, f"gave no answer in {_TIMEOUT_S} s"
-            if answer is None:
                 self.drop(cleanly=False)
-                raise DeliveryError(f"{self._address} {problem}")
+                raise DeliveryError(f"{self._address} gave no answer in {_TIMEOUT_S} s") from None
+            if answer is None:
+                # This is also how Mosquitto refuses a message that is too large.
+                self.drop(cleanly=False)
+                raise RefusedError(f"{self._address} closed the connection")
             if answer.is_failure:
                 refusal = answer
         if refusal is not None:

@@ -1,9 +1,11 @@
 """What a publisher asks of a server."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Protocol
 
 from daemon.records import Record
+from daemon.store.formats import has_date
 from daemon.store.store import Entry
 
 
@@ -12,7 +14,7 @@ class DeliveryError(Exception):
 
 
 class RefusedError(DeliveryError):
-    """The server is there, but does not allow these records. It may allow other kinds."""
+    """Something is there, but did not take these records, and it is not known why. It may take others."""
 
 
 class TooLargeError(Exception):
@@ -20,7 +22,18 @@ class TooLargeError(Exception):
 
 
 class RejectedError(Exception):
-    """The server has refused records for what they hold, and always will."""
+    """Some of these records cannot be delivered because of what they hold, now or later."""
+
+
+@contextmanager
+def encoding(entries: Sequence[Entry[Record]]) -> Iterator[None]:
+    """Whatever goes wrong in turning records into bytes is the fault of a record."""
+    if undated := [entry.record.time_s for entry in entries if not has_date(entry.record.time_s)]:
+        raise RejectedError(f"a record cannot be encoded: its time, {undated[0]:g} s, has no date")
+    try:
+        yield
+    except Exception as error:
+        raise RejectedError(f"a record cannot be encoded: {error!s:.300}") from error
 
 
 class Destination(Protocol):

@@ -10,7 +10,7 @@ from influxdb_client.rest import ApiException
 from influxdb_client.service.write_service import WriteService
 
 from daemon.config.destinations import InfluxConfig
-from daemon.publish.destination import DeliveryError, RejectedError, TooLargeError
+from daemon.publish.destination import DeliveryError, RefusedError, RejectedError, TooLargeError, encoding
 from daemon.publish.line_protocol import PRECISION, to_lines
 from daemon.publish.tls import tls_context
 from daemon.records import Record
@@ -21,7 +21,16 @@ _Write = Callable[[bytes], tuple[int, str]]  # lines in; HTTP status and body ou
 
 _TIMEOUT_S = 30
 # A proxy or a wrong port answers 400 too, so the status alone must not make us pass records over.
-_REJECTIONS = ("partial write", "field type conflict", "unable to parse", "beyond retention policy")
+_REJECTIONS = (
+    "partial write",
+    "field type conflict",
+    "unable to parse '",
+    "beyond retention policy",
+    "line protocol parse failed",  # InfluxDB 3, also for a conflict of types
+    "column type mismatch",
+)
+# These tell of the credentials, the address or the server's state, so other records would fare no better.
+_NOT_ABOUT_RECORDS = (401, 404, 405, 407, 408, 429, 502, 503, 504)
 
 
 class InfluxDestination:
@@ -33,7 +42,9 @@ class InfluxDestination:
         """Each write makes its own connection if need be."""
 
     def send(self, entries: Sequence[Entry[Record]], *, newest: bool) -> None:
-        self._post(to_lines(entries))
+        with encoding(entries):
+            lines = to_lines(entries)
+        self._post(lines)
 
     def probe(self) -> None:
         self._post(b"\n", harmless_error="writing requires points")
@@ -41,6 +52,8 @@ class InfluxDestination:
     def _post(self, lines: bytes, harmless_error: str | None = None) -> None:
         try:
             status, body = self._write(lines)
+        except urllib3.exceptions.ProtocolError as error:
+            raise RefusedError(f"{self._url} closed the connection") from error
         except (urllib3.exceptions.HTTPError, OSError) as error:
             raise DeliveryError(f"{self._url} cannot be reached: {_root_cause(error)}") from error
         # Only 204 will do. The login page of a mobile network answers 200.
@@ -51,6 +64,8 @@ class InfluxDestination:
             raise TooLargeError(answer)
         if status in (400, 422) and any(words in body for words in _REJECTIONS):
             raise RejectedError(answer)
+        if status >= 400 and status not in _NOT_ABOUT_RECORDS:
+            raise RefusedError(answer)
         raise DeliveryError(answer)
 
 

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 from daemon.config.destinations import MqttConfig
 from daemon.publish.broker import Broker, topic
-from daemon.publish.destination import DeliveryError
+from daemon.publish.destination import DeliveryError, RefusedError, encoding
 from daemon.records import Record
 from daemon.store.formats import as_json
 from daemon.store.store import Entry
+
+_LONGEST_TOPIC_BYTES = 65535
 
 
 class MqttDestination:
@@ -21,12 +23,21 @@ class MqttDestination:
         if not self._broker.connected:
             # Under a fixed id the broker ends a stale connection first, so its will cannot come after "online".
             self._broker.open(self._status_topic, will=(self._status_topic, "offline"))
-            self._broker.publish([(self._status_topic, "online")])
+            try:
+                self._broker.publish([(self._status_topic, "online")])
+            except RefusedError as error:
+                raise DeliveryError(str(error)) from None  # No record is to blame.
 
     def send(self, entries: Sequence[Entry[Record]], *, newest: bool) -> None:
+        with encoding(entries):
+            messages = [(self._topic(entry), json.dumps(as_json(entry), separators=(",", ":"))) for entry in entries]
         self.connect()
-        messages = [(self._topic(entry), json.dumps(as_json(entry), separators=(",", ":"))) for entry in entries]
-        self._broker.publish(messages, retain=newest)
+        try:
+            self._broker.publish(messages, retain=newest)
+        except RefusedError:
+            # Mosquitto closes the connection just after a refusal, and the next message would get the blame.
+            self._broker.drop()
+            raise
 
     def probe(self) -> None:
         self._broker.open(client_id="")
@@ -40,4 +51,7 @@ class MqttDestination:
 
     def _topic(self, entry: Entry[Record]) -> str:
         record = entry.record
-        return topic(self._config, entry.station, record.kind, *(getattr(record, name) for name in record.key))
+        name = topic(self._config, entry.station, record.kind, *(getattr(record, each) for each in record.key))
+        if len(name.encode()) > _LONGEST_TOPIC_BYTES:
+            raise ValueError(f"its topic is longer than {_LONGEST_TOPIC_BYTES} bytes")
+        return name

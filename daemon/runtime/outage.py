@@ -6,6 +6,7 @@ from acquisition.clock import Clock
 from daemon.redaction import redacted
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts
+from daemon.store.formats import storable_text
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ class Outage:
         """Returns how long to wait: a quarter of the time that it has lasted, from a second to a minute."""
         if self.problem is None:
             self._lasted.reset()
-        problem = redacted(problem)
+        problem = storable_text(redacted(problem))
         if problem != self.problem:
             logger.warning("%s: %s", self._subject, problem)
         self.problem = problem

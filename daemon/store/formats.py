@@ -11,7 +11,20 @@ from daemon.store.tables import R, tuple_fields
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 
 
+def has_date(time_s: float) -> bool:
+    """Whether it lies in the years 1 to 9999. Written so that NaN is refused too."""
+    return -62_135_510_400 <= time_s < 253_402_300_799
+
+
+def storable_text(text: str) -> str:
+    """A file name that is not UTF-8 holds characters that neither SQLite nor JSON takes. They become escapes."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def iso_time(time_s: float) -> str:
+    """A time without a date is given as a number, so that one such record stops no message and no export."""
+    if not has_date(time_s):
+        return f"{time_s:g} s from 1970"
     moment = datetime.fromtimestamp(round(time_s, 3), UTC)
     return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds").replace("+00:00", "Z")
 

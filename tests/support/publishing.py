@@ -1,7 +1,7 @@
 """Records to publish, and the sections that name the test servers."""
 
 from daemon.publish.registry import publishing
-from daemon.records import Excess
+from daemon.records import Excess, Level
 
 START_S = 1_780_308_000
 
@@ -10,6 +10,13 @@ def add_results(store, seconds, channel="far"):
     for second in seconds:
         tone = {"channel": channel, "frequency_hz": 31.5, "sound_power_db": 100, "power_step_db": 0}
         store.add(Excess(time_s=START_S + second, status="measured", excess_db=second / 2, **tone))
+    store.commit()
+
+
+def add_levels_at(store, times_s):
+    flags = {"clipped": False, "gap": False, "microphone_fault": False, "activity": "none"}
+    bands = tuple(40.25 + band for band in range(31))
+    store.add(*(Level(time_s=time_s, channel="far", duration_s=1, band_leq_db=bands, **flags) for time_s in times_s))
     store.commit()
 
 

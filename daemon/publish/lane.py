@@ -1,0 +1,148 @@
+"""One kind of record on its way to one destination. It fails, rests and tries again without holding up other kinds."""
+
+from functools import partial
+
+from acquisition.clock import Clock
+from daemon.publish.destination import DeliveryError, Destination, TooLargeError
+from daemon.publish.sifting import Entries, Sifting
+from daemon.records import Alert, Record
+from daemon.redaction import redacted
+from daemon.runtime.stopwatch import Stopwatch
+from daemon.services.alerts import Alerts
+from daemon.store.backlog import Backlog, first_entries
+from daemon.store.formats import storable_text
+from daemon.store.store import Store
+
+_BATCH_RECORDS = 500
+# Of a longer queue all but the newest are put off, and follow when fresh records leave room.
+_LONGEST_QUEUE, _NEWEST = 4000, 1000
+_REQUESTS_IN_A_TURN = 10
+_LONGEST_REST_S = 60.0
+_PRIME = 7919  # Steps of this size reach every record of a batch.
+
+
+class Lane:
+    def __init__(self, name: str, destination: Destination, record_type: type[Record], clock: Clock) -> None:
+        self._name, self._destination, self.record_type = name, destination, record_type
+        self.problem: str | None = None
+        self.failures = 0
+        self._batch_records = _BATCH_RECORDS
+        self._sifting: Sifting | None = None
+        self._setbacks, self._since_setback = 0, Stopwatch(clock)
+        self._may_have_set_aside = True
+
+    @property
+    def is_resting(self) -> bool:
+        """Not at all after one setback, and then for 1, 2, 4 ... seconds."""
+        if self._setbacks < 2:
+            return False
+        return self._since_setback.elapsed_s < min(2 ** min(self._setbacks - 2, 10), _LONGEST_REST_S)
+
+    def fail(self, problem: str) -> None:
+        self.problem = problem
+        self.failures += 1
+        self._note_setback()
+
+    def send_fresh(self, store: Store) -> bool:
+        """One turn for the records after the cursor. Returns whether more of them can be sent at once."""
+        backlog, last_id = Backlog(store, self._name), store.last_id(self.record_type)
+        if self._sifting is None:
+            cursor = store.cursors(self._name).get(self.record_type.kind, 0)
+            if last_id <= cursor:
+                return False
+            if self.record_type is not Alert:  # Alerts make sense only in order.
+                newest_id = self._stored_id_up_to(store, last_id)
+                if newest_id - cursor > _LONGEST_QUEUE:
+                    backlog.put_off(self.record_type, cursor + 1, newest_id - _NEWEST)
+            if not self._begin(store, backlog.fresh(self.record_type, self._batch_records), newest=True):
+                return False
+        if not self._send(store):
+            return False
+        return self._sifting is not None or store.cursors(self._name).get(self.record_type.kind, 0) < last_id
+
+    def send_old(self, store: Store) -> bool:
+        """One turn for the records that were put off. Returns whether it got any further with them."""
+        if self._sifting is not None:
+            return False  # It goes on in the next turn for fresh ones.
+        entries = Backlog(store, self._name).oldest(self.record_type, self._batch_records)
+        if not entries and store.last_id(self.record_type) <= store.cursors(self._name).get(self.record_type.kind, 0):
+            self.problem = None  # What failed may have been deleted.
+        return self._begin(store, entries, newest=False) and self._send(store)
+
+    def tell_of_set_aside(self, store: Store, alerts: Alerts) -> None:
+        """The alert lasts until the last record that was set aside has been delivered or deleted."""
+        backlog, subject = Backlog(store, self._name), f"{self._name}: {self.record_type.kind}"
+        if not self._may_have_set_aside and not alerts.is_raised("rejected", subject):
+            return
+        self._may_have_set_aside = False
+        if (reason := backlog.rejection(self.record_type)) is not None:
+            advice = "The records are set aside in the store. Remove the cause, then run `farfield resend`."
+            alerts.set("rejected", subject, f"{reason}. {advice}")
+        elif not backlog.undelivered(self.record_type)[1] or not backlog.waiting([self.record_type]):
+            alerts.clear("rejected", subject, "No records are set aside any more")
+
+    def _begin(self, store: Store, entries: Entries, *, newest: bool) -> bool:
+        if entries:
+            self._sifting = Sifting(entries, partial(self._witnesses, store, entries), newest=newest)
+        return bool(entries)
+
+    def _send(self, store: Store) -> bool:
+        """Returns False if the records have to wait."""
+        sifting, self._sifting = self._sifting, None
+        assert sifting
+        try:
+            finished = sifting.run(self._destination, _REQUESTS_IN_A_TURN)
+        except DeliveryError:
+            if sifting.requests:  # Otherwise nothing has been learned, and a new batch may hold newer records.
+                self._sifting = sifting
+            raise
+        if not finished:
+            self._sifting = sifting
+        elif isinstance(sifting.failure, TooLargeError) and len(sifting.entries) > 1:
+            self._batch_records = len(sifting.entries) // 2
+        elif sifting.failure:
+            self.fail(str(sifting.failure))
+            return False
+        else:
+            self._settle(store, sifting)
+        return True
+
+    def _settle(self, store: Store, sifting: Sifting) -> None:
+        backlog, entries = Backlog(store, self._name), sifting.entries
+        rejections = {each: storable_text(redacted(str(refusal))) for each, refusal in sifting.refused.items()}
+        if sifting.newest:
+            backlog.advance(entries, rejections)
+        else:
+            backlog.settle(entries, rejections=rejections)
+        self.problem = None
+        self._may_have_set_aside |= bool(rejections)
+        if rejections and sifting.newest and len(entries) < self._batch_records and self.record_type is not Alert:
+            self._note_setback()  # A full batch takes fewer requests to sift than a few records every second.
+        else:
+            self._setbacks = 0
+        # One large record must not keep the batches small for ever.
+        self._batch_records = min(self._batch_records + 1 + self._batch_records // 16, _BATCH_RECORDS)
+
+    def _note_setback(self) -> None:
+        self._setbacks += 1
+        self._since_setback.reset()
+
+    def _witnesses(self, store: Store, entries: Entries) -> Entries:
+        """The newest record, and two that change from try to try. For a lone last record, the one before."""
+        first_id, last_id, offset = entries[0].id, store.last_id(self.record_type), _PRIME * self.failures
+        later_id = first_id + (offset + (last_id - first_id) // 2) % (last_id - first_id + 1)
+        found = [
+            *self._stored_up_to(store, last_id),
+            entries[offset % len(entries)],
+            *self._stored_up_to(store, later_id),
+        ]
+        others = {entry.id: entry for entry in found if len(entries) > 1 or entry.id != first_id}
+        return list(others.values()) or self._stored_up_to(store, first_id - 1)
+
+    def _stored_up_to(self, store: Store, last_id: int) -> Entries:
+        stored_id = self._stored_id_up_to(store, last_id)
+        return first_entries(store, self.record_type, (stored_id, stored_id), 1)
+
+    def _stored_id_up_to(self, store: Store, last_id: int) -> int:
+        query = f"SELECT max(id) FROM {self.record_type.kind} WHERE id <= ?"
+        return int(store.connection.execute(query, [last_id]).fetchone()[0] or 0)
