@@ -17,6 +17,7 @@ _TYPES = {
     "recovery": apprise.NotifyType.SUCCESS,
     "test": apprise.NotifyType.INFO,
 }
+_NOT_PLAIN = re.compile(r"[^A-Za-z0-9 \n.,:;()/%-]")
 
 
 class Channel:
@@ -29,11 +30,17 @@ class Channel:
             raise StationError(
                 f"{config.name}.url: Apprise does not understand it; expected a URL such as ntfys://host/topic"
             )
+        if "overflow=" not in self._url.lower():
+            # By default Apprise knows a service's size limit, and still sends a longer message as it is.
+            self._apprise[0].overflow_mode = apprise.OverflowMode.SPLIT
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Message, plain: bool = False) -> None:
+        """With `plain`, only in characters that mean nothing in HTML, Markdown or a mail's header."""
+        title, body, kind = f"{self._sender}: {message.title}", message.body, _TYPES[message.kind]
+        if plain:
+            title, body = _NOT_PLAIN.sub(" ", title).strip(), _NOT_PLAIN.sub(" ", body)
         with apprise.LogCapture(level=logging.WARNING, fmt="%(message)s") as log:
-            title, kind = f"{self._sender}: {message.title}", _TYPES[message.kind]
-            if self._apprise.notify(message.body, title, kind, body_format=apprise.NotifyFormat.TEXT):
+            if self._apprise.notify(body, title, kind, body_format=apprise.NotifyFormat.TEXT):
                 return
             reason = " ".join(log.getvalue().split())[:300].rstrip(".")
         raise DeliveryError(self._without_url(reason) or "the message was not taken")

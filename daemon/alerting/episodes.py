@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, FiniteFloat
 
 from acquisition.clock import is_plausible
 from daemon.config.alerts import NotifyConfig
 from daemon.records import Alert
-from daemon.store.formats import iso_time
+from daemon.store.formats import iso_time, storable_text
 
 MessageKind = Literal["problem", "reminder", "recovery", "test"]
 
@@ -29,9 +29,10 @@ class Episode(BaseModel):
     alert: str
     subject: str
     message: str
-    since_s: float
-    cleared_s: float | None = None
-    told_s: float | None = None
+    since_s: FiniteFloat
+    cleared_s: FiniteFloat | None = None
+    told_s: FiniteFloat | None = None
+    stored: bool = True  # If not, the store may never tell of its end either.
 
     @property
     def name(self) -> str:
@@ -51,18 +52,32 @@ class Episodes(BaseModel):
     open: list[Episode] = []
     outbox: list[Message] = []
     dropped: int = 0
+    parts: list[Message] = []  # of a message that was refused whole; they go before the outbox
+    refused: list[Message] = []  # set aside, and tried again now and then
 
-    def observe(self, alert: Alert, rules: NotifyConfig) -> None:
+    def observe(self, alert: Alert, rules: NotifyConfig, stored: bool = True) -> None:
         self._tell_changes(alert.time_s, rules)
+        alert = alert.model_copy(
+            update={name: storable_text(getattr(alert, name)) for name in ("alert", "subject", "message")}
+        )
         known = next((each for each in self.open if (each.alert, each.subject) == (alert.alert, alert.subject)), None)
         if known and alert.state == "cleared":
             known.cleared_s = known.cleared_s or alert.time_s
         elif known:
-            known.cleared_s, known.message = None, alert.message
+            known.cleared_s, known.message, known.stored = None, alert.message, stored
         elif alert.state == "raised":
-            self.open.append(
-                Episode(alert=alert.alert, subject=alert.subject, message=alert.message, since_s=alert.time_s)
-            )
+            about = {"alert": alert.alert, "subject": alert.subject, "message": alert.message}
+            self.open.append(Episode(**about, since_s=alert.time_s, stored=stored))
+
+    def observe_unstored(self, alert: Alert | None, now_s: float, rules: NotifyConfig) -> None:
+        """`alert` is raised now, but may never reach the store. Any earlier one of that kind has ended."""
+        name = alert and (storable_text(alert.alert), storable_text(alert.subject))
+        lasting = {(each.alert, each.subject): each for each in self.open if each.cleared_s is None}
+        for each in lasting.values():
+            if not each.stored and (each.alert, each.subject) != name:
+                each.cleared_s = now_s
+        if alert and name not in lasting:
+            self.observe(alert, rules, stored=False)
 
     def advance(self, now_s: float, rules: NotifyConfig) -> None:
         self._tell_changes(now_s, rules)

@@ -1,21 +1,37 @@
-"""Follows the alerts in the store, and tells one `[[notify]]` of them."""
+"""Follows the alerts in the store, and tells one `[[notify]]` of them.
+
+It goes on while the store can be neither written nor read, because that has to be told too.
+"""
 
 import contextlib
+import logging
 import sqlite3
 from collections.abc import Callable
 
 from acquisition.clock import Clock
+from daemon.alerting.courier import Courier
 from daemon.alerting.episodes import Episodes, Message
 from daemon.config.alerts import NotifyConfig
 from daemon.config.schema import Config
 from daemon.publish.destination import DeliveryError
 from daemon.records import Alert
 from daemon.runtime.outage import Outage
+from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts, raised_alerts
+from daemon.store.backlog import first_entries
 from daemon.store.store import Store
 
+logger = logging.getLogger(__name__)
+
 _IDLE_S = 1.0
-_DIGEST_ABOVE = 10
+_ALERTS_AT_A_TIME = 1000
+_RETRY_SAVE_S = 60.0  # Each try may wait for a lock, and the messages with it.
+_FORGOTTEN = Message(
+    kind="problem",
+    title="NOTICE messages may be missing",
+    body="The list of waiting messages could not be read. Lasting problems are told again; "
+    "`farfield export alerts` has the others.",
+)
 
 
 class Notifier:
@@ -34,65 +50,77 @@ class Notifier:
 
         self.name, self._rules, self._clock = rules.name, rules, clock
         self._simulated, self._store_alert = simulated, store_alert
-        self._channel = Channel(rules, f"[simulated] {config.station.name}" if simulated else config.station.name)
+        sender = f"[simulated] {config.station.name}" if simulated else config.station.name
+        self._courier = Courier(Channel(rules, sender), clock)
         advice = "Try `farfield test-alert`. The messages wait."
         self._outage = Outage("delivery", rules.name, advice, config.alerts.undelivered_after_s, clock)
-        self._episodes: Episodes | None = None
-        self._saved = ""
+        self._episodes, self._is_loaded = Episodes(), False
+        self._saved, self._since_save_failed = "", Stopwatch(clock, _RETRY_SAVE_S)
 
     @property
     def problem(self) -> str | None:
         return self._outage.problem
 
     def step(self, store: Store, alerts: Alerts) -> float:
-        episodes = self._episodes = self._episodes or self._load(store)
-        while entries := store.after(Alert, episodes.last_alert_id):
-            for entry in entries:
-                episodes.observe(entry.record, self._rules)
-                episodes.last_alert_id = entry.id
-        if (unstored := self._store_alert()) and not any(
-            each.alert == unstored.alert and each.cleared_s is None for each in episodes.open
-        ):
-            episodes.observe(unstored, self._rules)
-        episodes.advance(self._clock.now_s(), self._rules)
-        self._save(store, episodes)
-        if not episodes.outbox:
-            return _IDLE_S
-        batch = episodes.outbox[: None if len(episodes.outbox) > _DIGEST_ABOVE else 1]
+        unstored = self._store_alert()  # First, so that the store holds its record by the time that it has ended.
+        with contextlib.suppress(sqlite3.Error):
+            self._read(store)
+        episodes, now_s = self._episodes, self._clock.now_s()
+        episodes.observe_unstored(unstored, now_s, self._rules)
+        episodes.advance(now_s, self._rules)
+        self._save(store)
         try:
-            self._channel.send(_digest(batch, episodes) if len(batch) > 1 else batch[0])
+            has_sent = self._courier.send_next(episodes)
         except DeliveryError as error:
             return self._outage.failed(str(error), alerts)
-        self._outage.worked(alerts)
-        episodes.outbox, episodes.dropped = episodes.outbox[len(batch) :], 0
-        self._save(store, episodes)
-        return 0.0
+        if has_sent:
+            self._outage.worked(alerts)
+        refusal = f"{self.name} refuses the text of a message, which is set aside. Check `farfield export alerts`."
+        alerts.update("rejected", f"{self.name}: messages", refusal if episodes.refused else None)
+        self._save(store)
+        return 0.0 if has_sent else _IDLE_S
 
     def close(self) -> None:
         """Apprise keeps no connection."""
 
+    def _read(self, store: Store) -> None:
+        if not self._is_loaded:
+            meanwhile, loaded = self._episodes, self._load(store)
+            names = {each.name for each in meanwhile.open}
+            loaded.open = [each for each in loaded.open if each.name not in names] + meanwhile.open
+            loaded.outbox, loaded.parts = loaded.outbox + meanwhile.outbox, loaded.parts + meanwhile.parts
+            self._episodes, self._is_loaded = loaded, True
+        episodes, last_id = self._episodes, store.last_id(Alert)
+        while entries := first_entries(store, Alert, (episodes.last_alert_id + 1, last_id), _ALERTS_AT_A_TIME):
+            for entry in entries:
+                episodes.observe(entry.record, self._rules)
+                episodes.last_alert_id = entry.id
+        episodes.last_alert_id = last_id
+
     def _load(self, store: Store) -> Episodes:
-        if saved := store.settings().get(f"notify:{self.name}"):
-            return Episodes.model_validate_json(saved)
-        if self._simulated:
-            return Episodes()
+        last_id, outbox = store.last_id(Alert), []
+        try:
+            if saved := store.settings().get(f"notify:{self.name}"):
+                episodes = Episodes.model_validate_json(saved)
+                if 0 <= episodes.last_alert_id <= last_id:
+                    return episodes
+                outbox = episodes.parts + episodes.outbox  # The store has lost alerts, and will use their ids again.
+            elif self._simulated:
+                return Episodes()
+        except (ValueError, sqlite3.Error) as error:
+            logger.warning("%s: the saved state cannot be read (%s)", self.name, type(error).__name__)
+            outbox = [_FORGOTTEN]
         # Someone who is new hears what is wrong now, and not the station's history.
-        episodes = Episodes(last_alert_id=store.last_id(Alert))
+        episodes = Episodes(last_alert_id=last_id, outbox=outbox)
         for alert in raised_alerts(store):
             episodes.observe(alert, self._rules.model_copy(update={"raise_after_s": float("inf")}))
         return episodes
 
-    def _save(self, store: Store, episodes: Episodes) -> None:
-        if (text := episodes.model_dump_json()) != self._saved:
-            with contextlib.suppress(sqlite3.Error):  # A full disk has to be told all the same.
+    def _save(self, store: Store) -> None:
+        may_try = self._since_save_failed.elapsed_s >= _RETRY_SAVE_S
+        if self._is_loaded and may_try and (text := self._episodes.model_dump_json()) != self._saved:
+            try:
                 store.save_settings({f"notify:{self.name}": text})
                 self._saved = text
-
-
-def _digest(messages: list[Message], episodes: Episodes) -> Message:
-    lasting = [each.describe() for each in episodes.open if each.cleared_s is None]
-    parts = ["Now:", *(lasting or ["All is in order."]), "Meanwhile:", *(message.body for message in messages)]
-    if episodes.dropped:
-        parts.append(f"`farfield export alerts` has {episodes.dropped} earlier ones.")
-    title = f"{len(messages) + episodes.dropped} messages that had to wait; {len(lasting)} problem(s) now"
-    return Message(kind="problem" if lasting else "recovery", title=title, body="\n\n".join(parts))
+            except sqlite3.Error:
+                self._since_save_failed.reset()

@@ -12,25 +12,31 @@ from tests.support.servers import free_port
 
 
 class Webhook:
-    """`messages` are (title, body). It answers with `status`, and keeps nothing unless that is 200."""
+    """`messages` are (title, body). It answers with `status`, and keeps nothing unless that is 200.
+
+    To a title and body for which `refuses` is true, it answers 400.
+    """
 
     def __init__(self):
         self.messages, self.fetches, self.status = [], [], 200
+        self.refuses = lambda title, body: False
         webhook = self
 
         class Handler(http.server.BaseHTTPRequestHandler):
             def do_POST(self):
                 message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                if webhook.status == 200:
-                    webhook.messages.append((message["title"], message["message"]))
-                self.answer()
+                text = (message["title"], message["message"])
+                status = 400 if webhook.status == 200 and webhook.refuses(*text) else webhook.status
+                if status == 200:
+                    webhook.messages.append(text)
+                self.answer(status)
 
             def do_GET(self):
                 webhook.fetches.append(self.path)
-                self.answer()
+                self.answer(webhook.status)
 
-            def answer(self):
-                self.send_response(webhook.status)
+            def answer(self, status):
+                self.send_response(status)
                 self.send_header("Content-Length", str(len(self.path)))
                 self.end_headers()
                 self.wfile.write(self.path.encode())  # As some services do, it quotes the token.
