@@ -52,15 +52,20 @@ def write_durably(path: Path, data: bytes) -> None:
 
 
 def is_intact(folder: Path) -> bool:
-    """Whether every file agrees with its checksum."""
+    """Whether every file can be read, and agrees with its checksum."""
     try:
         sums = {name: digest for digest, name in map(str.split, (folder / SUMS_FILE).read_text().splitlines())}
         files = {path.name for path in folder.iterdir()} - {SUMS_FILE}
         return ABOUT_FILE in files == sums.keys() and all(
             hashlib.sha256((folder / name).read_bytes()).hexdigest() == digest for name, digest in sums.items()
         )
-    except (FileNotFoundError, ValueError):
+    except (OSError, ValueError):
         return False
+
+
+def second_name(folder: Path) -> str:
+    """For a place where another item has this one's name. It is the same at every try."""
+    return f"{folder.name}-{hashlib.sha256((folder / SUMS_FILE).read_bytes()).hexdigest()[:12]}"
 
 
 def read_item(folder: Path) -> Item:

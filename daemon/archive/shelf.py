@@ -1,21 +1,26 @@
 """The items in the data folder, as `archive/STATE/KIND/DAY/TIME`.
 
-An item is written under `partial`, and then lies under `local` until its far copy has been verified, and under
+An item is written under `partial-…`, and then lies under `local` until its far copy has been verified, and under
 `copied` after that. Each move is one rename, so a power cut leaves no doubt.
 """
 
 import contextlib
 import itertools
+import json
+import os
 import shutil
 import threading
+import uuid
 from datetime import UTC, datetime
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from daemon.archive.items import Item, write_item
+from daemon.archive.items import ABOUT_FILE, Item, write_item
+from daemon.store.formats import has_date
 
 ARCHIVE_FOLDER = "archive"
 TIME_FORMAT = "%Y%m%dT%H%M%SZ"
+_PARTIAL, _DELETED, _LOST = "partial", "deleted", "lost"
 
 
 class Shelved(NamedTuple):
@@ -23,6 +28,16 @@ class Shelved(NamedTuple):
     name: PurePath  # KIND/DAY/TIME
     size_bytes: int
     copied: bool
+
+
+class Trace(NamedTuple):
+    """What is left of a lost item that has no gap yet. It is all in the name, which takes no room on a full disk."""
+
+    folder: Path
+    kind: str
+    time_s: float
+    duration_s: float
+    was_written: bool
 
 
 class Shelf:
@@ -41,58 +56,122 @@ class Shelf:
     def folder(self, item: Shelved) -> Path:
         return self._root / ("copied" if item.copied else "local") / item.name
 
-    def add(self, item: Item) -> None:
-        partial = self._root / "partial"
-        shutil.rmtree(partial, ignore_errors=True)
-        partial.mkdir(parents=True)
-        write_item(item, partial)
-        moment = datetime.fromtimestamp(item.time_s, UTC)
-        names = (
-            PurePath(item.kind, f"{moment:%Y-%m-%d}", f"{moment:{TIME_FORMAT}}" + (f"-{count}" if count > 1 else ""))
-            for count in itertools.count(1)  # A clock that was stepped back comes to the same time again.
-        )
+    def duration_s(self, item: Shelved) -> float:
+        """0 if it cannot be read."""
+        try:
+            return float(json.loads((self.folder(item) / ABOUT_FILE).read_text())["duration_s"])
+        except (OSError, ValueError, KeyError, TypeError):
+            return 0.0
+
+    def has_vanished(self, item: Shelved) -> bool:
+        """Whether something other than the station has removed it."""
         with self._lock:
-            name = next(name for name in names if name not in self._index())
-            self._move(partial, Shelved(item.time_s, name, _size_bytes(partial), copied=False))
+            return self._index().get(item.name) == item and not os.path.lexists(self.folder(item))
+
+    def add(self, item: Item) -> None:
+        partial = self._trace_folder(_PARTIAL, item.kind, item.time_s, item.duration_s)
+        partial.mkdir(parents=True)
+        try:
+            write_item(item, partial)
+            time_s = item.time_s if has_date(item.time_s) and item.time_s > 0 else 0.0
+            moment = datetime.fromtimestamp(time_s, UTC)
+            name = PurePath(item.kind, f"{moment:%Y-%m-%d}", f"{moment:{TIME_FORMAT}}")
+            with self._lock:
+                self._move(partial, Shelved(time_s, name, _size_bytes(partial), copied=False))
+        except Exception:
+            shutil.rmtree(partial, ignore_errors=True)
+            raise
 
     def mark_copied(self, item: Shelved) -> None:
         with self._lock:
             if item.name in self._index():
-                self._move(self.folder(item), item._replace(copied=True))
+                self._move(self.folder(item), item._replace(copied=True), leaves=item.name)
                 _remove_if_empty(self.folder(item).parent)
 
-    def delete(self, item: Shelved) -> None:
+    def delete(self, item: Shelved, leave_trace: bool = False) -> None:
+        """Even if it raises OSError, the item is no longer listed, so that it is not tried for ever."""
         with self._lock:
-            folder, doomed = self.folder(self._index().pop(item.name)), self._root / "partial"
-            shutil.rmtree(doomed, ignore_errors=True)
+            if (listed := self._index().pop(item.name, None)) is None:
+                return
+            folder = self.folder(listed)
+            prefix, duration_s = (_LOST, self.duration_s(listed)) if leave_trace else (_DELETED, 0.0)
+            doomed = self._trace_folder(prefix, item.name.parts[0], item.time_s, duration_s)
             with contextlib.suppress(FileNotFoundError):
-                shutil.rmtree(folder.rename(doomed))
+                folder.rename(doomed)
+                for path in _children(doomed) if leave_trace else [doomed]:
+                    _remove(path)
             _remove_if_empty(folder.parent)
 
-    def _move(self, folder: Path, item: Shelved) -> None:
-        self.folder(item).parent.mkdir(parents=True, exist_ok=True)
+    def traces(self) -> list[Trace]:
+        """Only for the thread that adds items. It also removes what a deletion has left half done."""
+        found = []
+        for folder in _children(self._root):
+            match folder.name.split("_"):
+                case [prefix, kind, time_s, duration_s, _] if prefix in (_PARTIAL, _LOST):
+                    with contextlib.suppress(ValueError):  # It is not ours.
+                        found.append(Trace(folder, kind, float(time_s), float(duration_s), prefix == _LOST))
+                case [prefix, *_] if prefix in (_PARTIAL, _DELETED):
+                    with self._lock:
+                        shutil.rmtree(folder, ignore_errors=True)
+        return found
+
+    def _trace_folder(self, prefix: str, kind: str, time_s: float, duration_s: float) -> Path:
+        letters = "".join(each for each in kind if each.isascii() and each.isalnum())[:40]
+        return self._root / f"{prefix}_{letters}_{float(time_s)}_{float(duration_s)}_{uuid.uuid4().hex[:8]}"
+
+    def _move(self, folder: Path, item: Shelved, leaves: PurePath | None = None) -> None:
+        """Under the first free name: a clock that was stepped back comes to the same time again."""
+        index = self._index()
+        names = (PurePath(f"{item.name}-{count}") if count > 1 else item.name for count in itertools.count(1))
+        candidates = (item._replace(name=name) for name in names if name == leaves or name not in index)
+        item = next(each for each in candidates if not os.path.lexists(self.folder(each)))
+        for parent in reversed(self.folder(item).parents[:3]):
+            if parent.is_file():  # A stray file must not keep out a whole day.
+                parent.rename(f"{parent}.stray-{uuid.uuid4().hex[:8]}")
+            parent.mkdir(exist_ok=True)
         folder.rename(self.folder(item))
-        self._index()[item.name] = item
+        if leaves:
+            del index[leaves]
+        index[item.name] = item
 
     def _index(self) -> dict[PurePath, Shelved]:
         if self._items is None:
             found = {}
             for state in ("copied", "local"):
-                for folder in (self._root / state).glob("*/*/*"):
-                    with contextlib.suppress(ValueError, NotADirectoryError):  # It is not ours.
-                        time_s = (
-                            datetime.strptime(folder.name.partition("-")[0], TIME_FORMAT)
-                            .replace(tzinfo=UTC)
-                            .timestamp()
-                        )
-                        name = folder.relative_to(self._root / state)
-                        found[PurePath(name)] = Shelved(time_s, name, _size_bytes(folder), state == "copied")
+                days = (day for kind in _children(self._root / state) for day in _children(kind))
+                for folder in (folder for day in days for folder in _children(day)):
+                    with contextlib.suppress(ValueError, OSError):  # It is not ours.
+                        moment = datetime.strptime(folder.name.partition("-")[0], TIME_FORMAT).replace(tzinfo=UTC)
+                        if folder.is_dir():
+                            name = PurePath(folder.relative_to(self._root / state))
+                            found[name] = Shelved(moment.timestamp(), name, _size_bytes(folder), state == "copied")
             self._items = found
         return self._items
 
 
+def _children(folder: Path) -> list[Path]:
+    try:
+        return list(folder.iterdir())
+    except OSError:
+        return []
+
+
 def _size_bytes(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.iterdir())
+    size_bytes = 0
+    for path in _children(folder):
+        with contextlib.suppress(OSError):
+            size_bytes += path.lstat().st_size
+    return size_bytes
+
+
+def _remove(path: Path) -> None:
+    """Unlike with `shutil.rmtree`, an error names the whole path."""
+    if path.is_dir() and not path.is_symlink():
+        for child in path.iterdir():
+            _remove(child)
+        path.rmdir()
+    else:
+        path.unlink()
 
 
 def _remove_if_empty(folder: Path) -> None:

@@ -1,26 +1,34 @@
-"""Copies the items to the far end, as `STATION/KIND/DAY/TIME`, and marks those whose copy has been verified."""
+"""Copies the items to the far end, as `STATION/KIND/DAY/TIME`, and marks those whose copy has been verified.
 
-import shlex
-import shutil
-import subprocess
+Another item of the same name is never replaced. The name repeats after a wrong clock, or with a second station of
+the same name; the later item then goes to `TIME-CHECKSUM`.
+"""
+
+import logging
+import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 from typing import Protocol
 from urllib.parse import quote
 
 from acquisition.clock import Clock
-from daemon.archive.items import SUMS_FILE, is_intact, write_durably
-from daemon.archive.shelf import Shelf
+from daemon.archive.intake import item_gap
+from daemon.archive.items import ABOUT_FILE, SUMS_FILE, is_intact, second_name, write_durably
+from daemon.archive.rsync import Rsync
+from daemon.archive.shelf import Shelf, Shelved
 from daemon.config.schema import Config
 from daemon.publish.destination import DeliveryError
 from daemon.runtime.outage import Outage
 from daemon.services.alerts import Alerts
+from daemon.store.formats import storable_text
+from daemon.store.gaps import commit_gaps
 from daemon.store.store import Store
+
+logger = logging.getLogger(__name__)
 
 _IDLE_S = 30.0
 _ITEMS_AT_A_TIME = 10
-_STALLED_S = 120
-_LONGEST_RSYNC_S = 6 * 3600
 
 
 class FarEnd(Protocol):
@@ -44,55 +52,25 @@ class MountedFolder:
         self.probe()
         for name in names:
             item, far = root / name, self._folder / self._station / name
-            if is_intact(far) and (far / SUMS_FILE).read_bytes() != (item / SUMS_FILE).read_bytes():
-                raise DeliveryError(f"{far} holds another item; is there a second station of this name?")
+            if _holds_something_else(far, item):
+                far = far.with_name(second_name(item))
+                logger.warning("another item has the name %s at the far end, so this one goes to %s", name, far)
             if not is_intact(far):
-                shutil.rmtree(far, ignore_errors=True)
-                far.mkdir(parents=True)
+                far.mkdir(parents=True, exist_ok=True)
                 for path in item.iterdir():
                     write_durably(far / path.name, path.read_bytes())
             if not is_intact(far):
                 raise DeliveryError(f"the copy {far} does not agree with its checksums")
 
 
-class Rsync:
-    def __init__(self, target: str, key_file: Path | None, station: str) -> None:
-        self._target, self._station = target if target.endswith(":") else f"{target.rstrip('/')}/", station
-        ssh = ["ssh", "-o", "BatchMode=yes", "-o", "ConnectTimeout=30", *(["-i", str(key_file)] if key_file else [])]
-        self._options = [] if target.startswith("rsync://") or "::" in target else ["--rsh", shlex.join(ssh)]
-
-    def probe(self) -> None:
-        self._rsync(["--list-only", self._target])
-
-    def copy(self, root: Path, names: Sequence[PurePath]) -> None:
-        places = [*(f"{root}/./{name}" for name in names), f"{self._target}{self._station}/"]
-        options = ["--recursive", "--relative", "--checksum"]
-        self._rsync([*options, "--partial", *places])
-        # A second pass reads the far files, and names those that it would have to send again.
-        if differing := self._rsync([*options, "--dry-run", "--out-format=%n", *places]).split():
-            raise DeliveryError(f"the copy of {differing[0]} does not agree with its checksum")
-
-    def _rsync(self, arguments: Sequence[str]) -> str:
-        command = ["rsync", "--no-motd", f"--timeout={_STALLED_S}", *self._options, *arguments]
-        try:
-            result = subprocess.run(
-                command,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                stdin=subprocess.DEVNULL,
-                timeout=_LONGEST_RSYNC_S,
-                start_new_session=True,  # Without a terminal, it cannot ask for a password.
-            )
-        except FileNotFoundError:
-            raise DeliveryError("rsync is not installed") from None
-        except subprocess.TimeoutExpired:
-            raise DeliveryError("rsync did not finish") from None
-        if result.returncode:
-            raise DeliveryError(
-                (result.stderr.strip() or f"rsync ended with {result.returncode}").splitlines()[0][:300]
-            )
-        return result.stdout
+def _holds_something_else(far: Path, item: Path) -> bool:
+    """Anything but a copy of `item`, which may be damaged or cut short."""
+    if not far.is_dir():
+        return os.path.lexists(far)
+    names = {path.name for path in far.iterdir()}
+    return not names <= {path.name for path in item.iterdir()} or any(
+        not (item / name).read_bytes().startswith((far / name).read_bytes()) for name in names & {ABOUT_FILE, SUMS_FILE}
+    )
 
 
 def far_end(config: Config) -> FarEnd:
@@ -107,10 +85,12 @@ class Transfer:
     name = "far end"
 
     def __init__(self, config: Config, shelf: Shelf, clock: Clock) -> None:
-        self._shelf, self._far_end = shelf, far_end(config)
+        self._station, self._shelf, self._far_end = config.station.name, shelf, far_end(config)
         advice = "Check the mount or the link, and the room there. The items wait here."
         self._outage = Outage("archive", self.name, advice, config.alerts.undelivered_after_s, clock)
         self._damaged: set[PurePath] = set()
+        self._failures: Counter[PurePath] = Counter()
+        self._is_failing = False
 
     @property
     def problem(self) -> str | None:
@@ -118,26 +98,67 @@ class Transfer:
 
     def step(self, store: Store, alerts: Alerts) -> float:
         local = [item for item in self._shelf.items() if not item.copied]
-        self._damaged &= {item.name for item in local if self._shelf.folder(item).exists()}
-        waiting = [item for item in local if item.name not in self._damaged and self._shelf.folder(item).exists()]
-        batch = waiting[:_ITEMS_AT_A_TIME]
-        if damaged := [item for item in batch if not is_intact(self._shelf.folder(item))]:
-            self._damaged |= {item.name for item in damaged}
-            message = f"{self._shelf.folder(damaged[0])} does not agree with its checksums, so it is not copied."
-            alerts.set("archive", "checksum", f"{message} Check the disk, then move or delete the item.")
+        names = {item.name for item in local}
+        self._damaged &= names
+        self._failures = Counter({name: count for name, count in self._failures.items() if name in names})
+        waiting = [item for item in local if item.name not in self._damaged]
+        batch = self._next_batch(waiting)
+        doubtful = [item for item in batch if not is_intact(self._shelf.folder(item))]
+        if vanished := [item for item in local if item.name in self._damaged and self._shelf.has_vanished(item)]:
+            doubtful += vanished
+        for item in doubtful:
+            self._set_aside(item, store, alerts)
+        if not self._damaged:
+            alerts.clear("archive", "checksum")
+        if doubtful:
             return 0.0
-        if not batch:
-            if not self._damaged:
-                alerts.clear("archive", "checksum")
-            return _IDLE_S
-        try:
-            self._far_end.copy(self._shelf.folder(batch[0]).parents[2], [item.name for item in batch])
-        except (DeliveryError, OSError) as error:
-            return self._outage.failed(str(error), alerts)
-        self._outage.worked(alerts)
-        for item in batch:
-            self._shelf.mark_copied(item)
-        return 0.0
+        copied, problem = self._copy(batch) if batch else (0, None)
+        self._is_failing = bool(problem) and not copied
+        if problem:
+            wait_s = self._outage.failed(problem, alerts)
+            return 0.0 if copied else wait_s
+        if not self._failures.keys() - self._damaged - {item.name for item in batch}:
+            self._outage.worked(alerts)
+        return 0.0 if batch else _IDLE_S
 
     def close(self) -> None:
         """No connection outlasts a batch."""
+
+    def _next_batch(self, waiting: Sequence[Shelved]) -> list[Shelved]:
+        """Those that have failed go last, and after a failure one goes alone, so that no item holds up another."""
+        untried = [item for item in waiting if item.name not in self._failures]
+        in_turn = untried or sorted(waiting, key=lambda item: self._failures[item.name])
+        return in_turn[: 1 if self._is_failing else _ITEMS_AT_A_TIME]
+
+    def _set_aside(self, item: Shelved, store: Store, alerts: Alerts) -> None:
+        folder = self._shelf.folder(item)
+        if self._shelf.has_vanished(item):
+            commit_gaps(store, self._station, [item_gap(item.name.parts[0], item.time_s, 0, "damaged")])
+            self._shelf.delete(item)
+            self._damaged.discard(item.name)
+        elif os.path.lexists(folder):  # Otherwise the keeper has just deleted it.
+            self._damaged.add(item.name)
+            message = f"{folder} cannot be read or does not agree with its checksums, so it is not copied."
+            alerts.set("archive", "checksum", storable_text(f"{message} Check the disk, then move or delete the item."))
+
+    def _copy(self, batch: Sequence[Shelved]) -> tuple[int, str | None]:
+        """Returns how many were copied, and why others were not."""
+        try:
+            self._far_end.copy(self._shelf.folder(batch[0]).parents[2], [item.name for item in batch])
+            for item in batch:
+                self._shelf.mark_copied(item)
+        except Exception as error:
+            if len(batch) > 1 and self._is_there():
+                outcomes = [self._copy([item]) for item in batch if self._shelf.folder(item).exists()]
+                return sum(count for count, _ in outcomes), next((each for _, each in outcomes if each), None)
+            if len(batch) == 1:
+                self._failures[batch[0].name] += 1
+            return 0, str(error) if isinstance(error, DeliveryError | OSError) else repr(error)
+        return len(batch), None
+
+    def _is_there(self) -> bool:
+        try:
+            self._far_end.probe()
+        except (DeliveryError, OSError):
+            return False
+        return True

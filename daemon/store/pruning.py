@@ -1,14 +1,27 @@
-"""Deleting the bulk of the store, a little at a time."""
+"""Deleting the bulk of the store, a little at a time.
 
-from collections.abc import Sequence
+The rows are chosen before the write lock is taken, because the station's loop waits for that lock only briefly.
+"""
+
+import contextlib
+import itertools
+import math
+import sqlite3
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 
 from daemon.records import Gap, History, Level, Record
-from daemon.store.backlog import Backlog
+from daemon.store.backlog import Backlog, IdRange, merged
+from daemon.store.gaps import insert_gap, make_gap
 from daemon.store.store import Store
 
 BULK: tuple[type[Record], ...] = (Level, History)
-_ROWS_AT_A_TIME = 5000
+STEADY_S = 600.0  # A longer step between two rows is a break in the recording, or a jump of the clock.
+_ROWS_AT_A_TIME = 2000
+_PAGES_AT_A_TIME = 256
 _ALWAYS_KEPT_S = 86400
+_LONGEST_BREAK_S = 30 * 86400
+_RANGES_IN_QUERY = 50
 
 
 def spare_bytes(store: Store) -> int:
@@ -16,28 +29,93 @@ def spare_bytes(store: Store) -> int:
     return int(store.connection.execute(query).fetchone()[0])
 
 
+def shrink(store: Store) -> bool:
+    """Give some empty pages back to the disk. Returns False if there are none, or the store was made unable to."""
+    before_bytes = spare_bytes(store)
+    if before_bytes and store.connection.execute("PRAGMA auto_vacuum").fetchone()[0]:
+        store.connection.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_A_TIME})")
+        store.connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()  # Only this shortens the file.
+    return spare_bytes(store) < before_bytes
+
+
 def delete_delivered(store: Store, record_type: type[Record], before_s: float, destinations: Sequence[str]) -> bool:
-    """Returns whether there may be more."""
-    last_id = min(
-        [store.last_id(record_type), *(Backlog(store, each).delivered_up_to(record_type) for each in destinations)]
-    )
-    table = record_type.kind
-    oldest = f"SELECT id FROM {table} WHERE time_s < ? ORDER BY time_s LIMIT {_ROWS_AT_A_TIME}"
+    """Records that were put off or set aside stay. Returns whether there may be more."""
+    undelivered = [Backlog(store, each).undelivered(record_type) for each in destinations]
+    last_id = min([store.last_id(record_type), *(cursor for cursor, _ in undelivered)])
+    spared = merged(each for _, ranges in undelivered for each in ranges)
+    # SQLite passes over the long ranges much faster than Python, but takes only so many conditions.
+    longest = sorted(spared, key=lambda each: each[0] - each[1])[:_RANGES_IN_QUERY]
+    outside = "".join(f" AND +id NOT BETWEEN {first} AND {last}" for first, last in longest)
+    query = f"SELECT id FROM {record_type.kind} WHERE time_s < ? AND +id <= ?{outside} ORDER BY time_s"
+    with contextlib.closing(store.connection.execute(query, [before_s, last_id])) as rows:
+        ids = list(itertools.islice((row[0] for row in rows if not _is_within(row[0], spared)), _ROWS_AT_A_TIME))
     with store.connection:
-        query = f"DELETE FROM {table} WHERE id IN ({oldest}) AND +id <= ?"
-        return store.connection.execute(query, [before_s, last_id]).rowcount > 0
+        _delete(store, record_type, ids)
+    return bool(ids)
 
 
-def delete_oldest(store: Store, record_type: type[Record]) -> bool:
-    """Delivered or not, but never those of the last day. It stages a gap, and returns whether it deleted any."""
-    table, before_s = record_type.kind, (store.newest_time_s(record_type) or 0) - _ALWAYS_KEPT_S
-    oldest = f"SELECT time_s FROM {table} WHERE time_s < ? ORDER BY time_s LIMIT {_ROWS_AT_A_TIME}"
-    from_s, until_s = store.connection.execute(
-        f"SELECT min(time_s), max(time_s) FROM ({oldest})", [before_s]
-    ).fetchone()
-    if from_s is None:
-        return False
+def delete_oldest(
+    store: Store, record_type: type[Record], before_s: float = math.inf, longest_break_s: float = _LONGEST_BREAK_S
+) -> bool:
+    """The first to have been stored, delivered or not, with a gap in the same transaction. Returns whether any went.
+
+    Those from `before_s` on stay, and so does the last day of the recording. In measuring that day, a step of more
+    than `longest_break_s` is taken for a wrong clock, and counts as no time.
+    """
+    duration = "duration_s" if "duration_s" in record_type.model_fields else "0"
+    rows = store.connection.execute(
+        f"SELECT id, station, time_s, coalesce({duration}, 0) AS duration_s FROM {record_type.kind} "
+        f"WHERE id <= ? AND +time_s < ? ORDER BY id LIMIT {_ROWS_AT_A_TIME}",
+        [_id_before_last_day(store, record_type, longest_break_s), before_s],
+    ).fetchall()
     with store.connection:
-        store.connection.execute(f"DELETE FROM {table} WHERE time_s <= ?", [until_s])
-    store.add(Gap(time_s=from_s, source=table, duration_s=until_s - from_s, cause="disk"))
-    return True
+        _delete(store, record_type, [row["id"] for row in rows])
+        for gap in _gaps(record_type, rows):
+            insert_gap(store, rows[0]["station"], gap)
+    return bool(rows)
+
+
+def delete_first(store: Store, record_type: type[Record]) -> None:
+    """Whatever their time, and without a gap."""
+    query = f"SELECT id FROM {record_type.kind} ORDER BY id LIMIT {_ROWS_AT_A_TIME}"
+    ids = [row[0] for row in store.connection.execute(query)]
+    with store.connection:
+        _delete(store, record_type, ids)
+
+
+def _delete(store: Store, record_type: type[Record], ids: Sequence[int]) -> None:
+    # Few statements: each makes this thread wait for Python's own lock again, while it holds the store's.
+    if ids:
+        store.connection.execute(f"DELETE FROM {record_type.kind} WHERE id IN ({','.join(map(str, ids))})")
+
+
+def _is_within(row_id: int, ranges: Sequence[IdRange]) -> bool:
+    index = bisect_right(ranges, row_id, key=lambda each: each[0])
+    return index > 0 and row_id <= ranges[index - 1][1]
+
+
+def _id_before_last_day(store: Store, record_type: type[Record], longest_break_s: float) -> int:
+    """Goes back from the last row, in long strides where the time runs steadily. 0 if there is no more than a day."""
+    query = f"SELECT id, time_s FROM {record_type.kind} WHERE id <= ? AND time_s < 1e300 ORDER BY id DESC LIMIT 1"
+    row = store.connection.execute(query, [store.last_id(record_type)]).fetchone()
+    age_s, stride = 0.0, 1
+    while row and age_s <= _ALWAYS_KEPT_S:
+        earlier = store.connection.execute(query, [row["id"] - stride]).fetchone()
+        step_s = row["time_s"] - earlier["time_s"] if earlier else math.inf
+        if abs(step_s) > STEADY_S and stride > 1:
+            stride //= 2
+            continue
+        age_s += step_s if abs(step_s) <= longest_break_s else 0  # A jump and its correction cancel.
+        row, stride = earlier, 2 * stride
+    return int(row["id"]) if row else 0
+
+
+def _gaps(record_type: type[Record], rows: Sequence[sqlite3.Row]) -> Iterator[Gap]:
+    """One for each stretch of time, so that a row with a wrong time does not make a gap of years."""
+    spans: list[tuple[float, float]] = []
+    for from_s, until_s in sorted((row["time_s"], row["time_s"] + row["duration_s"]) for row in rows):
+        if spans and from_s - spans[-1][1] <= _ALWAYS_KEPT_S:
+            spans[-1] = (spans[-1][0], max(spans[-1][1], until_s))
+        else:
+            spans.append((from_s, until_s))
+    return (make_gap(record_type.kind, from_s, until_s - from_s, "disk") for from_s, until_s in spans)

@@ -1,45 +1,30 @@
 """The archive, its far copy, and the room on the disk."""
 
+import errno
 import json
 import math
+import os
 import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
-from acquisition.simulated.clock import SimulatedClock
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.archive import transfer
 from daemon.archive.items import Item, is_intact, read_item
-from daemon.archive.keeper import Keeper
 from daemon.archive.shelf import Shelf
 from daemon.archive.transfer import Transfer
 from daemon.records import Alert, Excess, Gap, Level, Transmission
-from daemon.runtime.jobs import InlineJob
-from daemon.services.alerts import Alerts
+from daemon.reprocess.finding import find_items
 from daemon.simulation.simulation import simulating
 from daemon.store.store import Store
 from tests.support.commands import json_lines
-from tests.support.servers import Server, program
+from tests.support.rooms import DAY_S, NOON_S, Room, RsyncDaemon
 from tests.support.stations import small_station, stored
-
-NOON_S = 1_780_308_000
-DAY_S = 86400
-
-
-class RsyncDaemon(Server):
-    def command(self):
-        (self.folder / "far").mkdir(exist_ok=True)
-        config = self.folder / "rsyncd.conf"
-        config.write_text(f"use chroot = no\n[far]\npath = {self.folder}/far\nread only = no\n{self.identity()}")
-        listen = ["--address=127.0.0.1", f"--port={self.port}"]
-        return [program("rsync"), "--daemon", "--no-detach", f"--config={config}", "--log-file=/dev/null", *listen]
-
-    def identity(self):
-        """As root it would otherwise become a user who cannot write to the test's folder."""
-        return "uid = 0\ngid = 0\n" if self.folder.stat().st_uid == 0 else ""
 
 
 @pytest.fixture(scope="module")
@@ -94,42 +79,6 @@ def test_raw_weather_can_be_read_again(archived, tmp_path):
     (tmp_path / "sonic").write_bytes(item.raw["instrument-1.raw"])
     (means,) = json_lines("met", tmp_path / "sonic", "--instrument", "gill-windsonic")
     assert (means["samples"], means["rejected"]) == (pytest.approx(150, abs=5), 0)
-
-
-class Room:
-    """A keeper on a disk of `size_bytes`, on which only the archive takes room."""
-
-    def __init__(self, folder, **changes):
-        self.config, self.size_bytes = small_station(**changes), 10**12
-        self.store, self.clock = Store(folder / "farfield.sqlite3", "small", durable=False), SimulatedClock(NOON_S)
-        self.alerts, self.shelf = Alerts(self.store, self.clock), Shelf(folder)
-        self.keeper = Keeper(self.config, self.shelf, self.free_bytes, self.clock)
-        self._job = InlineJob(self.keeper, self.store, self.alerts, self.clock)
-
-    def free_bytes(self):
-        return self.size_bytes - sum(item.size_bytes for item in self.shelf.items())
-
-    def add(self, *days_ago):
-        """Items of a little over 200 kB."""
-        for days in days_ago:
-            noise = np.random.default_rng(days).bytes(200_000)
-            self.keeper.put(Item("weather", NOON_S - DAY_S * days, 600, {}, raw={"a.raw": noise}))
-            self.tidy(1)
-
-    def tidy(self, rounds=3):
-        for _ in range(3 * rounds):
-            self.clock.sleep(110)
-            self._job.step()
-            self.store.commit()
-
-    def copy(self):
-        sender = Transfer(self.config, self.shelf, self.clock)
-        while not sender.step(self.store, self.alerts):
-            pass
-        return sender.problem
-
-    def ages(self):
-        return [((NOON_S - item.time_s) / DAY_S, item.copied) for item in self.shelf.items()]
 
 
 def test_nothing_is_deleted_before_its_far_copy_agrees(tmp_path, monkeypatch):
@@ -217,3 +166,143 @@ def test_old_levels_go_only_when_every_server_has_them(tmp_path):
             room.store.advance("mqtt", room.store.after(Level, 0, delivered))
         room.tidy()
         assert len(stored(room.store, Level)) == left
+
+
+@pytest.fixture(params=["folder", "rsync", "rsync that allows no reading"])
+def far_room(request, tmp_path, tmp_path_factory):
+    """A room, and the folder at its far end."""
+    server = RsyncDaemon(tmp_path_factory.mktemp("server"))
+    far = server.folder / "far"
+    if request.param == "folder":
+        far.mkdir()
+        yield Room(tmp_path, archive={"folder": far}), far / "small"
+    else:
+        server.settings = "" if request.param == "rsync" else "write only = yes"
+        with server:
+            yield Room(tmp_path, archive={"rsync": f"rsync://127.0.0.1:{server.port}/far"}), far / "small"
+
+
+def copy_for_a_while(room, steps=8):
+    sender = Transfer(room.config, room.shelf, room.clock)
+    for _ in range(steps):
+        sender.step(room.store, room.alerts)
+        room.clock.sleep(120)
+        room.store.commit()
+
+
+def test_an_item_whose_name_is_taken_at_the_far_end_goes_beside_the_other(far_room):
+    room, far = far_room
+    room.shelf.add(Item("background", 450, 10, {}, raw={"a.raw": b"first boot"}))
+    room.copy()
+    room.shelf.delete(room.shelf.items()[0])
+    room.shelf.add(Item("background", 450, 10, {}, raw={"b.raw": b"second boot"}))
+    room.add(1)
+    room.copy()
+    assert [item.copied for item in room.shelf.items()] == [True, True]
+    found = [read_item(each.folder).raw for each in find_items([far], "background")]
+    assert found == [{"a.raw": b"first boot"}, {"b.raw": b"second boot"}]
+
+
+def test_an_item_that_the_far_end_cannot_take_holds_up_no_other(far_room):
+    room, far = far_room
+    room.add(3, 2, 1)
+    blocked = far / room.shelf.items()[1].name / "a.raw.gz"
+    (blocked / "in the way").mkdir(parents=True)
+    copy_for_a_while(room, 12)
+    assert room.ages() == [(3, True), (2, False), (1, True)]
+    assert room.alerts.is_raised("archive", "far end")
+    shutil.rmtree(blocked)
+    copy_for_a_while(room, 2)
+    assert room.ages() == [(3, True), (2, True), (1, True)]
+    assert not room.alerts.is_raised("archive")
+
+
+def test_strays_and_odd_names_in_the_archive_stop_nothing(far_room, tmp_path):
+    room, far = far_room
+    room.add(4, 3, 2)
+    odd, unreadable, dangling = map(room.shelf.folder, room.shelf.items())
+    odd.rename(f"{odd}-k\udce4si [1]*")
+    (unreadable / "SHA256SUMS").unlink()
+    (unreadable / "SHA256SUMS").mkdir()
+    unreadable.rename(f"{unreadable}-\udce4")
+    (dangling / "link").symlink_to("nowhere")
+    (tmp_path / "archive" / "partial").write_text("stray")
+    (tmp_path / "archive" / "local" / "weather" / "2026-05-31").write_text("stray")
+    room = Room(tmp_path, archive=room.config.archive.model_dump(exclude_none=True))
+    room.add(1)
+    copy_for_a_while(room, 4)
+    assert room.ages() == [(4, True), (3, False), (2, False), (1, True)]
+    assert [is_intact(item) for item in far.glob("*/*/*")] == [True, True]
+    assert room.alerts.is_raised("archive", "checksum")
+
+
+def test_an_item_that_vanishes_before_it_is_copied_leaves_a_gap(tmp_path):
+    (tmp_path / "mount").mkdir()
+    room = Room(tmp_path, archive={"folder": tmp_path / "mount"})
+    room.add(2, 1)
+    shutil.rmtree(room.shelf.folder(room.shelf.items()[0]))
+    copy_for_a_while(room)
+    assert [(gap.time_s, gap.cause) for gap in stored(room.store, Gap)] == [(NOON_S - 2 * DAY_S, "damaged")]
+    assert room.ages() == [(1, True)]
+
+
+def test_an_item_that_cannot_be_deleted_is_reported_and_the_others_go(tmp_path, monkeypatch):
+    room, rename = Room(tmp_path, archive={"keep_days": 5}), Path.rename
+    room.add(3, 2)
+    stuck = room.shelf.folder(room.shelf.items()[0])
+
+    def refusing(path, target):
+        if path == stuck:
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "rename", refusing)
+    room.clock.sleep(9 * DAY_S)
+    room.tidy()
+    assert list(tmp_path.glob("archive/local/*/*/*")) == [stuck]
+    assert str(stuck) in room.alerts.get("archive", "deleting").message
+
+
+def test_an_item_that_cannot_be_written_leaves_a_gap_and_one_without_a_date_is_kept(tmp_path):
+    room = Room(tmp_path)
+    for time_s, about in ((NOON_S, {"no JSON": object()}), (1e15, {}), (math.nan, {}), (NOON_S + 60, {})):
+        room.keeper.put(Item("shots", time_s, 10, about))
+    room.tidy(1)
+    assert len(room.shelf.items()) == 3
+    assert [(gap.time_s, gap.cause) for gap in stored(room.store, Gap)] == [(NOON_S, "damaged")]
+    assert room.alerts.is_raised("archive", "item")
+
+
+def test_an_item_that_a_power_cut_leaves_half_written_gets_a_gap(tmp_path, monkeypatch):
+    with monkeypatch.context() as cut:
+        cut.setattr(os, "fsync", lambda _: sys.exit())
+        with pytest.raises(SystemExit):
+            Shelf(tmp_path).add(Item("shots", NOON_S, 80, {}))
+    room = Room(tmp_path)
+    room.tidy()
+    assert [(gap.source, gap.time_s, gap.duration_s) for gap in stored(room.store, Gap)] == [
+        ("archive:shots", NOON_S, 80)
+    ]
+    assert list(tmp_path.glob("archive/*")) == []
+
+
+def test_a_burst_of_small_items_is_kept_whole(tmp_path):
+    room = Room(tmp_path)
+    for hour in range(100):
+        room.keeper.put(Item("transmissions", NOON_S + 3600 * hour, 0, {}))
+    room.tidy(1)
+    assert (len(room.shelf.items()), stored(room.store, Gap)) == (100, [])
+
+
+def test_a_real_overflow_has_an_alert_and_gaps_with_its_cause(tmp_path, monkeypatch):
+    room, written = Room(tmp_path), []
+    monkeypatch.setattr(room.shelf, "add", written.append)
+    audio = np.broadcast_to(np.float32(0), (16, 1_000_000))  # It counts as 64 MB.
+    for hour in range(10):
+        room.keeper.put(Item("shots", NOON_S + 3600 * hour, 80, {}, audio))
+    room.tidy(1)
+    assert [gap.cause for gap in stored(room.store, Gap)] == ["overload"] * 7
+    assert len(written) == 3
+    assert room.alerts.is_raised("archive", "queue")
+    room.tidy()
+    assert not room.alerts.is_raised("archive")

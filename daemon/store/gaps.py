@@ -1,0 +1,47 @@
+"""Gaps that go straight into the store, because what they tell of is about to be deleted."""
+
+import math
+from collections.abc import Iterable
+
+from acquisition.clock import EARLIEST_PLAUSIBLE_S, is_plausible
+from daemon.records import Gap, GapCause, Level
+from daemon.store.formats import storable_text
+from daemon.store.store import Store
+from daemon.store.tables import insert_statement, to_row
+
+
+def make_gap(source: str, time_s: float, duration_s: float, cause: GapCause) -> Gap:
+    """It takes any numbers, since they may be what was wrong with the lost item."""
+    time_s, duration_s = (each if math.isfinite(each) else 0.0 for each in (time_s, duration_s))
+    return Gap(time_s=time_s, source=storable_text(source), duration_s=duration_s, cause=cause)
+
+
+def insert_gap(store: Store, station: str, gap: Gap) -> None:
+    """Within the caller's transaction.
+
+    A gap whose time cannot be right is put at the last known time, without a duration. Each gets a millisecond of its
+    own, since InfluxDB keeps only one point for a source and time.
+    """
+    execute, time_s, duration_s = store.connection.execute, gap.time_s, gap.duration_s
+    if not is_plausible(time_s):
+        (last_s,) = execute(f"SELECT (SELECT time_s FROM {Level.kind} ORDER BY id DESC LIMIT 1)").fetchone()
+        time_s, duration_s = last_s if is_plausible(last_s or 0) else EARLIEST_PLAUSIBLE_S + 60, 0.0
+    nearby = f"SELECT time_s FROM {Gap.kind} WHERE time_s BETWEEN ? AND ? AND source = ?"
+    taken_ms = {round(1000 * row[0]) for row in execute(nearby, [time_s - 60, time_s + 0.001, gap.source])}
+    while round(1000 * time_s) in taken_ms:
+        time_s, duration_s = time_s - 0.001, duration_s + 0.001
+    moved = gap.model_copy(update={"time_s": time_s, "duration_s": duration_s})
+    execute(insert_statement(Gap), to_row(station, moved))
+
+
+def commit_gaps(store: Store, station: str, gaps: Iterable[Gap]) -> None:
+    """They are on the disk when it returns, so that a file may then be deleted. Raises sqlite3.Error."""
+    execute = store.connection.execute
+    (synchronous,) = execute("PRAGMA synchronous").fetchone()
+    execute("PRAGMA synchronous = FULL")
+    try:
+        with store.connection:
+            for gap in gaps:
+                insert_gap(store, station, gap)
+    finally:
+        execute(f"PRAGMA synchronous = {synchronous}")
