@@ -42,6 +42,7 @@ from daemon.shot.results import Results
 from daemon.shot.scheduler import Scheduler
 from daemon.shot.sequence import Rig
 from daemon.shot.signals import Signals
+from daemon.store.gaps import spread_staged_gaps
 from daemon.store.store import Store
 from daemon.weather.service import WeatherService
 from daemon.weather.upper_air import AscentSource
@@ -159,6 +160,7 @@ class Station:
         self._residuals.run(ResidualWatch.step)
         next_slot_s = self.scheduler.next_slot_s if self.scheduler.has_slots else None
         self._health.run(lambda health: health.step(next_slot_s, self._link.service.awaited_shots if self._link else 0))
+        spread_staged_gaps(self._store)  # TEMP
         self._committer.step()
         if not self.alerts.is_raised("store"):
             self.time.save()
@@ -222,9 +224,10 @@ class Station:
         config, keep_only = self._config, self.alerts.keep_only
         names = [each.name for each in config.destinations] + [each.name for each in config.notify]
         keep_only(["delivery", "backlog"], names + (["heartbeat"] if config.alerts.heartbeat_url else []))
-        keep_only(["rejected"], [f"{each.name}: {kind}" for each in config.destinations for kind in each.kinds])
+        kinds = [f"{each.name}: {kind}" for each in config.destinations for kind in each.kinds]
+        keep_only(["rejected"], kinds + [f"{each.name}: messages" for each in config.notify])
         keep_only(["peer", "link_message", "link_config", "link_record"], [config.link.peer] if config.link else [])
         if not config.link:
             self.time.forget_peer()
         if not config.archive.has_far_end:
-            keep_only(["archive"], ["writing", "budget"])
+            keep_only(["archive"], ["writing", "budget", "queue", "item", "deleting"])

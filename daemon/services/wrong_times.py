@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from acquisition.clock import EARLIEST_PLAUSIBLE_S, Clock, is_plausible
 from daemon.config.schema import Config
-from daemon.records import Gap, Health
+from daemon.records import Gap, Health, Level
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.runtime.trusted_time import LARGEST_DOUBT_S, LARGEST_DRIFT, SMALLEST_STEP_S, Trust
 from daemon.services.alerts import Alerts
@@ -39,6 +39,8 @@ class _Stretch(BaseModel):
     until_s: float = 0.0
     last_ids: dict[str, int] = {}
     was_synchronised: bool = False
+    was_trusted: bool = False
+    right_until_s: float | None = None  # the end of the last level before it that had a trusted time
 
 
 class _Move(BaseModel):
@@ -95,9 +97,6 @@ class WrongTimes:
     def _follow(self, now: Trust) -> None:
         memory, old = self._memory, self._memory.current
         if old and old.boot_id == now.boot_id and abs(old.boot_time_s - now.boot_time_s) <= SMALLEST_STEP_S:
-            if now.basis == "synchronised" and not old.was_synchronised:
-                old.was_synchronised = True
-                self._saved.note_change()
             return
         ids = last_ids(self._store)
         if old and is_plausible(old.from_s):  # The records of an implausible time never reached the store.
@@ -112,12 +111,22 @@ class WrongTimes:
             boot_time_s=now.boot_time_s,
             from_s=now.now_s,
             after_ids=ids,
-            was_synchronised=now.basis == "synchronised",
+            right_until_s=self._right_until_s(old),
         )
         self._saved.note_change()
 
+    def _right_until_s(self, old: _Stretch | None) -> float | None:
+        level = self._store.last(Level)
+        if level and (old is None or (old.was_trusted and self._store.last_id(Level) > old.after_ids[Level.kind])):
+            return level.time_s + level.duration_s
+        return old.right_until_s if old else None
+
     def _settle(self, now: Trust) -> None:
-        memory = self._memory
+        memory, current = self._memory, self._memory.current
+        assert current
+        if not current.was_trusted or (now.basis == "synchronised" and not current.was_synchronised):
+            current.was_trusted, current.was_synchronised = True, now.basis == "synchronised"
+            self._saved.note_change()
         while memory.unjudged:
             self._judge(memory.unjudged.pop(0), now)
             self._saved.note_change()
@@ -151,8 +160,8 @@ class WrongTimes:
     def _withdraw(self, stretch: _Stretch, from_s: float, ahead_s: float, now: Trust) -> None:
         self._memory.moves.append(_Move(after_ids=stretch.after_ids, last_ids=stretch.last_ids, from_s=from_s))
         start_s, end_s = max(from_s, stretch.from_s) - ahead_s, stretch.until_s - ahead_s
-        if stretch.boot_id != now.boot_id:
-            start_s = min(start_s, self._memory.trusted_s or start_s)
+        if from_s <= stretch.from_s:  # Its first gap is moved too, and that told of the time before it.
+            start_s = min(start_s, stretch.right_until_s or start_s)
         start_s -= start_s % self._period_s  # The weather period that was under way goes with them.
         self._store.add(Gap(time_s=start_s, source="clock", duration_s=end_s - start_s, cause="wrong_time"))
 

@@ -1,4 +1,4 @@
-"""Gaps that go straight into the store, because what they tell of is about to be deleted."""
+"""Gaps that must not be lost. Some go straight into the store, because what they tell of is about to be deleted."""
 
 import math
 from collections.abc import Iterable
@@ -26,12 +26,29 @@ def insert_gap(store: Store, station: str, gap: Gap) -> None:
     if not is_plausible(time_s):
         (last_s,) = execute(f"SELECT (SELECT time_s FROM {Level.kind} ORDER BY id DESC LIMIT 1)").fetchone()
         time_s, duration_s = last_s if is_plausible(last_s or 0) else EARLIEST_PLAUSIBLE_S + 60, 0.0
+    moved = _at_a_free_time(store, gap.model_copy(update={"time_s": time_s, "duration_s": duration_s}))
+    execute(insert_statement(Gap), to_row(station, moved))
+
+
+def spread_staged_gaps(store: Store) -> None:
+    """After a step of the clock two gaps can begin at one time, and neither may be put aside as a repeat."""
+    earlier: list[Gap] = []
+    for index, record in enumerate(store.staged):
+        if isinstance(record, Gap):
+            store.staged[index] = gap = _at_a_free_time(store, record, earlier)
+            earlier.append(gap)
+
+
+def _at_a_free_time(store: Store, gap: Gap, staged: Iterable[Gap] = ()) -> Gap:
+    time_s, duration_s = gap.time_s, gap.duration_s
     nearby = f"SELECT time_s FROM {Gap.kind} WHERE time_s BETWEEN ? AND ? AND source = ?"
-    taken_ms = {round(1000 * row[0]) for row in execute(nearby, [time_s - 60, time_s + 0.001, gap.source])}
+    taken_s = [row[0] for row in store.connection.execute(nearby, [time_s - 60, time_s + 0.001, gap.source])]
+    taken_ms = {
+        round(1000 * each) for each in (*taken_s, *(each.time_s for each in staged if each.source == gap.source))
+    }
     while round(1000 * time_s) in taken_ms:
         time_s, duration_s = time_s - 0.001, duration_s + 0.001
-    moved = gap.model_copy(update={"time_s": time_s, "duration_s": duration_s})
-    execute(insert_statement(Gap), to_row(station, moved))
+    return gap.model_copy(update={"time_s": time_s, "duration_s": duration_s})
 
 
 def commit_gaps(store: Store, station: str, gaps: Iterable[Gap]) -> None:

@@ -32,19 +32,31 @@ class Ledger:
         self._computer, self._broken, self._start_s = computer, broken, computer.now_s
         self._channel = computer.config.microphones[0].name
         self._levels, self._items, self._last_id = {}, [], 0
+        self._clock, self._wrong_since_s, self._wrong_ids, self._found_out_ids = None, None, [], set()
 
     def read_new_levels(self):
         """Returns the time and the LAeq of those that count as noise."""
         query = "SELECT id, time_s, duration_s, channel, activity, laeq_db FROM levels WHERE id > ?"
         noise, computer = [], self._computer
+        self._follow_clock()
         for self._last_id, time_s, duration_s, channel, activity, laeq_db in computer.daemon.store.connection.execute(
             query, [self._last_id]
         ):
             if channel == self._channel:
                 self._levels[self._last_id] = _Made(time_s, duration_s, time_s - computer.clock.error_s, laeq_db)
+                self._wrong_ids += [self._last_id] * (abs(time_s - computer.now_s) > 1000 < abs(computer.clock.error_s))
             if activity == "none" and laeq_db is not None:
                 noise.append((time_s, laeq_db))
         return noise
+
+    def _follow_clock(self):
+        """A station that sees its clock corrected knows which of its levels had a wrong time."""
+        computer, clock = self._computer, self._computer.clock
+        is_right = abs(clock.error_s) < 0.001 and clock.state().synchronised and not computer.troubles["store fails"]
+        if is_right and clock is self._clock and computer.now_s - self._wrong_since_s < 7 * _DAY_S:
+            self._found_out_ids.update(self._wrong_ids)
+        if is_right or clock is not self._clock:
+            self._clock, self._wrong_since_s, self._wrong_ids = clock, computer.now_s, []
 
     def note_item(self, item):
         self._items.append((item.kind, _Made(item.time_s, item.duration_s, item.time_s - self._computer.clock.error_s)))
@@ -71,6 +83,8 @@ class Ledger:
         kept = {each: (time_s, duration_s) for each, time_s, duration_s, _ in rows(folder, query)}
         untimed = {(time_s, laeq_db) for _, time_s, _, laeq_db in rows(folder / "untimed", query)}
         spans = [*kept.values(), *(span for source, *span in self._gaps if source in ("audio", "clock", "levels"))]
+        for number in sorted(self._found_out_ids & kept.keys()):
+            self._broken(f"the level of {kept[number][0]} stays, although its time has proved wrong")
         for number, level in self._levels.items():
             if number in kept or (level.time_s, level.laeq_db) in untimed or self._has_gap("levels", level.time_s):
                 continue
@@ -79,9 +93,11 @@ class Ledger:
                 self._broken(f"the level of {level.time_s} was deleted before its time")
             elif ("levels", number) not in computer.server.got:
                 self._broken(f"the level of {level.time_s} was deleted although the server never took it")
-        covered_s = self._start_s + 2
+        covered_s, untimed_s = self._start_s + 2, {time_s for time_s, _ in untimed}
         for time_s, duration_s in [*sorted(map(tuple, spans)), (computer.now_s - 2, 0)]:
-            if covered_s + _LARGEST_HOLE_S < time_s <= computer.now_s:
+            # Where a clock that was stepped back catches up, the last second is a repeat in part.
+            is_repeat = time_s - covered_s < 1 and covered_s // 1 in untimed_s
+            if covered_s + _LARGEST_HOLE_S < time_s <= computer.now_s and not is_repeat:
                 self._broken(f"neither levels nor a gap cover {time_s - covered_s:.2f} s from {covered_s}")
             covered_s = max(covered_s, time_s + duration_s)
 
@@ -96,7 +112,7 @@ class Ledger:
         return self._computer.now_s - made.true_s > _DAY_S * days - 120
 
     def _has_gap(self, source, time_s):
-        return any(name == source and from_s <= time_s <= from_s + span_s for name, from_s, span_s in self._gaps)
+        return any(name == source and from_s <= time_s < from_s + span_s for name, from_s, span_s in self._gaps)
 
 
 _TRANSMISSIONS = "SELECT time_s FROM transmissions"
