@@ -1,6 +1,8 @@
-"""Text as editors and spreadsheets save it."""
+"""Text as editors and spreadsheets save it, and as messages can show it."""
 
 import codecs
+
+_MOST_CHARACTERS = 1000
 
 
 def detect_encoding(head: bytes) -> str:
@@ -13,3 +15,14 @@ def detect_encoding(head: bytes) -> str:
     if len(head) >= 8 and all(even) != all(odd) and not (any(even) and any(odd)):
         return "utf-16-le" if any(even) else "utf-16-be"
     return "utf-8-sig"
+
+
+def printable(text: str) -> str:
+    """Safe to store, log and send. A file name's bytes that are not UTF-8 are shown as escapes, such as `\\xe4`."""
+    shown = "".join(each if each.isprintable() else _escaped(each) for each in text[:_MOST_CHARACTERS])
+    return shown + "..." * (len(text) > _MOST_CHARACTERS)
+
+
+def _escaped(character: str) -> str:
+    # Python keeps such a byte as one of these code points.
+    return f"\\x{ord(character) - 0xDC00:02x}" if "\udc80" <= character <= "\udcff" else ascii(character)[1:-1]

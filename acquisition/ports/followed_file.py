@@ -1,6 +1,7 @@
 """A logger's file that grows, read as if it were a port."""
 
 import os
+import stat
 from pathlib import Path
 from typing import BinaryIO
 
@@ -28,6 +29,8 @@ class FollowedFile(ThreadedPort):
         """A quiet file is no better for being opened again."""
 
     def _connect_and_read(self) -> None:
+        if not stat.S_ISREG(self._path.stat().st_mode):
+            raise OSError("not a regular file")  # Opening a pipe would wait for ever.
         with self._path.open("rb") as file:
             self.fault = None
             size = os.fstat(file.fileno()).st_size
@@ -42,13 +45,13 @@ class FollowedFile(ThreadedPort):
             # Asked before reading, so that what is written just before a rotation is not missed.
             replaced = self._is_replaced(file)
             if len(self._chunks) >= _MOST_WAITING_CHUNKS:
-                self._closing.wait(_POLL_S / 5)
+                self._thread.wait(_POLL_S / 5)
             elif data := file.read(_CHUNK_BYTES):
                 self._deliver(data)
             elif replaced:
                 return
             else:
-                self._closing.wait(_POLL_S)
+                self._thread.wait(_POLL_S)
 
     def _is_replaced(self, file: BinaryIO) -> bool:
         try:

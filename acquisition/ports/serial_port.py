@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import termios
 import threading
 import time
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from acquisition.ports.threaded import PORT_ERRORS, ThreadedPort, describe_failu
 # Waking for each frame costs more than parsing it, so the bytes are left to gather in the kernel.
 _GATHER_S = 0.2
 _MOST_READS = 4096
+_LONGEST_WRITE_S = 2.0
 
 
 def describe_ports() -> list[tuple[str, str]]:
@@ -51,10 +53,12 @@ class SerialPort(ThreadedPort):
         settings = self._settings
         self._reopening.clear()
         with serial.serial_for_url(settings.url, settings.baud, timeout=0) as port:
+            if isinstance(port, serial.Serial):  # Not every kind of URL takes a limit.
+                port.write_timeout = _LONGEST_WRITE_S
             self.fault = None
             port.write(settings.greeting)
             next_poll_s = 0.0
-            while not (self._closing.wait(_GATHER_S) or self._reopening.is_set()):
+            while not (self._thread.wait(_GATHER_S) or self._reopening.is_set()):
                 if settings.poll and time.monotonic() >= next_poll_s:
                     next_poll_s = time.monotonic() + settings.poll_interval_s
                     port.write(settings.poll)
@@ -62,7 +66,11 @@ class SerialPort(ThreadedPort):
 
 
 class ControlLine:
-    """A relay on RTS or DTR. The port is open only while the relay is on, so a dying process releases it."""
+    """A relay on RTS or DTR. The port is open only while the relay is on, so a dying process releases it.
+
+    Linux raises both lines when it opens a port, before a program can choose, unless the port's speed is 0. So the
+    speed is set to 0, which the port remembers. Only the first opening after a boot or a new plugging raises both.
+    """
 
     def __init__(self, url: str, line: Literal["rts", "dtr"]) -> None:
         self._url, self._line = url, line
@@ -70,14 +78,25 @@ class ControlLine:
 
     def set(self, on: bool) -> None:
         if self._port is not None:
-            with contextlib.suppress(*PORT_ERRORS), self._port:
+            with contextlib.suppress(*PORT_ERRORS), contextlib.closing(self._port):
                 self._port.rts = self._port.dtr = False
             self._port = None
         if on:
             try:
-                port = serial.serial_for_url(self._url, do_not_open=True)
-                port.rts, port.dtr = self._line == "rts", self._line == "dtr"
-                port.open()
+                self._open()
             except PORT_ERRORS as error:
+                self.set(False)
                 raise AcquisitionError(describe_failure(self._url, error)) from error
-            self._port = port
+
+    def _open(self) -> None:
+        self._port = port = serial.serial_for_url(self._url, do_not_open=True)
+        port.rts, port.dtr = self._line == "rts", self._line == "dtr"
+        if not isinstance(port, serial.Serial):
+            port.open()
+            return
+        port.baudrate = 0
+        port.open()
+        # Linux lowers the lines at the last close only with HUPCL, and pyserial leaves that as it finds it.
+        attributes = termios.tcgetattr(port.fileno())
+        attributes[2] |= termios.HUPCL
+        termios.tcsetattr(port.fileno(), termios.TCSANOW, attributes)

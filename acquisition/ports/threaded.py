@@ -2,12 +2,13 @@
 
 import os
 import termios
-import threading
 from abc import ABC, abstractmethod
 from collections import deque
 
 from acquisition.clock import Clock
+from acquisition.kept_thread import KeptThread
 from acquisition.ports.port import Chunk
+from acquisition.text import printable
 
 PORT_ERRORS = (OSError, ValueError, termios.error)
 _MOST_CHUNKS = 3000
@@ -16,43 +17,53 @@ _SHORTEST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10.0
 
 def describe_failure(name: str, error: Exception) -> str:
     number = getattr(error, "errno", None)
-    return f"{name}: {os.strerror(number) if number else error}"
+    return printable(f"{name}: {os.strerror(number) if number else error}")
 
 
 class ThreadedPort(ABC):
     def __init__(self, name: str, clock: Clock) -> None:
-        self.fault: str | None = None
         self._name, self._clock = name, clock
         self._chunks: deque[Chunk] = deque()
         self._after_break = True
-        self._retry_s = 0.0
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._keep_reading, name=f"port {name}", daemon=True)
-        self._thread.start()
+        self._retry_s = _SHORTEST_RETRY_S
+        self._thread = KeptThread(name, self._open_once, lambda: self._retry_s)
+        self._closing = self._thread.closing
+        self._thread.tend()
+
+    @property
+    def fault(self) -> str | None:
+        return self._thread.tend()
+
+    @fault.setter
+    def fault(self, fault: str | None) -> None:
+        self._thread.fault = fault
 
     def read(self) -> list[Chunk]:
+        self._thread.tend()
         return [self._chunks.popleft() for _ in range(len(self._chunks))]
 
     def close(self) -> None:
-        self._closing.set()
-        self._thread.join(timeout=1)
+        self._thread.close(timeout_s=1)
 
     @abstractmethod
     def _connect_and_read(self) -> None:
-        """Clear `fault` once open, and `_deliver` until closing or until the port should be opened again."""
+        """Clear `fault` once open, and `_deliver` until closing or until the port should be opened again.
+
+        While nothing arrives, wait with `_thread.wait`, so that the thread is not taken to hang.
+        """
 
     def _deliver(self, data: bytes) -> None:
+        self._thread.beat()
         if len(self._chunks) >= _MOST_CHUNKS:
             self._after_break = True
         elif data:
             self._chunks.append(Chunk(self._clock.now_s(), data, self._after_break))
             self._after_break, self._retry_s = False, _SHORTEST_RETRY_S
 
-    def _keep_reading(self) -> None:
-        while not self._closing.wait(self._retry_s):
-            self._retry_s = min(2 * self._retry_s + _SHORTEST_RETRY_S, _LONGEST_RETRY_S)
-            self._after_break = True
-            try:
-                self._connect_and_read()
-            except PORT_ERRORS as error:
-                self.fault = describe_failure(self._name, error)
+    def _open_once(self) -> None:
+        self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+        self._after_break = True
+        try:
+            self._connect_and_read()
+        except PORT_ERRORS as error:
+            self.fault = describe_failure(self._name, error)

@@ -17,6 +17,8 @@ from acquisition.instruments.timestamps import STAMP, utc_s
 from acquisition.text import detect_encoding
 
 MAX_FILE_BYTES = 20_000_000
+_LOWEST_M, _HIGHEST_M = -500, 100_000
+_EARLIEST_S, _LATEST_S = -2_208_988_800, 7_258_118_400  # 1900 and 2200
 _WYOMING_HEIGHT = re.compile("geopotential.height.m", re.IGNORECASE)
 
 
@@ -75,13 +77,15 @@ def _within(value: float | None, lowest: float, highest: float) -> float | None:
 
 def _ascent(source: Literal["sodar", "radiosonde"], time_s: float, rows: Iterable[list[float | None]]) -> Ascent:
     """Each row is height, speed, direction and temperature. A sounding's heights are above the sea."""
+    if not _EARLIEST_S <= time_s <= _LATEST_S:
+        raise ValueError("a profile's date is not between 1900 and 2200")
     levels, count = {}, 0
     for count, (height_m, speed_m_s, direction_deg, temperature_c) in enumerate(rows, 1):  # noqa: B007
         wind = _within(speed_m_s, 0, 150), _within(direction_deg, 0, 360)
         wind = (None, None) if None in wind else wind
-        temperature_c = _within(temperature_c, -120, 60)
+        temperature_c, height_m = _within(temperature_c, -120, 60), _within(height_m, _LOWEST_M, _HIGHEST_M)
         if height_m is not None and (wind[0] is not None or temperature_c is not None):
-            levels[height_m] = (*wind, temperature_c)
+            levels[round(height_m, 2)] = (*wind, temperature_c)
     ground_m = min(levels, default=0) if source == "radiosonde" else 0
     rising = tuple(UpperLevel(height_m - ground_m, *levels[height_m]) for height_m in sorted(levels))
     return Ascent(source, time_s, rising, count - len(levels))

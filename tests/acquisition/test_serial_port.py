@@ -1,4 +1,5 @@
 import os
+import termios
 import tty
 from contextlib import closing
 
@@ -46,3 +47,24 @@ def test_the_control_line_is_asserted_only_while_on(monkeypatch):
 def test_a_missing_relay_port_is_named(tmp_path):
     with pytest.raises(AcquisitionError, match="relay: No such file"):
         ControlLine(str(tmp_path / "relay"), "rts").set(True)
+
+
+def test_the_relays_port_is_left_so_that_linux_neither_raises_its_lines_at_opening_nor_holds_them(tmp_path):
+    """A pseudo-terminal has no control lines, so this shows only the two settings that the kernel goes by."""
+    ends = plug_in(tmp_path / "relay")
+    line = ControlLine(str(tmp_path / "relay"), "rts")
+    for on in (True, False):
+        line.set(on)
+        _, _, control, _, _, speed, _ = termios.tcgetattr(ends[1])
+        assert (speed, bool(control & termios.HUPCL)) == (termios.B0, True)
+    for end in ends:
+        os.close(end)
+
+
+def test_a_port_that_takes_no_more_bytes_has_a_fault(tmp_path):
+    ends = plug_in(tmp_path / "port")
+    settings = PortSettings(str(tmp_path / "port"), 19200, poll=bytes(1_000_000), poll_interval_s=1)
+    with closing(SerialPort(settings, SystemClock())) as port:
+        assert "Write timeout" in wait_for(lambda: port.fault, "the fault", timeout_s=15)
+    for end in ends:
+        os.close(end)
