@@ -2,16 +2,26 @@
 
 import ctypes
 import subprocess
-import threading
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
+
+from acquisition.kept_thread import KeptThread
 
 _TIME_ERROR = 5  # What adjtimex returns while nothing disciplines the clock.
 _CHRONY_FOLDER = Path("/run/chrony")  # It exists while chronyd runs.
 _CHRONY_PORT = 323
 _CHRONY_ITSELF = "7F7F0101"  # The reference of a chronyd that serves its own free-running time.
 _ASK_EVERY_S = 20.0
+_LONGEST_ASKING_S = 15.0
+_LOOK_EVERY_S = 0.5  # for a step of the clock
+_SMALLEST_STEP_S = 0.002
+_MOST_READINGS = 10
+_POLLS_UNANSWERED = 8  # After so many, chrony itself calls a source unreachable.
+_POLLS_UNUSED = 32  # On a congested link, chrony can discard many answers in a row.
+_USUAL_POLL_S = 64.0
+_SHORTEST_PATIENCE_S = 15.0
 
 
 class ClockState(NamedTuple):
@@ -48,27 +58,84 @@ def chrony_state(port: int | None) -> ClockState | None:
     """None if chrony does not answer. Without a port, it asks at the usual one if chronyd runs."""
     if port is None and not _CHRONY_FOLDER.exists():
         return None
-    command = ["chronyc", "-h", "127.0.0.1", "-p", str(port or _CHRONY_PORT), "-n", "-c", "tracking"]
+    command = ["chronyc", "-h", "127.0.0.1", "-p", str(port or _CHRONY_PORT), "-n", "-c", "-m", "tracking", "sources"]
     try:
-        fields = subprocess.run(command, capture_output=True, text=True, timeout=10).stdout.strip().split(",")
+        answer = subprocess.run(command, capture_output=True, text=True, timeout=10).stdout
+        fields, *sources = (line.split(",") for line in answer.strip().splitlines())
         reference, leap_status = fields[0], fields[13]
-        behind_s, root_delay_s, root_dispersion_s = (float(fields[index]) for index in (4, 10, 11))
+        updated_s, behind_s, root_delay_s, root_dispersion_s = (float(fields[index]) for index in (3, 4, 10, 11))
+        longest_age_s = _longest_age_s(fields, sources)
     except (OSError, subprocess.TimeoutExpired, IndexError, ValueError):
         return None
-    if leap_status == "Not synchronised" or reference == _CHRONY_ITSELF:
+    # The leap status stays "Normal" when every source is lost. Only the time of the last update shows that.
+    is_fresh = -_SHORTEST_PATIENCE_S <= time.time() + behind_s - updated_s <= longest_age_s
+    if leap_status == "Not synchronised" or reference == _CHRONY_ITSELF or not is_fresh:
         return ClockState("chrony")
     return ClockState("chrony", -behind_s, root_dispersion_s + root_delay_s / 2)
+
+
+def _longest_age_s(tracking: Sequence[str], sources: Sequence[Sequence[str]]) -> float:
+    """How old chrony's last update may be, by how often it polls the source that it follows."""
+    source = next((each for each in sources if each[2] == tracking[1]), None)
+    if source is None:
+        return _POLLS_UNANSWERED * max(float(tracking[12]), _USUAL_POLL_S)
+    poll_s, is_reachable = 2.0 ** int(source[4]), int(source[5], 8) != 0
+    return max(_SHORTEST_PATIENCE_S, poll_s * (_POLLS_UNUSED if is_reachable else _POLLS_UNANSWERED))
+
+
+def _boot_s() -> float:
+    return time.clock_gettime(time.CLOCK_BOOTTIME)
+
+
+def _utc_of_boot_s() -> float:
+    """It changes only when the clock is stepped. It is read again if the thread was paused between the two clocks."""
+    for _ in range(_MOST_READINGS):
+        before_s, utc_s, after_s = _boot_s(), time.time(), _boot_s()
+        if after_s - before_s < _SMALLEST_STEP_S / 4:
+            break
+    return utc_s - after_s
+
+
+class _Answer(NamedTuple):
+    state: ClockState | None
+    asked_s: float  # since the boot
+    utc_of_boot_s: float
+
+    def holds_for(self, longest_s: float) -> bool:
+        return _boot_s() - self.asked_s < longest_s and abs(_utc_of_boot_s() - self.utc_of_boot_s) < _SMALLEST_STEP_S
 
 
 class ChronyWatch:
     """Asks in a thread of its own."""
 
     def __init__(self, port: int | None) -> None:
-        self.state: ClockState | None = None
         self._port = port
-        threading.Thread(target=self._watch, name="chrony", daemon=True).start()
+        self._answer: _Answer | None = None
+        self._thread = KeptThread("chrony", self._ask_if_due, lambda: _LOOK_EVERY_S)
+        self._thread.tend()
 
-    def _watch(self) -> None:
-        while True:
-            self.state = chrony_state(self._port)
-            time.sleep(_ASK_EVERY_S)
+    @property
+    def fault(self) -> str | None:
+        """Why chrony could not be asked. That chrony is absent is no fault."""
+        return self._thread.tend()
+
+    @property
+    def state(self) -> ClockState | None:
+        """None if chrony does not answer. An answer that is old, or from before a step of the clock, does not count."""
+        fault, answer = self.fault, self._answer
+        if answer is None or answer.state is None:
+            return None
+        return (
+            answer.state if not fault and answer.holds_for(_ASK_EVERY_S + _LONGEST_ASKING_S) else ClockState("chrony")
+        )
+
+    def close(self) -> None:
+        self._thread.close(timeout_s=0)
+
+    def _ask_if_due(self) -> None:
+        if self._answer is None or not self._answer.holds_for(_ASK_EVERY_S):
+            moment = _boot_s(), _utc_of_boot_s()
+            state = chrony_state(self._port)
+            self._thread.beat()
+            self._answer = _Answer(state, *moment)
+        self._thread.fault = None

@@ -208,12 +208,12 @@ def jack(tmp_path_factory):
 class Chrony(Server):
     """It leaves the system clock alone. Without `upstream` it serves that clock's time; `port` takes commands."""
 
-    def __init__(self, folder, upstream=None):
+    def __init__(self, folder, upstream=None, polling="minpoll -2 maxpoll -2"):
         super().__init__(folder)
-        self.upstream, self.ntp_port = upstream, 0 if upstream else free_port()
+        self.upstream, self.ntp_port, self.polling = upstream, 0 if upstream else free_port(), polling
 
     def command(self):
-        source = f"server 127.0.0.1 port {self.upstream.ntp_port} minpoll -2 maxpoll -2" if self.upstream else None
+        source = f"server 127.0.0.1 port {self.upstream.ntp_port} {self.polling}" if self.upstream else None
         settings = [
             *([source] if source else ["local stratum 1", "allow 127.0.0.1", "bindaddress 127.0.0.1"]),
             f"port {self.ntp_port}",
