@@ -17,11 +17,13 @@ from acquisition.ports.serial_port import ControlLine, PortSettings, SerialPort
 from acquisition.upper_air.folder import WatchedFolder
 from daemon.archive.items import Item
 from daemon.config.schema import Config
-from daemon.config.weather import InstrumentConfig
+from daemon.config.weather import InstrumentConfig, UpperAirConfig
 from daemon.link.letters import Mailbox
 from daemon.services.workers import SHORTEST_TIMEOUT_S, ProcessWorker
 from daemon.shot.signals import Signals
 from daemon.station import Devices
+from daemon.store.folder import MUTE_FILE
+from daemon.weather.upper_air import upper_air_record
 
 
 def card_settings(config: Config) -> CardSettings:
@@ -46,6 +48,10 @@ def open_switch(config: Config) -> ControlLine | None:
     return ControlLine(injection.switch_port, injection.switch_line) if injection and injection.switch_port else None
 
 
+def _watch_upper_air(settings: UpperAirConfig) -> WatchedFolder:
+    return WatchedFolder(settings.folder, 3600 * settings.utc_offset_h, check=upper_air_record)
+
+
 def free_bytes(data_dir: Path) -> int:
     return shutil.disk_usage(data_dir).free
 
@@ -58,9 +64,9 @@ def open_devices(config: Config, signals: Signals, archive: Callable[[Item], Non
         archive=archive,
         free_bytes=partial(free_bytes, config.station.data_dir),
         mailbox=mailbox,
-        card=PortAudioCard(card_settings(config), signals.peak_limits),
+        card=PortAudioCard(card_settings(config), signals.peak_limits, config.station.data_dir / MUTE_FILE),
         ports={instrument.name: open_port(instrument) for instrument in config.weather.instruments},
         switch=open_switch(config),
-        ascents=WatchedFolder(upper_air.folder, 3600 * upper_air.utc_offset_h) if upper_air else None,
+        ascents=_watch_upper_air(upper_air) if upper_air else None,
         worker=ProcessWorker(timeout_s=max(config.shot.interval_s, SHORTEST_TIMEOUT_S)),
     )

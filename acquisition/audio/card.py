@@ -38,7 +38,7 @@ class AudioBlock:
 
 
 class Latency(NamedTuple):
-    """As the driver reports them. The times of blocks and of playback already allow for them."""
+    """As the driver reports them, or on ALSA measures them. The times of blocks and of playback allow for them."""
 
     capture_s: float = 0.0
     playback_s: float = 0.0

@@ -1,12 +1,15 @@
 """Finding sound cards by name. PortAudio's indices change whenever a card comes or goes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from ctypes.util import find_library
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from acquisition.errors import AcquisitionError
+
+ALSA, JACK = "ALSA", "JACK Audio Connection Kit"  # PortAudio's names of its hosts
+_FEWEST_INVENTED_OUTPUTS = 32  # PulseAudio's plug-in offers 32, and ALSA's `plug` 128.
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,11 @@ class AudioDevice:
     inputs: int
     outputs: int
     default_sample_rate_hz: float
+
+    @property
+    def converts_channels(self) -> bool:
+        """Whether it is a plug-in that takes any number of channels, and maps them onto a card that it hides."""
+        return self.host == ALSA and "(hw:" not in self.name and self.outputs >= _FEWEST_INVENTED_OUTPUTS
 
 
 @dataclass(frozen=True)
@@ -86,3 +94,30 @@ def probe(settings: CardSettings) -> AudioDevice:
     except sounddevice.PortAudioError as error:
         raise AcquisitionError(f'"{device.name}" cannot run at {settings.sample_rate_hz} Hz: {error}') from error
     return device
+
+
+def channels_to_open(device: AudioDevice, settings: CardSettings) -> tuple[int, int]:
+    """Inputs and outputs. On ALSA they can be more than the settings need, so that no channel is copied or mixed.
+
+    PortAudio copies the last of an odd number of outputs to the next. Some cards repeat the first pair on outputs that
+    are not open. A plug-in plays mono on all outputs, and records mono as the mean of all inputs.
+    """
+    if device.host != ALSA:
+        return settings.inputs, settings.outputs
+    sounddevice = load_sounddevice()
+
+    def is_offered(check: Callable[..., None], channels: int) -> bool:
+        try:
+            check(device.index, channels, samplerate=settings.sample_rate_hz)
+        except sounddevice.PortAudioError:
+            return False
+        return True
+
+    inputs = 2 if settings.inputs == 1 and is_offered(sounddevice.check_input_settings, 2) else settings.inputs
+    if not settings.outputs:
+        return inputs, 0
+    even = range(settings.outputs + settings.outputs % 2, device.outputs + 1, 2)
+    for outputs in even if device.converts_channels else (device.outputs, *reversed(even)):
+        if is_offered(sounddevice.check_output_settings, outputs):
+            return inputs, outputs
+    return inputs, settings.outputs  # The card has no pair to copy the last output to.

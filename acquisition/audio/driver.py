@@ -1,28 +1,31 @@
 """The process that holds the sound card. It fades out and ends when the station goes, however the station goes.
 
-It receives its settings, and then a `Play` or None (for silence) at a time. It sends the card's `Latency` or the
-reason why the card cannot be opened, and then lists of blocks.
+It receives its settings, and then one order at a time: a `Play`, `FEED`, or None for silence. It sends a `Report`
+whenever there is audio. If any of its threads fails, it falls silent, sends the reason and ends.
 """
 
 import contextlib
 import os
+import queue
 import signal
 import sys
 import threading
 import time
-from dataclasses import replace
+from collections.abc import Callable
 from multiprocessing.connection import Connection
-from typing import NamedTuple, NoReturn
+from typing import Final, Literal, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.audio.devices import load_sounddevice
+from acquisition.audio.card import AudioBlock, Latency
+from acquisition.audio.mute import MuteFile
 from acquisition.audio.playback import FADE_OUT_S, PlaybackRefusedError
 from acquisition.audio.stream import LATENCY_S, Stream
-from acquisition.errors import AcquisitionError
+from acquisition.errors import describe_error
 
 FALLING_SILENT_S = FADE_OUT_S + 2 * LATENCY_S
+FEED: Final = "feed"  # The station's loop is running.
 _SEND_EVERY_S = 0.05
 _CLOSING_S = 1.0
 
@@ -33,59 +36,105 @@ class Play(NamedTuple):
     samples: NDArray[np.float32]
 
 
+Order = Play | Literal["feed"] | None
+
+
+class Report(NamedTuple):
+    blocks: list[AudioBlock]
+    latency: Latency
+    orders_done: int
+
+
 class _Driver:
+    """What can wait for the station, the card or the disk has a thread of its own. The main thread only ends it all."""
+
     def __init__(self, station: Connection) -> None:
         self._station = station
         self._stream: Stream | None = None
-        self._refused = threading.Event()
+        self._mute_file: MuteFile | None = None
+        self._orders_done = 0
+        self._errors: queue.SimpleQueue[BaseException] = queue.SimpleQueue()
+        self._sending = threading.Lock()
+        self._ending = False
 
     def run(self) -> None:
-        settings, peak_limits = self._station.recv()
-        threading.Thread(target=self._obey, daemon=True).start()
         try:
-            stream = Stream(settings, peak_limits)
-            stream.portaudio.start()
-        except (AcquisitionError, load_sounddevice().PortAudioError) as error:
-            self._station.send(str(error))
-            return
-        self._stream = stream
-        self._station.send(stream.latency)
-        while True:
-            time.sleep(_SEND_EVERY_S)
+            self._settings, self._peak_limits, mute_path = self._station.recv()
+            if mute_path is not None:
+                self._mute_file = mute_file = MuteFile(mute_path)
+                self._start(lambda: mute_file.watch(self._interrupt))
+            self._start(self._obey)
+            self._start(self._capture)
+            error = self._errors.get()
+        except Exception as own_error:
+            error = own_error
+        self._end(describe_error(error))
+
+    def _start(self, work: Callable[[], object]) -> threading.Thread:
+        def guarded() -> None:
+            try:
+                work()
+            except BaseException as error:
+                self._errors.put(error)
+
+        thread = threading.Thread(target=guarded, daemon=True)
+        thread.start()
+        return thread
+
+    def _end(self, reason: str) -> None:
+        self._ending = True
+        if self._stream:
+            self._stream.player.silence()
+            time.sleep(FALLING_SILENT_S)
+        # Both can hang. If no thread can be started for them, the station sees this process end.
+        steps = [self._start(lambda: self._send(reason))]
+        if self._stream:
+            steps.append(self._start(self._stream.portaudio.close))
+        for step in steps:
+            step.join(_CLOSING_S / 2)
+
+    def _send(self, message: Report | str) -> None:
+        with self._sending:
+            self._station.send(message)
+
+    def _capture(self) -> None:
+        self._stream = stream = Stream(self._settings, self._peak_limits)
+        stream.portaudio.start()
+        # Audio from the time of the last fade has no break to say so, and is not sent.
+        while not self._ending:
             if blocks := stream.read():
-                if self._refused.is_set():
-                    self._refused.clear()
-                    blocks[0] = replace(blocks[0], break_before="late_playback")
-                self._station.send(blocks)
+                self._send(Report(blocks, stream.latency, self._orders_done))
+            time.sleep(_SEND_EVERY_S)
 
     def _obey(self) -> NoReturn:
-        try:
-            while True:
-                self._carry_out(self._station.recv())
-        finally:
-            if self._stream:
-                self._stream.player.silence()
-                time.sleep(FALLING_SILENT_S)
-                # Closing can hang.
-                closer = threading.Thread(target=self._stream.portaudio.close, daemon=True)
-                closer.start()
-                closer.join(_CLOSING_S)
-            os._exit(0)
+        while True:
+            order = self._station.recv()
+            if self._stream and not self._ending:
+                self._carry_out(self._stream, order)
+            self._orders_done += 1
 
-    def _carry_out(self, order: Play | None) -> None:
-        try:
-            if self._stream is None:
-                raise PlaybackRefusedError("the sound card has not started")
-            if order is None:
-                self._stream.player.silence()
-            else:
-                self._stream.play(*order)
-        except PlaybackRefusedError:
-            self._refused.set()
+    def _carry_out(self, stream: Stream, order: Order) -> None:
+        if order is None:
+            stream.player.silence()
+        elif self._mute_file and self._mute_file.is_muted:
+            stream.player.interrupt()
+            if isinstance(order, Play):
+                stream.note_break("silenced")
+        elif isinstance(order, Play):
+            try:
+                stream.play(*order)
+            except PlaybackRefusedError:
+                stream.note_break("late_playback")
+        else:
+            stream.player.feed()
+
+    def _interrupt(self) -> None:
+        if self._stream:
+            self._stream.player.interrupt()
 
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Ending at once would click. The station ends it.
-    with contextlib.suppress(OSError, EOFError):
+    with contextlib.suppress(BaseException):
         _Driver(Connection(int(sys.argv[1]))).run()
-    time.sleep(FALLING_SILENT_S + 2 * _CLOSING_S)  # The other thread ends the process.
+    os._exit(0)  # PortAudio's own clean-up can hang.

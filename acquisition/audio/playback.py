@@ -49,7 +49,7 @@ class Player:
         self._lock = threading.RLock()
         self._next_frame = self._fed_frame = 0
         self._fed_within_frames = fed_within_s * sample_rate_hz
-        self._interrupted = False
+        self._interrupted = self._silenced = False
         self.scheduled: list[Playback] = []
 
     def schedule(self, playback: Playback) -> None:
@@ -60,6 +60,7 @@ class Player:
             if any(old.output == playback.output and old.end_frame > playback.start_frame for old in self.scheduled):
                 raise PlaybackRefusedError(f"output {playback.output + 1} is busy at that time")
             self.scheduled.append(playback)
+            self._silenced = False
             self.feed()
 
     def feed(self) -> None:
@@ -69,7 +70,7 @@ class Player:
     def interrupt(self) -> None:
         """Fall silent without the station's order. `take_interruption` tells the station."""
         with self._lock:
-            self._interrupted |= bool(self.scheduled)
+            self._interrupted |= bool(self.scheduled) and not self._silenced  # A fade is not interrupted again.
             self.silence()
 
     def take_interruption(self) -> bool:
@@ -82,6 +83,7 @@ class Player:
         """Fade out what has begun, and drop the rest."""
         with self._lock:
             self.scheduled = [self._faded(old) for old in self.scheduled if old.start_frame < self._next_frame]
+            self._silenced = True
 
     def fill(self, first_frame: int, outputs: NDArray[np.float32]) -> None:
         """Write the frames from `first_frame` on into `outputs`, (frames, channels)."""

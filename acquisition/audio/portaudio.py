@@ -5,85 +5,61 @@ process of its own, which is killed when it stops delivering. That also keeps th
 """
 
 import contextlib
-import multiprocessing
-import os
-import queue
-import socket
-import subprocess
-import sys
-import threading
+import math
 import time
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
-from multiprocessing.connection import Connection
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from acquisition.audio.breaks import WaitingBreaks
 from acquisition.audio.card import AudioBlock, Latency
 from acquisition.audio.devices import CardSettings, require_portaudio
-from acquisition.audio.driver import FALLING_SILENT_S, Play
+from acquisition.audio.driver import FEED, Play
+from acquisition.audio.driver_process import DriverProcess as _DriverProcess
 from acquisition.audio.playback import PlaybackRefusedError, require_within_ceiling
 from acquisition.audio.stream import BUFFER_S
+from acquisition.errors import AcquisitionError
+from acquisition.kept_thread import KeptThread
 
-_STALLED_AFTER_S = 3.0
-_LONGEST_OPENING_S = 20.0
 _REOPEN_AFTER_S = 3.0
-_POLL_S = 0.25
-_DRIVER = "from acquisition.audio.driver import main; main()"
-
-
-class _DriverProcess:
-    def __init__(self, settings: CardSettings, peak_limits: Mapping[int, float]) -> None:
-        self.connection, theirs = multiprocessing.Pipe()
-        with theirs:
-            # In a session of its own, Ctrl-C reaches it only through the station.
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _DRIVER, str(theirs.fileno())],
-                pass_fds=[theirs.fileno()],
-                stdin=subprocess.DEVNULL,
-                start_new_session=True,
-            )
-        self.orders: queue.SimpleQueue[object] = queue.SimpleQueue()
-        self.orders.put((settings, dict(peak_limits)))
-        self._sender = threading.Thread(target=self._send, args=[self.connection], name="playback", daemon=True)
-        self._sender.start()
-
-    def close(self) -> None:
-        with socket.socket(fileno=os.dup(self.connection.fileno())) as link, contextlib.suppress(OSError):
-            link.shutdown(socket.SHUT_RDWR)
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(FALLING_SILENT_S + 1.5)
-        self._process.kill()
-        self._process.wait()
-        self.orders.put(None)  # Sending it fails, which ends the thread.
-        self._sender.join()
-        self.connection.close()
-
-    def _send(self, connection: Connection) -> None:
-        with contextlib.suppress(OSError):
-            while True:
-                connection.send(self.orders.get())
+_FEED_EVERY_S = 0.05
 
 
 class PortAudioCard:
-    """Opens the card by name, and again whenever it stops delivering."""
+    """Opens the card by name, and again whenever it stops delivering.
 
-    def __init__(self, settings: CardSettings, peak_limits: Mapping[int, float]) -> None:
+    Only `read` and `play` keep a signal sounding. While `mute_file` exists, the driver plays nothing.
+    """
+
+    def __init__(self, settings: CardSettings, peak_limits: Mapping[int, float], mute_file: Path | None = None) -> None:
         require_portaudio()
         self.latency = Latency()
-        self._settings, self._peak_limits = settings, peak_limits
+        self._settings, self._peak_limits, self._mute_file = settings, peak_limits, mute_file
         self._driver: _DriverProcess | None = None
         self._blocks: deque[AudioBlock] = deque()
+        self._breaks = WaitingBreaks()
         self._overflow = False
-        self.fault: str | None = None
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._keep_open, name="sound card", daemon=True)
-        self._thread.start()
+        self._frames_kept = self._frames_read = 0
+        self._fed_s = -math.inf
+        self._thread = KeptThread("sound card", self._open_once, lambda: _REOPEN_AFTER_S)
+        self._thread.tend()
+
+    @property
+    def fault(self) -> str | None:
+        return self._thread.tend()
 
     def read(self) -> list[AudioBlock]:
-        return [self._blocks.popleft() for _ in range(len(self._blocks))]
+        self._thread.tend()
+        if (driver := self._driver) and time.monotonic() - self._fed_s >= _FEED_EVERY_S:
+            self._fed_s = time.monotonic()
+            driver.order(FEED)
+        blocks = [self._blocks.popleft() for _ in range(len(self._blocks))]
+        self._frames_read += sum(len(block.samples) for block in blocks)
+        return blocks
 
     def play(self, start_s: float, output: int, samples: NDArray[np.float32]) -> None:
         require_within_ceiling(self._peak_limits, output, samples)
@@ -91,53 +67,41 @@ class PortAudioCard:
             raise PlaybackRefusedError("the sound card is not running")
         if start_s - self.latency.playback_s < time.time():
             raise PlaybackRefusedError("the signal's start time has passed")
-        driver.orders.put(Play(start_s, output, samples))
+        driver.order(Play(start_s, output, samples))
 
     def silence(self) -> None:
         if driver := self._driver:
-            driver.orders.put(None)
+            driver.order(None)
 
     def close(self) -> None:
         self.silence()
-        self._closing.set()
-        self._thread.join(timeout=5)
+        self._thread.close(timeout_s=5)
 
-    def _keep_open(self) -> None:
-        while True:
+    def _open_once(self) -> None:
+        with contextlib.closing(_DriverProcess(self._settings, self._peak_limits, self._mute_file)) as driver:
             try:
-                with contextlib.closing(_DriverProcess(self._settings, self._peak_limits)) as driver:
-                    try:
-                        self.fault = self._listen(driver)
-                    finally:
-                        self._driver = None
-            except (OSError, EOFError):
-                self.fault = "the sound card's driver ended"
-            if self._closing.wait(_REOPEN_AFTER_S):
-                return
+                self._listen(driver)
+            except AcquisitionError as error:
+                self._thread.fault = str(error)
+            finally:
+                if self._driver is driver:
+                    self._driver = None
 
-    def _listen(self, driver: _DriverProcess) -> str | None:
-        """Returns why it had to stop. Polls are counted, so that a pause of this process is no stall of the card."""
-        patience_s = _LONGEST_OPENING_S
-        while not self._closing.is_set():
-            if not driver.connection.poll(_POLL_S):
-                patience_s -= _POLL_S
-                if patience_s <= 0:
-                    return "the sound card delivers no audio"
-                continue
-            message, patience_s = driver.connection.recv(), _STALLED_AFTER_S
-            if isinstance(message, str):
-                return message
-            if isinstance(message, Latency):
-                self.latency = message
-            else:
-                self._driver, self.fault = driver, None
-                self._keep(message)
-        return None
+    def _listen(self, driver: _DriverProcess) -> None:
+        while not self._thread.closing.is_set():
+            report = driver.receive()
+            self._thread.beat()
+            if report:
+                self.latency, self._driver, self._thread.fault = report.latency, driver, None
+                self._keep(report.blocks)
 
     def _keep(self, blocks: list[AudioBlock]) -> None:
         for block in blocks:
-            if len(self._blocks) * len(block.samples) >= BUFFER_S * block.sample_rate_hz:
-                self._overflow = True
-            else:
-                self._blocks.append(replace(block, break_before="overflow") if self._overflow else block)
-                self._overflow = False
+            is_full = self._frames_kept - self._frames_read >= BUFFER_S * block.sample_rate_hz
+            if is_full or self._overflow:
+                self._breaks.add(block.break_before)
+                block = replace(block, break_before="overflow")
+            if not is_full:
+                self._blocks.append(self._breaks.marked(block))
+                self._frames_kept += len(block.samples)
+            self._overflow = is_full

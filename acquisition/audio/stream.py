@@ -8,76 +8,130 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.audio.card import AudioBlock, Latency
-from acquisition.audio.devices import CardSettings, load_sounddevice, probe
-from acquisition.audio.playback import Playback, PlaybackRefusedError, Player
+from acquisition.audio.breaks import WaitingBreaks
+from acquisition.audio.card import AudioBlock, BreakCause, Latency
+from acquisition.audio.devices import ALSA, CardSettings, channels_to_open, load_sounddevice, probe
+from acquisition.audio.latency import is_plausible, offsets, require_plausible
+from acquisition.audio.playback import FED_WITHIN_S, Playback, PlaybackRefusedError, Player
 from acquisition.audio.timebase import Timebase
 
 BUFFER_S = 60
 LATENCY_S = 0.1
+_MOST_UNTIMED_BLOCKS = 10  # in a row
+_LATENCY_OVER_S = 1.0
 
 
 class _Arrival(NamedTuple):
-    first_frame: int
+    input_frame: int
+    output_frame: int
     samples: NDArray[np.float32]
     utc_s: float
     monotonic_s: float
+    measured: Latency
     overflow: bool
 
 
 class Stream:
-    """It has its own frame count."""
+    """It has its own frame counts. Capture and playback are timed apart, since either can slip against the other."""
 
     def __init__(self, settings: CardSettings, peak_limits: Mapping[int, float]) -> None:
-        self._sample_rate_hz = settings.sample_rate_hz
-        self.player = Player(settings.sample_rate_hz, peak_limits)
-        self._timebase = Timebase(settings.sample_rate_hz)
+        self._settings, self._sample_rate_hz = settings, settings.sample_rate_hz
+        self.player = Player(settings.sample_rate_hz, peak_limits, FED_WITHIN_S)
+        self._input_time, self._output_time = Timebase(settings.sample_rate_hz), Timebase(settings.sample_rate_hz)
         self._arrivals: deque[_Arrival] = deque()
-        self._frames_captured = self._frames_read = 0
+        self._noted: deque[tuple[BreakCause, float]] = deque()
+        self._breaks = WaitingBreaks()
+        self._input_frames = self._output_frames = self._untimed_blocks = 0
+        self._frames_kept = self._frames_read = self._frames_timed = 0
         self._overflow = False
 
-        sounddevice = load_sounddevice()
-        common = {"device": probe(settings).index, "samplerate": settings.sample_rate_hz, "latency": LATENCY_S}
-        if settings.outputs:
-            channels = (settings.inputs, settings.outputs)
-            self.portaudio = sounddevice.Stream(channels=channels, callback=self._exchange, **common)
-            self.latency = Latency(*self.portaudio.latency)
+        sounddevice, device = load_sounddevice(), probe(settings)
+        self._host, (inputs, outputs) = device.host, channels_to_open(device, settings)
+        common = {"device": device.index, "samplerate": settings.sample_rate_hz, "latency": LATENCY_S}
+        if outputs:
+            # Dither would put noise on the silent outputs.
+            self.portaudio = sounddevice.Stream(
+                channels=(inputs, outputs), callback=self._exchange, dither_off=True, **common
+            )
+            self._declared = Latency(*self.portaudio.latency)
         else:
-            self.portaudio = sounddevice.InputStream(channels=settings.inputs, callback=self._capture, **common)
-            self.latency = Latency(self.portaudio.latency)
+            self.portaudio = sounddevice.InputStream(channels=inputs, callback=self._capture, **common)
+            self._declared = Latency(self.portaudio.latency)
+        self.latency = self._declared
+        require_plausible(self._declared)
 
     def read(self) -> list[AudioBlock]:
+        """Raises AcquisitionError if the card keeps giving times that cannot be true."""
         blocks = []
-        while self._arrivals:
+        for _ in range(len(self._arrivals)):
             arrival = self._arrivals.popleft()
-            self._frames_read = arrival.first_frame + len(arrival.samples)
-            # The input latency is the age of the block's first frame, so it is at least the block's length.
-            age_s = max(self.latency.capture_s, len(arrival.samples) / self._sample_rate_hz)
-            cause = self._timebase.observe(
-                arrival.first_frame, arrival.utc_s - age_s, arrival.monotonic_s - age_s, arrival.overflow
-            )
-            start_s = self._timebase.time_s(arrival.first_frame)
-            blocks.append(AudioBlock(start_s, self._sample_rate_hz, arrival.samples, cause))
+            self._frames_read += len(arrival.samples)
+            if self._host != ALSA or is_plausible(arrival.measured):
+                blocks.append(self._timed(arrival))
+                self._untimed_blocks = 0
+            elif self._untimed_blocks < _MOST_UNTIMED_BLOCKS:
+                self._untimed_blocks += 1
+            else:
+                require_plausible(arrival.measured)
         return blocks
 
     def play(self, start_s: float, output: int, samples: NDArray[np.float32]) -> None:
-        if not self._frames_read:
+        if not self._frames_timed:
             raise PlaybackRefusedError("the sound card has not started")
-        frame = self._timebase.frame_at(start_s - sum(self.latency))
-        self.player.schedule(Playback(frame, output, samples))
+        if not 0 <= output < self._settings.outputs:
+            raise PlaybackRefusedError(f"output {output + 1} is not configured")
+        self.player.schedule(Playback(self._output_time.frame_at(start_s), output, samples))
+
+    def note_break(self, cause: BreakCause) -> None:
+        """The audio of this moment will carry it. Any thread may call it."""
+        self._noted.append((cause, time.monotonic()))
+
+    def _timed(self, arrival: _Arrival) -> AudioBlock:
+        block_s = len(arrival.samples) / self._sample_rate_hz
+        age_s, lead_s = offsets(self._host, self._declared, arrival.measured, block_s)
+        utc_s, monotonic_s = arrival.utc_s, arrival.monotonic_s
+        overflow = arrival.overflow or self._untimed_blocks > 0
+        cause = self._input_time.observe(arrival.input_frame, utc_s - age_s, monotonic_s - age_s, overflow)
+        if self._settings.outputs:
+            slip = self._output_time.observe(arrival.output_frame, utc_s + lead_s, monotonic_s + lead_s, overflow)
+            cause = cause or slip
+        self._frames_timed += len(arrival.samples)
+        if self._host == ALSA:
+            self._average_latency(age_s, lead_s, len(arrival.samples))
+        while self._noted:
+            self._breaks.add(*self._noted.popleft())
+        block = AudioBlock(self._input_time.time_s(arrival.input_frame), self._sample_rate_hz, arrival.samples, cause)
+        return self._breaks.marked(block, monotonic_s - age_s + block_s)
+
+    def _average_latency(self, age_s: float, lead_s: float, frames: int) -> None:
+        """Weighted by frames, because ALSA mixes whole periods with blocks of a few frames."""
+        share = min(1.0, frames / min(self._frames_timed, _LATENCY_OVER_S * self._sample_rate_hz))
+        capture_s, playback_s = self.latency
+        self.latency = Latency(capture_s + share * (age_s - capture_s), playback_s + share * (lead_s - playback_s))
 
     def _exchange(
         self, inputs: NDArray[np.float32], outputs: NDArray[np.float32], frames: int, times: Any, status: Any
     ) -> None:
-        self.player.fill(self._frames_captured, outputs)
+        self.player.fill(self._output_frames, outputs)
+        if self.player.take_interruption():
+            self.note_break("silenced")
         self._capture(inputs, frames, times, status)
+        self._output_frames += frames
 
-    def _capture(self, inputs: NDArray[np.float32], frames: int, _times: Any, status: Any) -> None:
+    def _capture(self, inputs: NDArray[np.float32], frames: int, times: Any, status: Any) -> None:
         self._overflow |= bool(status)
-        if len(self._arrivals) * frames < BUFFER_S * self._sample_rate_hz:
+        if status.input_underflow:
+            return  # PortAudio made these zeros up, to keep the output going.
+        if self._frames_kept - self._frames_read < BUFFER_S * self._sample_rate_hz:
             clocks = time.time(), time.monotonic()
-            self._arrivals.append(_Arrival(self._frames_captured, inputs.copy(), *clocks, self._overflow))
+            lead_s = times.outputBufferDacTime - times.currentTime if self._settings.outputs else 0.0
+            measured = Latency(times.currentTime - times.inputBufferAdcTime, lead_s)
+            samples = inputs[:, : self._settings.inputs].copy()
+            self._arrivals.append(
+                _Arrival(self._input_frames, self._output_frames, samples, *clocks, measured, self._overflow)
+            )
+            self._frames_kept += frames
             self._overflow = False
         else:
             self._overflow = True
-        self._frames_captured += frames
+        self._input_frames += frames

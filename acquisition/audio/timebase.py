@@ -1,8 +1,8 @@
 """UTC for every frame, from the sample count tied to the system clock.
 
-PortAudio's own time stamps read zero on some hosts, so they are not used. A block can arrive late but never
-early, so the least lateness over a few seconds is the error of the estimate. A small error is the card's clock
-drifting and is slewed away. A large one means that samples were lost without notice.
+PortAudio's own time stamps are on another clock, or read zero. A block can arrive late but never early, so the least
+lateness over a few seconds is the error of the estimate. A small error is the card's clock drifting and is slewed
+away. A large one means that samples were lost without notice.
 """
 
 from collections import deque
