@@ -4,11 +4,13 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from acquisition.errors import AcquisitionError
+from acquisition.errors import describe_error
 from acquisition.instruments import gill, timestamps
+from acquisition.instruments.rain import RainCounter
 from acquisition.instruments.registry import INSTRUMENTS
 from acquisition.instruments.sample import BadLineError, InvalidReadingError, Setup, WeatherSample, require_plausible
 from acquisition.ports.port import Chunk
+from acquisition.text import printable
 
 
 class Decoder:
@@ -26,12 +28,14 @@ class Decoder:
         self.parser, self._framer = instrument.parser(setup), instrument.framer()
         self._setup, self._logged = setup, logged
         self._start = re.compile(instrument.start) if logged and instrument.start else None
+        self._rain, self._arrived_s = RainCounter(), 0.0
         self.last_problem: str | None = None
         self.recognised = False  # whether the instrument has called a reading of its own invalid
 
     def feed(self, chunk: Chunk) -> Iterator[WeatherSample | None]:
         if chunk.after_break:
             self._framer.finish()
+        self._arrived_s = chunk.time_s
         return self._decode(self._framer.feed(chunk.data))
 
     def finish(self) -> Iterator[WeatherSample | None]:
@@ -45,11 +49,11 @@ class Decoder:
                     raise BadLineError("bytes that make no frame, or a line that is too long")
                 sample = self._parse_logged(frame, self._start) if self._start else self.parser(frame)
                 if sample is not None:
-                    yield self._corrected(require_plausible(sample))
-            except (BadLineError, AcquisitionError) as error:
-                if self._logged and isinstance(error, AcquisitionError):
+                    yield self._corrected(require_plausible(self._with_rain(sample)))
+            except Exception as error:
+                if self._logged and not isinstance(error, BadLineError):
                     raise
-                self.last_problem = str(error)
+                self.last_problem = printable(str(error)) if isinstance(error, BadLineError) else describe_error(error)
                 self.recognised |= isinstance(error, InvalidReadingError)
                 yield None
 
@@ -63,6 +67,14 @@ class Decoder:
         if sample is None or stamp is None:
             return sample
         return sample._replace(logged_at_s=timestamps.utc_s(stamp, self._setup))
+
+    def _with_rain(self, sample: WeatherSample) -> WeatherSample:
+        """The instrument's own intensity is preferred to that from its counter."""
+        if sample.rain_total_mm is None:
+            return sample
+        counted_mm_h = self._rain.intensity_mm_h(sample.logged_at_s or self._arrived_s, sample.rain_total_mm)
+        rain_mm_h = counted_mm_h if sample.rain_mm_h is None else sample.rain_mm_h
+        return sample._replace(rain_mm_h=rain_mm_h, rain_total_mm=None)
 
     def _corrected(self, sample: WeatherSample) -> WeatherSample:
         if self._setup.w_correction and sample.up_m_s is not None:

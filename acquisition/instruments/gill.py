@@ -40,8 +40,9 @@ def windmaster(setup: Setup) -> Parser:
 
 
 def windsonic(setup: Setup) -> Parser:
-    # 60 is the related WindObserver with its heating on.
-    return lambda line: _parse(_fields(line, setup), axes=2, healthy={"00", "60"})
+    # The related WindObserver still measures with 50 (marginal gain), 51 (its average is not yet full), 60 (heating
+    # on), and 62, 63 and 65 (faults of the heater). From Gill's manuals 1390-PS-0039 and 1390-PS-0009.
+    return lambda line: _parse(_fields(line, setup), axes=2, healthy={"00", "50", "51", "60", "62", "63", "65"})
 
 
 def corrected_w(up_m_s: float) -> float:

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 ZERO_CELSIUS_K = 273.15
 M_S_PER_KNOT = 1852 / 3600
 M_S_PER_MPH = 0.44704
 _CALM_M_S = 0.2
+
+AirQuantity = Literal["temperature", "humidity"]  # A sonic temperature counts.
+AIR_QUANTITIES: tuple[AirQuantity, ...] = ("temperature", "humidity")
 
 # From an instrument's first two axes to east and north, with its north mark (a CSAT's head) to the north.
 AXES: dict[str, Callable[[float, float], tuple[float, float]]] = {
@@ -54,6 +57,12 @@ class WeatherSample(NamedTuple):
     pressure_hpa: float | None = None
     rain_mm_h: float | None = None
     logged_at_s: float | None = None  # UTC, if the line has a time stamp
+    rain_total_mm: float | None = None  # a counter, which the decoder turns into `rain_mm_h`
+
+    def has(self, quantity: AirQuantity) -> bool:
+        if quantity == "humidity":
+            return self.relative_humidity_pct is not None
+        return self.temperature_c is not None or self.sonic_temperature_c is not None
 
     def turned(self, azimuth_deg: float) -> "WeatherSample":
         """From true north, for an instrument whose north mark points to `azimuth_deg`."""

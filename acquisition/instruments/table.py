@@ -90,7 +90,7 @@ class TableParser:
             values[name] = None if value is None else value * factor + offset
         sample = sample_from(values, layout.axes)
         time_s = timestamps.utc_s(stamp, self._setup) if stamp else values.get("time")
-        return sample if time_s is None else WeatherSample(*sample[:-1], time_s + self._stamp_shift_s)
+        return sample if time_s is None else sample._replace(logged_at_s=time_s + self._stamp_shift_s)
 
     def _lay_out(self, row: str, delimiter: str) -> _Layout:
         wanted = self._setup.columns

@@ -25,6 +25,7 @@ _UNITS = {
     "Ua": {"P": (1.0, 0.0)},
     "Pa": {letter: (factor, 0.0) for letter, factor in HPA_PER_UNIT.items()},
     "Ri": {"M": (1.0, 0.0), "I": (25.4, 0.0)},
+    "Rc": {"M": (1.0, 0.0), "I": (25.4, 0.0)},
 }
 
 
@@ -53,6 +54,7 @@ def parse_wxt(line: bytes) -> WeatherSample | None:
         relative_humidity_pct=values.get("Ua"),
         pressure_hpa=values.get("Pa"),
         rain_mm_h=values.get("Ri"),
+        rain_total_mm=values.get("Rc"),
     )
 
 

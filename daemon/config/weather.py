@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from acquisition.errors import AcquisitionError
 from acquisition.instruments.columns import require_valid
 from acquisition.instruments.registry import INSTRUMENTS
-from acquisition.instruments.sample import AXES, Setup
+from acquisition.instruments.sample import AIR_QUANTITIES, AXES, AirQuantity, Setup
 from daemon.config.base import ConfigPath, Name, Section
 from daemon.config.suggestions import one_of
 
@@ -34,7 +34,7 @@ class InstrumentConfig(Section):
     poll_interval_s: float | None = Field(None, ge=0.2, le=3600)
     """Ask for a reading this often, if the instrument is set to be polled."""
     poll_command: str | None = Field(None, min_length=1, max_length=100)
-    """By default `0R0` and CR LF for a WXT, and `?Q` for a Gill."""
+    """By default `0R` and CR LF for a WXT, which asks for all its messages, and `?Q` for a Gill."""
     columns: list[str] = Field([], max_length=500)
     """For a table or a Young: the columns in order (`["w", "u", "v", "ts"]`), or by heading (`["speed=WS_10m"]`)."""
     axes: str | None = None
@@ -54,6 +54,15 @@ class InstrumentConfig(Section):
     @property
     def poll(self) -> bytes | None:
         return self.poll_command.encode() if self.poll_command else INSTRUMENTS[self.model].poll
+
+    @property
+    def may_give(self) -> tuple[AirQuantity, ...]:
+        """What its model or its columns allow. Only its readings show what it is set to send."""
+        names = {column.partition("=")[0].strip() for column in self.columns}
+        if not names:
+            return INSTRUMENTS[self.model].may_give
+        columns = {"temperature": {"temperature", "ts", "c"}, "humidity": {"humidity"}}
+        return tuple(each for each in AIR_QUANTITIES if names & columns[each])
 
     @field_validator("model")
     @classmethod

@@ -3,7 +3,7 @@
 import math
 
 from acquisition.instruments.decoder import Decoder
-from acquisition.instruments.sample import WeatherSample
+from acquisition.instruments.sample import AIR_QUANTITIES, AirQuantity, WeatherSample
 from acquisition.ports.port import Port
 from daemon.config.schema import Config
 from daemon.config.weather import InstrumentConfig
@@ -31,6 +31,8 @@ class WeatherFeed:
         self.window = Window(instrument.height_m, self._period_s, instrument.rate_hz, self._stale_after_s)
         self._sum = PeriodSum(self._period_s, instrument.rate_hz)
         self._times_s: list[float] = []
+        self.may_give = instrument.may_give
+        self._given_s: dict[AirQuantity, float] = {}
 
         stored = store.last(Weather, instrument=instrument.name)
         self._last_sample_s = stored.time_s + stored.duration_s if stored else None
@@ -58,13 +60,20 @@ class WeatherFeed:
     def is_flowing(self, now_s: float) -> bool:
         return self._break is None and abs(now_s - (self._last_sample_s or 0)) <= self._stale_after_s
 
+    def gives(self, quantity: AirQuantity, now_s: float) -> bool:
+        return abs(now_s - self._given_s.get(quantity, -math.inf)) <= self._stale_after_s
+
+    def has_spoken_since(self, time_s: float) -> bool:
+        """A file's rows come late, and one of them shows all its columns. So any row counts."""
+        return self._last_sample_s is not None and (bool(self._instrument.file) or self._last_sample_s >= time_s)
+
     def flush(self, now_s: float) -> None:
         self._finish_period((self._last_sample_s or 0) + _AFTER_LAST_ROW_S if self._instrument.file else now_s)
 
     def _take_row(self, sample: WeatherSample, now_s: float) -> None:
         time_s = sample.logged_at_s
-        if time_s is None or time_s > now_s + self._stale_after_s:
-            self._decoder.last_problem = "its rows have no time stamp, or one in the future; see utc_offset_h"
+        if time_s is None or not 0 <= time_s <= now_s + self._stale_after_s:
+            self._decoder.last_problem = "its rows have no usable time stamp, or one in the future; see utc_offset_h"
             self._sum.rejected += 1
         elif self._last_sample_s is None or time_s > self._last_sample_s:
             if self._period_start_s is None:
@@ -78,8 +87,14 @@ class WeatherFeed:
 
     def _take(self, time_s: float, sample: WeatherSample, now_s: float) -> None:
         self._sum.add(time_s, sample)
-        self._times_s.append(time_s)
+        # The messages that answer one poll are one reading.
+        poll_s = self._instrument.poll_interval_s
+        if not (poll_s and self._times_s and time_s - self._times_s[-1] < poll_s / 2):
+            self._times_s.append(time_s)
         self.window.add(time_s, sample)
+        for quantity in AIR_QUANTITIES:
+            if sample.has(quantity):
+                self._given_s[quantity] = time_s
         name, last_s = self._instrument.name, self._last_sample_s
         if last_s is not None and (self._break or time_s - last_s > self._stale_after_s):
             cause = self._break or "silent"

@@ -10,6 +10,7 @@ from daemon.config.schema import Config
 from daemon.records import Profile, ShotWeather, WeatherSource
 from daemon.services.alerts import Alerts
 from daemon.store.store import Store
+from daemon.weather.air_watch import AirWatch
 from daemon.weather.feed import WeatherFeed
 from daemon.weather.mast import MastView, first
 from daemon.weather.period import along_path_m_s
@@ -35,6 +36,7 @@ class WeatherService:
             WeatherFeed(each, config, ports[each.name], store, alerts, clock.now_s())
             for each in config.weather.instruments
         ]
+        self._air_watch = AirWatch(config, self._feeds, alerts, clock)
         settings = config.weather.upper_air
         self._upper_air = UpperAirService(settings, ascents, store, alerts) if settings and ascents else None
         self._period = math.floor(clock.now_s() / config.weather.period_s)
@@ -45,6 +47,7 @@ class WeatherService:
         now_s, period_s = self._clock.now_s(), self._config.weather.period_s
         for feed in self._feeds:
             feed.step(now_s)
+        self._air_watch.step()
         if self._upper_air:
             self._upper_air.step()
         previous, self._period = self._period, math.floor(now_s / period_s)

@@ -49,6 +49,8 @@ class Window:
         period = total.result(self._height_m)
         is_fresh = [column.count(None) < len(column) for column in zip(*fresh, strict=True)]
         means = WeatherSample(*(mean if known else None for mean, known in zip(period.means, is_fresh, strict=True)))
+        if period.means.rain_mm_h:  # A WXT can be set to report rain only while it falls.
+            means = means._replace(rain_mm_h=period.means.rain_mm_h)
         wind_times_s = [time_s for time_s, sample in self.samples if sample.wind_speed_m_s is not None]
         covered_pct = coverage_pct(wind_times_s, self._period_s, self._rate_hz)
         if covered_pct < _LEAST_WIND_COVERAGE_PCT:

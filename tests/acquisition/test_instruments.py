@@ -243,3 +243,27 @@ def test_the_halves_of_two_lines_are_not_joined_across_a_break():
     decoder = Decoder("vaisala-wxt", Setup())
     assert list(decoder.feed(Chunk(0, b"0R1,Dm=090D,Sm=1"))) == []
     assert list(decoder.feed(Chunk(9, b"5.0M\r\n", after_break=True))) == [None]
+
+
+@pytest.mark.parametrize("status", ["00", "01", "02", "04", "08", "09", "10", "50", "51", "60", "62", "63", "65"])
+def test_a_windobserver_gives_wind_with_each_status_that_its_manual_calls_valid(status):
+    body = f"Q,229,002.74,M,{status},".encode()
+    samples, _ = decode("gill-windsonic", b"\x02%b\x03%02X\r\n" % (body, reduce(int.__xor__, body)))
+    assert [each.wind_speed_m_s for each in samples] == ([2.74] if status == "00" or status >= "50" else [])
+
+
+@pytest.mark.parametrize(
+    ("readings", "rains_mm_h"),
+    [
+        ({0: "Rc=7.00M", 60: "Rc=7.00M", 120: "Rc=7.10M", 150: "Rc=7.11M"}, [None, 0, 6, 1.2]),
+        ({0: "Rc=0.100I", 360: "Rc=0.110I"}, [None, 2.54]),
+        ({0: "Rc=655.30M", 60: "Rc=0.05M", 120: "Rc=0.00M"}, [None, 3, 0]),  # two resets
+        ({0: "Rc=1.00M", 0.1: "Rc=1.01M", 60: "Rc=1.02M"}, [None, None, 1.2]),
+        ({0: "Rc=1.00M", 86400: "Rc=9.00M", 100: "Rc=9.00M", 160: "Rc=9.00M"}, [None, None, None, 0]),
+        ({0: "Rc=1.00M,Ri=0.4M", 60: "Rc=2.00M,Ri=0.5M", 120: "Rc=2.10M,Ri=0.0#"}, [0.4, 0.5, 6]),
+    ],
+)
+def test_a_wxt_without_an_intensity_gives_rain_from_its_counter(readings, rains_mm_h):
+    decoder = Decoder("vaisala-wxt", Setup())
+    chunks = (Chunk(time_s, f"0R0,Ta=9.0C,{fields}\r\n".encode()) for time_s, fields in readings.items())
+    assert [each.rain_mm_h for chunk in chunks for each in decoder.feed(chunk)] == pytest.approx(rains_mm_h)

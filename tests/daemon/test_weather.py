@@ -173,7 +173,7 @@ def test_a_port_that_vanishes_and_returns_is_picked_up_and_the_gap_is_on_record(
 
 
 @pytest.mark.parametrize(
-    ("model", "more", "asked"), [("vaisala-wxt", {"poll_interval_s": 0.2}, b"0R0\r\n" * 2), ("csat3", {}, b"&")]
+    ("model", "more", "asked"), [("vaisala-wxt", {"poll_interval_s": 0.2}, b"0R\r\n" * 2), ("csat3", {}, b"&")]
 )
 def test_an_instrument_behind_a_serial_server_is_asked_to_send(model, more, asked):
     with socket.create_server(("127.0.0.1", 0)) as server:
