@@ -10,11 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from acquisition.audio.devices import probe
+from acquisition.audio.devices import CardSettings, probe
+from acquisition.audio.portaudio import PortAudioCard
 from acquisition.clock import SystemClock
 from acquisition.clock_state import chrony_state, kernel_state
 from acquisition.errors import AcquisitionError
 from acquisition.instruments.decoder import Decoder
+from acquisition.instruments.sample import AirQuantity
+from acquisition.text import printable
 from daemon.alerting.channel import Channel
 from daemon.alerting.episodes import Message
 from daemon.alerting.heartbeat import Heartbeat
@@ -32,8 +35,10 @@ from daemon.publish.registry import make_destination
 from daemon.redaction import redacted
 from daemon.store.folder import is_in_use
 from daemon.store.formats import iso_time
+from daemon.weather.air_watch import describe_lack, needed_from_instruments, never_measured
 
 _LISTEN_S = 12.0
+_LONGEST_OPENING_S = 30.0
 _TEST_TEXT = "This is a test. The station's alerts will come this way."
 
 
@@ -51,6 +56,8 @@ def describe(config: Config) -> Iterator[Finding]:
         yield Finding("checks", "note", "no [charge_injection], so the microphones are not checked")
     if config.weather.instruments and config.station.latitude_deg is None:
         yield Finding("weather", "note", "no latitude and longitude, so there are no stability classes")
+    if lacking := never_measured(config):
+        yield Finding("predictions", "note", describe_lack(lacking))
     if config.passive:
         bands = f"{len(config.passive.spectrum.frequencies_hz)} {config.passive.bands} bands"
         yield Finding("passive", "ok", f"{bands} over {config.weather.period_s} s, every {config.window_interval_s} s")
@@ -76,9 +83,8 @@ def probe_all(config: Config) -> Iterator[Finding]:
         # A second reader would take bytes from the station.
         yield Finding("devices", "note", "not tried, because the station is running")
     else:
-        yield _attempt("sound card", lambda: f'"{probe(card_settings(config)).name}"')
-        for instrument in config.weather.instruments:
-            yield _attempt(f"weather {instrument.name}", partial(_probe_instrument, instrument))
+        yield from _card_findings(config)
+        yield from _weather_findings(config)
         if config.charge_injection and config.charge_injection.switch_port:
             yield _attempt("injection switch", partial(_probe_switch, config))
     if upper_air := config.weather.upper_air:
@@ -91,8 +97,7 @@ def probe_all(config: Config) -> Iterator[Finding]:
         yield _attempt(notify.name, partial(_probe_notify, notify))
     if config.archive.has_far_end:
         yield _attempt("far end", partial(_probe_far_end, config))
-    if config.link:
-        yield _clock_finding(config)
+    yield _clock_finding(config)
 
 
 def send_test_alerts(config: Config) -> Iterator[Finding]:
@@ -108,7 +113,7 @@ def _attempt(part: str, action: Callable[[], str]) -> Finding:
     try:
         return Finding(part, "ok", action())
     except (AcquisitionError, DeliveryError, StationError) as error:
-        return Finding(part, "failed", redacted(str(error)))
+        return Finding(part, "failed", printable(redacted(str(error))))
 
 
 def _probe_folder(data_dir: Path) -> str:
@@ -118,8 +123,41 @@ def _probe_folder(data_dir: Path) -> str:
     return str(data_dir)
 
 
-def _probe_instrument(instrument: InstrumentConfig) -> str:
-    decoder = Decoder(instrument.model, instrument.setup)
+def _card_findings(config: Config) -> Iterator[Finding]:
+    settings = card_settings(config)
+    yield (finding := _attempt("sound card", partial(_probe_card, settings)))
+    if finding.status == "ok" and settings.outputs and probe(settings).converts_channels:
+        detail = "it is a plug-in, which can be set to copy a signal to other outputs; name the card itself"
+        yield Finding("sound card", "note", detail)
+
+
+def _probe_card(settings: CardSettings) -> str:
+    """It runs the card as the station does. Without a peak limit, no output can sound."""
+    name, deadline_s = probe(settings).name, time.monotonic() + _LONGEST_OPENING_S
+    with closing(PortAudioCard(settings, {})) as card:
+        while not card.read():
+            if fault := card.fault:
+                raise AcquisitionError(fault)
+            if time.monotonic() > deadline_s:
+                raise AcquisitionError(f'"{name}" delivers no audio')
+            time.sleep(0.1)
+    return f'"{name}"'
+
+
+def _weather_findings(config: Config) -> Iterator[Finding]:
+    awaited = [each for each in needed_from_instruments(config) if each not in never_measured(config)]
+    all_answered = True
+    for instrument in config.weather.instruments:
+        yield (finding := _attempt(f"weather {instrument.name}", partial(_probe_instrument, instrument, awaited)))
+        all_answered &= finding.status == "ok"
+    if awaited and all_answered:
+        detail = f"{describe_lack(awaited)} An instrument that sends less often than every {_LISTEN_S:g} s may be fine."
+        yield Finding("predictions", "note", detail)
+
+
+def _probe_instrument(instrument: InstrumentConfig, awaited: list[AirQuantity]) -> str:
+    """It listens on for what is `awaited`, and takes out of that list what arrives."""
+    decoder, values = Decoder(instrument.model, instrument.setup), dict[str, float]()
     received_bytes, deadline_s = 0, time.monotonic() + _LISTEN_S
     with closing(open_port(instrument)) as port:
         while time.monotonic() < deadline_s:
@@ -129,11 +167,12 @@ def _probe_instrument(instrument: InstrumentConfig) -> str:
             for chunk in port.read():
                 received_bytes += len(chunk.data)
                 for sample in filter(None, decoder.feed(chunk)):
-                    return ", ".join(
-                        f"{name} {value:.1f}"
-                        for name, value in sample._asdict().items()
-                        if value is not None and name != "logged_at_s"
-                    )
+                    values |= {name: value for name, value in sample._asdict().items() if value is not None}
+                    awaited[:] = [each for each in awaited if not sample.has(each)]
+            if values and not set(awaited) & set(instrument.may_give):
+                break
+    if values:
+        return ", ".join(f"{name} {value:.1f}" for name, value in values.items() if name != "logged_at_s")
     if received_bytes:
         cause = decoder.last_problem or "no line with weather"
         raise AcquisitionError(f"{received_bytes} bytes but no reading ({cause}); check the model and the baud rate")
@@ -178,7 +217,12 @@ def _probe_far_end(config: Config) -> str:
 def _clock_finding(config: Config) -> Finding:
     state = chrony_state(config.station.chrony_port) or kernel_state()
     if state.error_s is None:
-        return Finding("clock", "note", f"not synchronised ({state.source}), so delays will be flagged")
+        detail = (
+            f"not synchronised ({state.source}). Until it is, shots stay at the quiet ceiling, a link gives no "
+            "results, and nothing is deleted by age. A station with a battery clock and no time source can set "
+            "station.battery_clock = true"
+        )
+        return Finding("clock", "note", detail)
     return Finding("clock", "ok", f"within {1000 * state.error_s:.1f} ms ({state.source})")
 
 

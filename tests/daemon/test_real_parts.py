@@ -94,7 +94,8 @@ def test_a_shots_known_loss_reaches_all_three_servers(tmp_path, reference_data, 
     with replaying(capture) as port, mosquitto.subscribed() as messages:
         servers = {"influxdb": influxdb.url, "victoria": victoria.url, "mosquitto": mosquitto.port}
         config.write_text(STATION.format(port=port, **servers) + short_path(20000))
-        assert {finding["status"] for finding in json_lines("check", config, environment=environment)} == {"ok"}
+        findings = json_lines("check", config, environment=environment)
+        assert {finding["status"] for finding in findings if finding["part"] != "clock"} == {"ok"}
 
         with started("run", config, log=log, environment=environment) as daemon:
             for output in ("out_0", "out_1"):
