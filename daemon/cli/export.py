@@ -53,6 +53,8 @@ def export(
             writer.writeheader()
             for entry in entries:
                 writer.writerow({name: _inert(value) for name, value in formats.as_columns(entry).items()})
+        if count := store.skipped.total():
+            print(f"farfield: warning: {count} row(s) of {kind} cannot be read, and are left out", file=sys.stderr)
 
 
 def _inert(value: Any) -> Any:

@@ -3,14 +3,14 @@
 import math
 import sys
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
 
 from daemon.records import Record
 from daemon.store.store import Entry, Store
-from daemon.store.tables import R
+from daemon.store.tables import POSSIBLE_TIMES_S, R
 
 Columns = dict[str, NDArray[Any]]
 _CHUNK_ROWS = 20_000
@@ -42,8 +42,8 @@ class ColumnStore(Store):
             listed = ", ".join(f'"{name}"' for name in present)
             cursor.execute(f"SELECT {listed} FROM {record_type.kind} WHERE {where}", [*span, *equal.values()])
             while rows := cursor.fetchmany(_CHUNK_ROWS):
-                for name, values in zip(present, zip(*rows, strict=True), strict=True):
-                    chunks[name].append(_texts(values) if types[name] == "TEXT" else np.array(values, dtype=float))
+                for name, array in self._readable_arrays(record_type, present, types, rows).items():
+                    chunks[name].append(array)
         order = np.argsort(np.concatenate(chunks["id"]))
         return {
             name: np.concatenate(chunks[name])[order] if name in types else np.full(len(order), np.nan)
@@ -66,20 +66,58 @@ class ColumnStore(Store):
         if not self._column_types(record_type):
             return []
         query = f'SELECT "{name}" FROM {record_type.kind} WHERE time_s >= ? AND time_s < ? GROUP BY 1 ORDER BY min(id)'
-        return [row[0] for row in self.connection.execute(query, span)]
+        return [row[0] for row in self.connection.execute(query, span) if not isinstance(row[0], bytes)]
 
     def extent(self, record_type: type[Record], span: Span, **equal: str) -> tuple[float, float] | None:
         """The first and the last time."""
         if not self._column_types(record_type):
             return None
         where = " AND ".join(["time_s >= ? AND time_s < ?", *(f'"{name}" = ?' for name in equal)])
+        span = Span(max(span.start_s, POSSIBLE_TIMES_S[0]), min(span.end_s, POSSIBLE_TIMES_S[1]))
         query, values = f"SELECT {{}}(time_s) FROM {record_type.kind} WHERE {where}", [*span, *equal.values()]
         first_s, last_s = (self.connection.execute(query.format(end), values).fetchone()[0] for end in ("min", "max"))
         return None if first_s is None else (first_s, last_s)
 
+    def _readable_arrays(
+        self, record_type: type[Record], names: Sequence[str], types: dict[str, str], rows: Sequence[Sequence[Any]]
+    ) -> Columns:
+        """The first name is `id`. Rows are halved until the unreadable ones stand alone."""
+        try:
+            columns = zip(names, zip(*rows, strict=True), strict=True)
+            return {name: _array(record_type, name, types[name], values) for name, values in columns}
+        except ValueError as error:
+            if len(rows) == 1:
+                self.skip(record_type.kind, rows[0][0], str(error))
+                return {}
+        halves = (rows[: len(rows) // 2], rows[len(rows) // 2 :])
+        parts = list(filter(None, (self._readable_arrays(record_type, names, types, half) for half in halves)))
+        return {name: np.concatenate([part[name] for part in parts]) for name in names if parts}
+
     def _column_types(self, record_type: type[Record]) -> dict[str, str]:
         """A store of an earlier release may lack a column, or the whole table."""
         return {row["name"]: row["type"] for row in self.connection.execute(f"PRAGMA table_info({record_type.kind})")}
+
+
+def _array(record_type: type[Record], name: str, column_type: str, values: Sequence[Any]) -> NDArray[Any]:
+    """Raises ValueError if a value cannot be the field's."""
+    field = record_type.model_fields.get(name)
+    is_required = field is not None and field.is_required() and type(None) not in get_args(field.annotation)
+    array: NDArray[Any]
+    try:
+        if column_type == "TEXT":
+            array, found = _texts(values), set(values)
+            words = get_args(field.annotation) if field and get_origin(field.annotation) is Literal else found
+            is_valid = found <= {None, *words} and not (is_required and None in found)
+        else:
+            array = np.array(values, dtype=float)
+            is_valid = bool(np.isfinite(array).all() if is_required else not np.isinf(array).any())
+            if name == "time_s":
+                is_valid = is_valid and POSSIBLE_TIMES_S[0] <= array.min() and array.max() < POSSIBLE_TIMES_S[1]
+    except (ValueError, TypeError):
+        is_valid = False
+    if not is_valid:
+        raise ValueError(f"{name} holds an impossible value")
+    return array
 
 
 def _texts(values: Sequence[str | None]) -> NDArray[np.object_]:

@@ -85,9 +85,13 @@ def _rows(
     store: Store, record_type: type[Record], names: Sequence[str], times_s: Sequence[float], **equal: Any
 ) -> list[Json]:
     where = " AND ".join([f"time_s IN ({','.join('?' * len(times_s))})", *(f"{name} = ?" for name in equal)])
-    query = f"SELECT time_s, {', '.join(names)} FROM {record_type.kind} WHERE {where} ORDER BY time_s"
-    rows = store.connection.execute(query, [*times_s, *equal.values()])
-    return [rounded_fields(dict(row)) | {"time": iso_time(row["time_s"])} for row in rows]
+    query = f"SELECT * FROM {record_type.kind} WHERE {where} ORDER BY time_s"
+    rows = store.connection.execute(query, [*times_s, *equal.values()]).fetchall()
+    records = (entry.record for entry in store.readable(record_type, rows))
+    return [
+        rounded_fields({name: getattr(each, name) for name in names}) | {"time": iso_time(each.time_s)}
+        for each in records
+    ]
 
 
 def _columns(rows: Sequence[Json], names: Sequence[str]) -> Json:

@@ -1,34 +1,55 @@
 """Alerts as states: one record when a problem begins and one when it ends, also across restarts."""
 
 import logging
-from collections.abc import Collection
+import sqlite3
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 
 from acquisition.clock import EARLIEST_PLAUSIBLE_S, Clock, is_plausible
 from daemon.records import Alert, Level
 from daemon.redaction import redacted
 from daemon.store.formats import iso_time
+from daemon.store.screening import safe_text
 from daemon.store.store import Store
 
 logger = logging.getLogger(__name__)
 
+_LONGEST_NAME, _LONGEST_MESSAGE = 300, 2000
 
-def raised_alerts(store: Store) -> list[Alert]:
-    return [record for record in store.last_of_each(Alert) if record.state == "raised"]
+
+def raised_alerts(store: Store, unstored: Iterable[Alert] = ()) -> list[Alert]:
+    last = {(record.alert, record.subject): record for record in (*store.last_of_each(Alert), *unstored)}
+    return [record for record in last.values() if record.state == "raised"]
+
+
+def staged_alerts(store: Store) -> list[Alert]:
+    """From any thread."""
+    return [record for record in list(store.staged) if type(record) is Alert]
 
 
 class Alerts:
-    """Each thread has its own, and raises other alerts than the others do."""
+    """Each thread has its own, and raises other alerts than the others do. Any text will do, and nothing raises."""
 
     def __init__(self, store: Store, clock: Clock) -> None:
         self._store, self._clock = store, clock
-        self._raised = {(record.alert, record.subject): record for record in raised_alerts(store)}
         self._stamp_s = 0.0
+        self.reload()
+
+    def reload(self) -> None:
+        """After the store has been opened anew."""
+        raised = raised_alerts(self._store, staged_alerts(self._store))
+        self._raised = {_key(record.alert, record.subject): record for record in raised}
 
     def get(self, alert: str, subject: str) -> Alert | None:
-        return self._raised.get((alert, subject))
+        return self._raised.get(_key(alert, subject))
 
     def is_raised(self, alert: str, subject: str | None = None) -> bool:
-        return any(name == alert and subject in (None, about) for name, about in self._raised)
+        if subject is None:
+            return any(name == alert for name, _ in self._raised)
+        return _key(alert, subject) in self._raised
+
+    def subjects(self, alert: str) -> list[str]:
+        return [subject for name, subject in self._raised if name == alert]
 
     def update(self, alert: str, subject: str, problem: str | None) -> None:
         if problem is None:
@@ -37,30 +58,38 @@ class Alerts:
             self.set(alert, subject, problem)
 
     def set(self, alert: str, subject: str, message: str) -> None:
+        alert, subject = _key(alert, subject)
         if (alert, subject) not in self._raised:
-            message = redacted(message)
+            message = safe_text(redacted(str(message)), _LONGEST_MESSAGE)
             record = Alert(time_s=self._stamp(), alert=alert, subject=subject, state="raised", message=message)
             self._raised[alert, subject] = record
             self._store.add(record)
             logger.warning("%s (%s): %s", alert, subject, message)
 
     def clear(self, alert: str, subject: str, outcome: str = "In order again") -> None:
-        if raised := self._raised.pop((alert, subject), None):
-            message = f"{outcome}; raised at {iso_time(round(raised.time_s))}."
+        if self._raised and (raised := self._raised.pop(_key(alert, subject), None)):
+            alert, subject = raised.alert, raised.subject
+            message = f"{safe_text(outcome, _LONGEST_MESSAGE)}; raised at {iso_time(round(raised.time_s))}."
             self._store.add(Alert(time_s=self._stamp(), alert=alert, subject=subject, state="cleared", message=message))
             logger.info("%s (%s): %s", alert, subject, message)
 
     def keep_only(self, alerts: Collection[str], subjects: Collection[str]) -> None:
         """Clear these alerts for anything that has left the config, since no check will."""
         for alert, subject in list(self._raised):
-            if alert in alerts and subject not in subjects:
+            if alert in alerts and subject not in (_key(alert, each)[1] for each in subjects):
                 self.clear(alert, subject, "No longer configured")
 
     def _stamp(self) -> float:
         """A millisecond of its own, by which InfluxDB tells it apart. For an implausible time, the last known one."""
         now_s = self._clock.now_s()
         if not is_plausible(now_s):
-            known_s = (self._store.newest_time_s(kind) or EARLIEST_PLAUSIBLE_S for kind in (Alert, Level))
-            now_s = max(self._stamp_s, *known_s) + 0.001
+            known_s = [self._stamp_s, EARLIEST_PLAUSIBLE_S]
+            with suppress(sqlite3.Error):
+                known_s += [self._store.newest_time_s(kind) or 0 for kind in (Alert, Level)]
+            now_s = max(known_s) + 0.001
         self._stamp_s = self._stamp_s + 0.001 if -0.001 < self._stamp_s - now_s < 1 else now_s
         return self._stamp_s
+
+
+def _key(alert: str, subject: str) -> tuple[str, str]:
+    return safe_text(alert, _LONGEST_NAME), safe_text(str(subject), _LONGEST_NAME)

@@ -1,25 +1,27 @@
 """The data folder: one running station at a time, and never real and simulated records together."""
 
-import fcntl
 import sqlite3
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from daemon.errors import StationError
-from daemon.store.store import DAMAGED, STORE_FILE, Store, advice_on
+from daemon.store.damage import find_damage, finish_setting_aside, replace_damaged, set_aside, unrecovered
+from daemon.store.files import LOCK_FILE, STORE_FILE, keep_reserve, size_bytes
+from daemon.store.files import MUTE_FILE as MUTE_FILE
+from daemon.store.files import is_in_use as is_in_use
+from daemon.store.files import is_locked as is_locked
+from daemon.store.files import locked as locked
+from daemon.store.findings import forget_findings
+from daemon.store.store import DAMAGED, LOOP_WAIT_S, USUAL_WAIT_S, Store
 
-MUTE_FILE = "muted"
 CALIBRATION_FILE = "calibrating"
 REPROCESSED = "reprocessed"  # the setting that lists the runs of `reprocess`
-_LOCK_FILE = "lock"
-_LOCK_TRIES = 10  # Whoever asks whether a file is locked holds it for a moment.
 _CHECKED_WHOLE_UP_TO_BYTES = 200_000_000
 
 
 def is_muted(data_dir: Path) -> bool:
-    """In doubt it is."""
+    """If the mute file cannot be checked, the station counts as muted."""
     try:
         (data_dir / MUTE_FILE).lstat()
     except OSError as error:
@@ -27,70 +29,76 @@ def is_muted(data_dir: Path) -> bool:
     return True
 
 
-def is_in_use(data_dir: Path) -> bool:
-    return is_locked(data_dir / _LOCK_FILE)
-
-
-def is_locked(path: Path) -> bool:
-    try:
-        with path.open() as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
-
-
-@contextmanager
-def locked(path: Path, if_taken: str) -> Iterator[None]:
-    """The lock ends with this process, however that ends."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if not path.exists():
-            path.touch()
-            path.chmod(0o644)  # Root may have made it, and the station has to read it.
-        lock = path.open()
-    except OSError as error:
-        raise StationError(f"cannot use {path.parent} as the data folder: {error.strerror}") from error
-    with lock:
-        for _ in range(_LOCK_TRIES):
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                time.sleep(0.02)
-        else:
-            raise StationError(if_taken)
-        yield
+def own_folder(data_dir: Path) -> AbstractContextManager[None]:
+    return locked(data_dir / LOCK_FILE, f"another farfield is already running on {data_dir}")
 
 
 @contextmanager
 def own_store(data_dir: Path, station: str, *, simulated: bool, reprocessed: bool = False) -> Iterator[Store]:
-    with locked(data_dir / _LOCK_FILE, f"another farfield is already running on {data_dir}"):
-        _require_sound(data_dir / STORE_FILE)
-        with Store(data_dir / STORE_FILE, station, durable=not simulated) as store:
-            origin = "simulated" if simulated else "measured"
-            stored_origin = store.settings().get("origin", origin)
-            if stored_origin != origin:
-                raise StationError(f"{data_dir} holds {stored_origin} records; use another folder for {origin} ones")
-            if "origin" in store.settings() and reprocessed != (REPROCESSED in store.settings()):
-                held = "a station's own" if reprocessed else "reprocessed"
-                raise StationError(f"{data_dir} holds {held} records; use another folder")
-            marks = {REPROCESSED: store.settings().get(REPROCESSED, "[]")} if reprocessed else {}
-            store.save_settings({"origin": origin, "station": station, **marks})
-            yield store
+    """A station's store hardly waits for a lock, and is replaced if it is damaged."""
+    with own_folder(data_dir), store_in_own_folder(data_dir, station, simulated, reprocessed) as store:
+        yield store
 
 
-def _require_sound(path: Path) -> None:
-    """Looked at read-only, so that a damaged or newer store stays untouched. Of a large one, the tables' ends."""
-    if not path.exists():
-        return
-    with Store(path, empty_too=True) as store:
+@contextmanager
+def store_in_own_folder(data_dir: Path, station: str, simulated: bool, reprocessed: bool = False) -> Iterator[Store]:
+    with _open_sound(data_dir / STORE_FILE, station, simulated, reprocessed) as store:
+        origin = "simulated" if simulated else "measured"
+        stored_origin = store.settings().get("origin", origin)
+        if stored_origin != origin:
+            raise StationError(f"{data_dir} holds {stored_origin} records; use another folder for {origin} ones")
+        if "origin" in store.settings() and reprocessed != (REPROCESSED in store.settings()):
+            held = "a station's own" if reprocessed else "reprocessed"
+            raise StationError(f"{data_dir} holds {held} records; use another folder")
+        marks = {REPROCESSED: store.settings().get(REPROCESSED, "[]")} if reprocessed else {}
+        store.save_settings({"origin": origin, "station": station, **marks})
+        if not simulated and not reprocessed:
+            keep_reserve(data_dir)
         try:
-            if path.stat().st_size <= _CHECKED_WHOLE_UP_TO_BYTES:
-                (verdict,) = store.connection.execute("PRAGMA quick_check(1)").fetchone()
-                if verdict != "ok":
-                    raise StationError(f"cannot open {path}: {verdict.splitlines()[-1]}. {DAMAGED}")
-            for (table,) in store.connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
-                store.connection.execute(f'SELECT * FROM "{table}" ORDER BY rowid DESC LIMIT 1000').fetchall()
-        except sqlite3.Error as error:
-            raise StationError(f"cannot open {path}: {error}{advice_on(error)}") from error
+            yield store
+        finally:
+            if not reprocessed and (store.damage or store.staged_settings):
+                # The next start may not look at the damaged part, and would then fail in the same way.
+                with suppress(StationError, OSError, sqlite3.Error):
+                    replace_damaged(store)
+                    with store.waiting_up_to(USUAL_WAIT_S):
+                        store.commit_bookkeeping()
+
+
+def check_store(data_dir: Path) -> str:
+    """What `farfield check` says of the store. Raises StationError if it is damaged. It only reads."""
+    path = data_dir / STORE_FILE
+    if not path.exists():
+        return "no store yet"
+    # A long read would make a running station's log grow.
+    whole = _is_small(path) or not is_in_use(data_dir)
+    if damage := find_damage(path, whole=whole):
+        raise StationError(f"{path}: {damage}. {DAMAGED}")
+    with Store(path, empty_too=True) as store:
+        waiting = [each.name for each in unrecovered(store)]
+    checked = "is sound" if whole else "is sound in its newest rows; the rest is checked while the station is stopped"
+    to_do = f"; {', '.join(waiting)} waits for `farfield recover`" if waiting else ""
+    return f"the store ({size_bytes(path) / 1e6:.1f} MB) {checked}{to_do}"
+
+
+def _is_small(path: Path) -> bool:
+    return size_bytes(path) <= _CHECKED_WHOLE_UP_TO_BYTES
+
+
+def _open_sound(path: Path, station: str, simulated: bool, reprocessed: bool) -> Store:
+    """The file is only read until it is known to be ours and sound."""
+    finish_setting_aside(path)
+    is_new = not path.exists() or (reprocessed and not size_bytes(path))
+    if not is_new and (damage := find_damage(path, whole=_is_small(path))):
+        if reprocessed:
+            raise StationError(f"cannot open {path}: {damage}. {DAMAGED}")
+        set_aside(path, damage)
+    forget_findings(path)
+    wait_s = USUAL_WAIT_S if reprocessed else LOOP_WAIT_S
+    try:
+        return Store(path, station, durable=not simulated, wait_s=wait_s, defers=not reprocessed)
+    except StationError:
+        if is_new and not size_bytes(path):
+            with suppress(OSError):
+                path.unlink()  # Or the next start would take it for a store that was cut short.
+        raise

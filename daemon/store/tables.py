@@ -2,13 +2,17 @@
 
 import json
 import sqlite3
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, TypeVar, get_args, get_origin
+
+from pydantic import ValidationError
 
 from daemon.records import Record
 
 R = TypeVar("R", bound=Record)
 
+POSSIBLE_TIMES_S = (-3e10, 2.5e11)  # about the years 1000 to 9900, which can be written as a date
 _COLUMN_TYPES = {float: "REAL", int: "INTEGER", bool: "INTEGER"}
 
 
@@ -35,10 +39,11 @@ def ensure_table(connection: sqlite3.Connection, record_type: type[Record]) -> N
 
 
 @cache
-def insert_statement(record_type: type[Record]) -> str:
-    columns = ["station", *record_type.model_fields]
-    names = ", ".join(f'"{name}"' for name in columns)
-    return f"INSERT INTO {record_type.kind} ({names}) VALUES ({', '.join('?' * len(columns))})"
+def insert_statement(record_type: type[Record], with_id: bool = False) -> str:
+    """`with_id`, a row whose id is taken is left out."""
+    columns = [*(["id"] if with_id else []), "station", *record_type.model_fields]
+    names, verb = ", ".join(f'"{name}"' for name in columns), "INSERT OR IGNORE" if with_id else "INSERT"
+    return f"{verb} INTO {record_type.kind} ({names}) VALUES ({', '.join('?' * len(columns))})"
 
 
 def to_row(station: str, record: Record) -> list[Any]:
@@ -46,11 +51,29 @@ def to_row(station: str, record: Record) -> list[Any]:
     return [station, *(json.dumps(value, separators=(",", ":")) if type(value) is tuple else value for value in values)]
 
 
-def from_row(record_type: type[R], row: sqlite3.Row) -> R:
+def from_row(record_type: type[R], row: sqlite3.Row | Mapping[str, Any]) -> R:
+    """Raises ValueError if the row is no record."""
     # NULL is left out, so that rows from before a field existed get its default.
-    values = {
-        name: value for name, value in dict(row).items() if value is not None and name in record_type.model_fields
-    }
+    fields = record_type.model_fields
+    values = {name: value for name, value in dict(row).items() if value is not None and name in fields}
     for name in tuple_fields(record_type) & values.keys():
-        values[name] = json.loads(values[name])
-    return record_type.model_validate(values)
+        try:
+            values[name] = json.loads(values[name])
+        except (ValueError, TypeError, RecursionError):
+            raise ValueError(f"{name} is not valid JSON") from None
+    record = record_type.model_validate(values)
+    require_possible_time(record.time_s)
+    return record
+
+
+def require_possible_time(time_s: float) -> None:
+    if not POSSIBLE_TIMES_S[0] <= time_s < POSSIBLE_TIMES_S[1]:
+        raise ValueError(f"time_s is {time_s:g}, which is no date")
+
+
+def reason_in(error: ValueError) -> str:
+    """In one line, and without the value, which may be huge."""
+    if isinstance(error, ValidationError):
+        problem = error.errors()[0]
+        return f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}"
+    return str(error)

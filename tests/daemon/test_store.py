@@ -9,9 +9,8 @@ from daemon.store.backlog import Backlog
 from daemon.store.folder import own_store
 from daemon.store.store import Store
 from daemon.store.untimed import UntimedRecords
-from tests.support.commands import error_of
-from tests.support.publishing import START_S, add_results
-from tests.support.stations import SMALL_STATION, stored
+from tests.support.publishing import START_S
+from tests.support.stations import stored
 
 
 def test_a_store_of_format_1_opens_whole(tmp_path):
@@ -71,20 +70,6 @@ def test_a_newer_format_is_refused_untouched(tmp_path):
     with pytest.raises(StationError, match="format 99"), own_store(tmp_path, "a", simulated=False):
         pass
     assert store.path.read_bytes() == before
-
-
-@pytest.mark.parametrize(
-    "damage",
-    [lambda data: data[: len(data) // 2], lambda data: data[:-40_000] + bytes(8192) + data[-31_808:]],
-    ids=["cut short", "a hole"],
-)
-def test_a_damaged_store_is_named_and_left_untouched(tmp_path, damage):
-    (tmp_path / "station.toml").write_text(SMALL_STATION)
-    with own_store(tmp_path / "data", "small", simulated=False) as store:
-        add_results(store, range(5000))
-    store.path.write_bytes(damaged := damage(store.path.read_bytes()))
-    assert "It is damaged, and has been left as it is" in error_of("run", tmp_path / "station.toml")
-    assert store.path.read_bytes() == damaged
 
 
 def test_other_files_are_not_taken_for_a_store(tmp_path):
