@@ -1,37 +1,13 @@
-"""`farfield mute`, `rebaseline` and `resend`. They act on the data folder, whether the station runs or not."""
+"""`farfield rebaseline` and `resend`. They act on the data folder, whether the station runs or not."""
 
-import os
 import time
 from typing import Annotated
 
 import typer
 
 from daemon.cli.common import StationArgument, StationDataOption, data_folder
+from daemon.cli.mute import mute as mute
 from daemon.errors import StationError
-
-
-def mute(
-    config_path: StationArgument = None,
-    data_dir: StationDataOption = None,
-    off: Annotated[bool, typer.Option("--off", help="Allow shots again.")] = False,
-) -> None:
-    """Silence the loudspeaker at once, and until unmuted."""
-    from daemon.store.folder import MUTE_FILE
-    from daemon.store.store import STORE_FILE, require_store
-
-    data_dir = data_folder(config_path, data_dir)
-    if config_path and not (data_dir / STORE_FILE).exists():
-        data_dir.mkdir(parents=True, exist_ok=True)  # So that a new station can start muted.
-        print(f"No station has run on {data_dir} yet. This holds for the one that will.")
-    else:
-        # A mistyped folder must not look like success, but a damaged store must not stand in the way.
-        require_store(data_dir / STORE_FILE)
-    if off:
-        (data_dir / MUTE_FILE).unlink(missing_ok=True)
-    else:
-        (data_dir / MUTE_FILE).touch()
-        os.sync()  # It has to outlast a power cut.
-    print("Shots are allowed again." if off else "Muted. To allow shots again, repeat this command with --off.")
 
 
 def rebaseline(

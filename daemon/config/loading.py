@@ -12,13 +12,13 @@ from pydantic_core import ErrorDetails
 
 from acquisition.text import detect_encoding
 from daemon.config.base import Secret, Section
+from daemon.config.data_dir import MAX_CONFIG_BYTES
 from daemon.config.schema import Config
 from daemon.config.suggestions import did_you_mean
 from daemon.errors import StationError
 
 S = TypeVar("S", bound=Section)
 
-MAX_CONFIG_BYTES = 1_000_000
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 _SECRET_KEYS = {"password", "token"}
 _EXPECTED_BY_ERROR = {
