@@ -1,32 +1,49 @@
 """The station on real devices, with its background jobs."""
 
+import errno
 import logging
+import sqlite3
 import threading
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from functools import partial
 
 from acquisition.clock import SystemClock
 from daemon.alerting.notifier import Notifier
+from daemon.alerting.unstored import RemadeAfterStandIn, WithUnstoredAlerts
 from daemon.archive.keeper import Keeper
 from daemon.archive.shelf import Shelf
 from daemon.archive.transfer import Transfer
 from daemon.config.schema import Config
+from daemon.errors import StationError
 from daemon.hardware import free_bytes, open_devices
 from daemon.link.mailbox import MqttMailbox
 from daemon.page.host import PageHost
-from daemon.publish.registry import publishers
+from daemon.publish.publisher import Publisher
+from daemon.publish.registry import make_destination
 from daemon.records import Alert
-from daemon.runtime.jobs import Job, in_background
+from daemon.runtime.jobs import Job, JobThread, running
+from daemon.runtime.stalls import StallWatch
 from daemon.runtime.systemd import ServiceManager
+from daemon.runtime.unstored import serving_unstored
+from daemon.services.alerts import Alerts, staged_alerts
+from daemon.services.committer import unwritable_message
+from daemon.services.workers import ProcessWorker
 from daemon.shot.signals import Signals
-from daemon.station import Station
-from daemon.store.folder import own_store
+from daemon.station import Devices, Station
+from daemon.store.connections import is_store_fault
+from daemon.store.damage import replace_damaged
+from daemon.store.folder import own_folder, store_in_own_folder
 from daemon.store.formats import iso_time
+from daemon.store.store import STORE_FILE, Store
 
 logger = logging.getLogger(__name__)
 
 _STEP_S = 0.1
 _LINGER_S = 5.0
+_RETRY_OPENING_S = 2.0
+_LONGEST_TRANSFER_S = 13 * 3600  # An rsync may take 6 hours, and another one verifies the copy.
+_WATCH_STALLED_AFTER_S = 60.0
 
 
 class LiveStation:
@@ -34,36 +51,48 @@ class LiveStation:
 
     def __init__(self, config: Config) -> None:
         self._config, self._manager, clock = config, ServiceManager(), SystemClock()
+        self._store_path = config.station.data_dir / STORE_FILE
         self._station: Station | None = None
+        self._store: Store | None = None
+        self._opening_alerts: list[Alert] = []
         shelf = Shelf(config.station.data_dir)
         self._keeper = Keeper(config, shelf, partial(free_bytes, config.station.data_dir), clock)
         self._mailbox = MqttMailbox(config) if config.link else None
-        self._jobs: list[Job] = [self._keeper, PageHost(config), *publishers(config)]
-        self._jobs += [
-            Notifier(config, each, clock, simulated=False, store_alert=self._store_alert) for each in config.notify
-        ]
+        self._watch = StallWatch()
+        self._watch_thread = self._thread(self._watch)
+        self._threads = [self._watch_thread]
+        jobs: list[Job] = [self._keeper, PageHost(config), *self._publishers(), *self._notifiers()]
+        for job in jobs:
+            self._add(job)
         if self._mailbox:
-            self._jobs.append(self._mailbox)
+            self._add(self._mailbox)
         if config.archive.has_far_end:
-            self._jobs.append(Transfer(config, shelf, clock))
+            self._add(Transfer(config, shelf, clock), _LONGEST_TRANSFER_S)
         if config.alerts.heartbeat_url:
             from daemon.alerting.heartbeat import Heartbeat
 
-            self._jobs.append(Heartbeat(config.alerts, self._is_working, clock))
+            self._add(Heartbeat(config.alerts, self._is_working, clock))
 
     def run(self, stop: threading.Event) -> None:
         config, name = self._config, self._config.station.name
         signals = Signals(config)
         with ExitStack() as stack:
-            store = stack.enter_context(own_store(config.station.data_dir, name, simulated=False))
-            stack.enter_context(in_background(self._jobs, store.path, name, _LINGER_S))
+            # In this order, so that the jobs end before the store is closed, also if they began before it was open.
+            folder, store_stack, jobs = (stack.enter_context(ExitStack()) for _ in range(3))
+            store = self._open_store(folder, store_stack, jobs, stop)
+            if store is None:
+                return
             devices = open_devices(config, signals, self._keeper.put, self._mailbox)
-            self._station = station = stack.enter_context(closing(Station(config, signals, devices, store)))
-            first_slot = f"; the first slot is {iso_time(station.scheduler.next_slot_s)}" if config.source else ""
+            if isinstance(devices.worker, ProcessWorker):
+                self._watch.hung_lanes = devices.worker.hung_lanes
+            self._station = station = stack.enter_context(closing(self._make_station(signals, devices, store)))
+            self._opening_alerts = []
+            scheduler = station.scheduler if config.source and self._has_scheduler(station) else None
+            first_slot = f"; the first slot is {iso_time(scheduler.next_slot_s)}" if scheduler else ""
             logger.info("station %s is running, with its data in %s%s", name, store.path.parent, first_slot)
             self._manager.ready()
             while not stop.is_set():
-                station.step()
+                self._step(station, store)
                 # Also while the store is full: a restart would lose the records that wait in memory.
                 if station.data_flows:
                     self._manager.feed_watchdog()
@@ -72,12 +101,124 @@ class LiveStation:
             self._manager.stopping()
         logger.info("stopped")
 
+    def _open_store(
+        self, folder: ExitStack, store_stack: ExitStack, jobs: ExitStack, stop: threading.Event
+    ) -> Store | None:
+        """While the disk is full or read-only, the jobs tell of it and it is tried again. None if stopped meanwhile."""
+        station, has_folder, has_jobs = self._config.station, False, False
+        while self._store is None:
+            try:
+                if not has_folder:
+                    folder.enter_context(own_folder(station.data_dir))
+                    has_folder = True
+                store = store_stack.enter_context(store_in_own_folder(station.data_dir, station.name, False))
+                store.add(*self._opening_alerts)  # The first commit clears it.
+                self._store = store
+            except (StationError, OSError, sqlite3.Error) as error:
+                if not self._may_pass(error):
+                    raise
+                self._tell_of_closed_store(error)
+            self._watch.note_step(starting=True)
+            if not has_jobs:
+                jobs.enter_context(serving_unstored(station.data_dir, self._unstored_alerts))
+                jobs.enter_context(running(self._threads, _LINGER_S))
+                has_jobs = True
+            if self._store is None and stop.wait(_RETRY_OPENING_S):
+                break
+        return self._store
+
+    def _may_pass(self, error: BaseException) -> bool:
+        """A fault of the disk or a lock may, but a mistake in the set-up will not."""
+        cause = (error.__cause__ if isinstance(error, StationError) else None) or error
+        if isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT):
+            return True
+        return (isinstance(cause, OSError) or is_store_fault(cause)) and self._store_path.parent.is_dir()
+
+    def _tell_of_closed_store(self, error: BaseException) -> None:
+        if not self._opening_alerts:
+            with Store(self._store_path, stand_in=True) as nowhere:
+                message = unwritable_message(self._store_path, error.__cause__ or error)
+                Alerts(nowhere, SystemClock()).set("store", "station", f"{message} Nothing is measured until then.")
+                self._opening_alerts = staged_alerts(nowhere)
+            self._manager.ready()
+            self._manager.show("waiting until the store can be written")
+        self._manager.feed_watchdog()
+
+    def _make_station(self, signals: Signals, devices: Devices, store: Store) -> Station:
+        try:
+            return Station(self._config, signals, devices, store)
+        except sqlite3.Error:
+            if not store.damage:
+                raise
+        replace_damaged(store)
+        return Station(self._config, signals, devices, store)
+
+    def _step(self, station: Station, store: Store) -> None:
+        try:
+            station.step()
+        except sqlite3.Error:
+            if not store.damage:
+                raise
+            replace_damaged(store)  # A part that is not supervised has met the damage.
+        self._watch.note_step()
+        if self._watch_thread.revive() or self._watch_thread.busy_s > _WATCH_STALLED_AFTER_S:
+            station.alerts.set("stalled", self._watch.name, "The job that watches the others stopped. Check the disk.")
+        else:
+            station.alerts.clear("stalled", self._watch.name)
+
+    def _thread(self, job: Job) -> JobThread:
+        return JobThread(job, self._store_path, self._config.station.name, lambda: self._store is not None)
+
+    def _add(self, job: Job, longest_step_s: float | None = None) -> None:
+        self._threads.append(thread := self._thread(job))
+        self._watch.add(thread, longest_step_s)
+
+    def _publishers(self) -> Iterator[Job]:
+        station, patience_s = self._config.station.name, self._config.alerts.undelivered_after_s
+        for section in self._config.destinations:
+            destination = make_destination(section, station)
+            publisher = Publisher(section.name, destination, section.kinds, patience_s, SystemClock())
+            takes_alerts = Alert.kind in section.kinds
+            yield (
+                WithUnstoredAlerts(publisher, destination, station, self._unstored_alerts)
+                if takes_alerts
+                else publisher
+            )
+
+    def _notifiers(self) -> Iterator[Job]:
+        for rules in self._config.notify:
+            make = partial(
+                Notifier, self._config, rules, SystemClock(), simulated=False, store_alert=self._urgent_alert
+            )
+            yield RemadeAfterStandIn(make, lambda: self._urgent_alert() is not None)
+
+    def _has_scheduler(self, station: Station) -> bool:
+        try:
+            return station.scheduler is not None
+        except StationError:  # It could not be made yet.
+            return False
+
     def _status(self, station: Station) -> str:
         flow = "measuring" if station.data_flows else "no data from any sensor"
-        return flow + (f"; next slot {iso_time(station.scheduler.next_slot_s)}" if station.scheduler.has_slots else "")
+        if self._has_scheduler(station) and station.scheduler.has_slots:
+            return f"{flow}; next slot {iso_time(station.scheduler.next_slot_s)}"
+        return flow
 
     def _store_alert(self) -> Alert | None:
-        return self._station.alerts.get("store", "station") if self._station else None
+        return self._station.alerts.get("store", "station") if self._station else next(iter(self._opening_alerts), None)
+
+    def _urgent_alert(self) -> Alert | None:
+        """A loop that stalls within a commit keeps the store locked, so its alert cannot be stored either."""
+        return self._watch.loop_alert or self._store_alert()
+
+    def _unstored_alerts(self) -> list[Alert]:
+        alerts = [alert for thread in self._threads for alert in thread.unstored_alerts()]
+        if self._store is None:
+            alerts += self._opening_alerts
+        elif self._store_alert() or self._watch.loop_is_stalled:
+            alerts += staged_alerts(self._store)
+        return sorted(alerts, key=lambda alert: alert.time_s)
 
     def _is_working(self) -> bool:
-        return self._station is not None and self._station.data_flows and self._store_alert() is None
+        is_measuring = self._station is not None and self._station.data_flows and not self._watch.loop_is_stalled
+        return is_measuring and self._store_alert() is None

@@ -1,8 +1,11 @@
-"""How a station is, told from its data folder alone. So it works beside the daemon, and when that is dead."""
+"""How a station is, told from its data folder. So it works beside the daemon, and when that is dead."""
 
+from pathlib import Path
 from typing import Any
 
+from daemon.errors import StationError
 from daemon.records import Health, Level, Transmission, Weather
+from daemon.runtime.unstored import ask_for_unstored
 from daemon.services.alerts import raised_alerts
 from daemon.store.backlog import Backlog, known_destinations
 from daemon.store.folder import CALIBRATION_FILE, is_in_use, is_locked, is_muted
@@ -21,11 +24,22 @@ _FROM_HEALTH = (
 )
 
 
+def open_for_status(path: Path) -> Store:
+    """A station that cannot open its store still has an alert to show. The store then looks empty."""
+    try:
+        return Store(path)
+    except StationError:
+        if ask_for_unstored(path.parent):
+            return Store(path, stand_in=True)
+        raise
+
+
 def station_status(store: Store, now_s: float) -> dict[str, Any]:
     """What comes from the last `health` record is as old as `health_time`."""
     folder, settings = store.path.parent, store.settings()
     level, health, slot = store.last(Level), store.last(Health), store.last(Transmission)
-    weather, running = store.last(Weather), is_in_use(folder)
+    unstored = ask_for_unstored(folder)
+    weather, running = store.last(Weather), unstored is not None or is_in_use(folder)
     next_slot_s = health.time_s + health.next_slot_s if running and health and health.next_slot_s else None
     return {
         "station": settings.get("station"),
@@ -50,6 +64,6 @@ def station_status(store: Store, now_s: float) -> dict[str, Any]:
                 "since": iso_time(round(each.time_s)),
                 "message": each.message,
             }
-            for each in raised_alerts(store)
+            for each in raised_alerts(store, unstored or [])
         ],
     }

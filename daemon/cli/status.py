@@ -6,21 +6,27 @@ from datetime import timedelta
 from typing import Any
 
 from daemon.cli.common import JsonOption, StationArgument, StationDataOption, data_folder, print_json_lines, print_table
+from daemon.cli.station_folders import folder_to_look_at, warn_of_mistakes
 
 
 def status(
     config_path: StationArgument = None, data_dir: StationDataOption = None, as_json: JsonOption = False
 ) -> None:
     """Show whether the station runs, how fresh its data is, and its alerts."""
-    from daemon.status import station_status
-    from daemon.store.store import STORE_FILE, Store
+    from daemon.status import open_for_status, station_status
+    from daemon.store.files import STORE_FILE
 
-    with Store(data_folder(config_path, data_dir) / STORE_FILE) as store:
+    if config_path and not data_dir:
+        data_dir = folder_to_look_at(config_path)
+        warn_of_mistakes(config_path)
+    else:
+        data_dir = data_folder(config_path, data_dir)
+    with open_for_status(data_dir / STORE_FILE) as store:
         state = station_status(store, time.time())
     if as_json:
         print_json_lines([state])
         return
-    print_table(["station", state["station"] + " (simulated)" * state["simulated"]], _rows(state))
+    print_table(["station", (state["station"] or "unknown") + " (simulated)" * state["simulated"]], _rows(state))
     if state["alerts"]:
         print()
         print_table(["alert", "subject", "since", "message"], (list(each.values()) for each in state["alerts"]))
@@ -41,7 +47,8 @@ def _rows(state: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if state["next_slot"]:
         yield "next slot", state["next_slot"]
     if state["health_time"]:
-        clock = f"within {1000 * state['clock_error_s']:.1f} ms" if state["clock_synchronised"] else "NOT synchronised"
+        within = "synchronised" if state["clock_error_s"] is None else f"within {1000 * state['clock_error_s']:.1f} ms"
+        clock = within if state["clock_synchronised"] else "NOT synchronised"
         yield "clock", f"{clock} ({state['clock_source']})"
         yield "backlog", f"{state['backlog']} records wait, {state['set_aside']} are set aside"
         if state["awaited_shots"]:

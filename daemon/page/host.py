@@ -6,11 +6,13 @@ In a process of its own and at a low priority, no number of visitors can hold up
 import logging
 import os
 import socket
+import time
 from multiprocessing.process import BaseProcess
 
 from daemon.config.page import USUAL_PORTS
 from daemon.config.schema import Config
 from daemon.errors import StationError
+from daemon.page.probe import Probe
 from daemon.page.process import serve
 from daemon.page.site import describe_site
 from daemon.runtime.children import start_child
@@ -23,6 +25,8 @@ _ALERT, _SUBJECT = "page", "server"
 _SHORTEST_TOKEN = 16
 _LOOK_EVERY_S = 5.0
 _NICENESS = 10
+_HUNG_AFTER_S = 60.0
+_FIRST_ANSWER_S = 180.0  # It has to import its libraries, at a low priority.
 
 
 class PageHost:
@@ -35,36 +39,56 @@ class PageHost:
             raise StationError(f"page.token: expected {_SHORTEST_TOKEN} or more ASCII characters")
         self._listener: socket.socket | None = None
         self._process: BaseProcess | None = None
+        self._probe = Probe()
+        self._answer_by_s = 0.0
 
     def listen(self) -> str:
         """Returns the page's address. Visitors wait from now on, and are answered after the first `step`."""
         self._listener = self._listener or self._bind()
         # asyncio does not do this for a socket that it is given, and each answer would wait 40 ms for an ACK.
         self._listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        address, port = self._listener.getsockname()[:2]
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
+        host, port = self._address()
         return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
 
     def step(self, store: Store, alerts: Alerts) -> float:
         if not self._settings.enabled:
             alerts.clear(_ALERT, _SUBJECT, "No longer configured")
             store.save_settings({"page_url": ""})
-            return 86400
+            return 86400 if store.is_writable and not store.has_staged else _LOOK_EVERY_S
         if self._process is None:
             self._start(store, alerts)
         elif self._process.is_alive():
-            alerts.clear(_ALERT, _SUBJECT)
+            self._watch(self._process, alerts)
         else:
             alerts.set(_ALERT, _SUBJECT, "The page's process died, and is started again. The log may say why.")
             self._process = None
         return _LOOK_EVERY_S
 
     def close(self) -> None:
+        self._probe.close()
         if self._process:
             self._process.kill()
             self._process.join()
         if self._listener:
             self._listener.close()
+
+    def _address(self) -> tuple[str, int]:
+        assert self._listener
+        address, port = self._listener.getsockname()[:2]
+        return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address), port
+
+    def _watch(self, process: BaseProcess, alerts: Alerts) -> None:
+        if self._probe.is_answered():
+            self._answer_by_s = time.monotonic() + _HUNG_AFTER_S
+            alerts.clear(_ALERT, _SUBJECT)
+        elif time.monotonic() > self._answer_by_s:
+            alerts.set(_ALERT, _SUBJECT, "The page's process does not answer, and is started again.")
+            process.kill()
+            process.join(_LOOK_EVERY_S)
+            self._probe.close()
+            self._process = None
+            return
+        self._probe.ask(self._address())
 
     def _start(self, store: Store, alerts: Alerts) -> None:
         try:
@@ -74,6 +98,8 @@ class PageHost:
             store.save_settings({"page_url": ""})
             return
         self._process = start_child(self.name, _NICENESS, serve, self._listener, self._site, store.path, self._token)
+        self._answer_by_s = time.monotonic() + _FIRST_ANSWER_S
+        self._probe.ask(self._address())
         store.save_settings({"page_url": url})
         logger.info("the page is at %s", url)
 

@@ -35,6 +35,8 @@ from daemon.records import (
     Transmission,
     Weather,
 )
+from daemon.runtime.unstored import ask_for_unstored
+from daemon.status import open_for_status
 from daemon.store.formats import as_json, iso_time
 from daemon.store.store import Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
@@ -73,6 +75,8 @@ class _Visit:
         store, site, now_s = self._store, self._site, self._now_s
         field = store.path.with_name(FIELD_FILE)
         versions = {name: sum(map(store.last_id, kinds)) for name, kinds in _MADE_FROM.items()}
+        # Subtracted, because a sum would stay the same when they are stored.
+        versions["status"] -= len(ask_for_unstored(store.path.parent) or [])
         return {
             "time": iso_time(now_s),
             "health": latest.health(store, site, now_s),
@@ -137,14 +141,14 @@ _API: dict[str, Callable[[_Visit], Json]] = {
 def make_app(site: Site, store_path: Path, token: str | None) -> Starlette:
     def api_route(path: str, answer: Callable[[_Visit], Json]) -> Route:
         def endpoint(request: Request) -> Response:
-            with Store(store_path) as store:
+            with open_for_status(store_path) as store:
                 store.connection.execute("BEGIN")  # All parts of an answer are of the same moment.
                 return JSONResponse(answer(_Visit(request, store, site)), headers=_NOT_KEPT)
 
         return Route(f"/api/v1/{path}", endpoint, middleware=[Middleware(GZipMiddleware, 200, 6)])
 
     def health(_: Request) -> Response:
-        with Store(store_path) as store:
+        with open_for_status(store_path) as store:
             state = latest.health(store, site, time.time())
         return JSONResponse({"health": state}, 200 if state == "ok" else 503, _NOT_KEPT)
 

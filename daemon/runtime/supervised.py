@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from acquisition.clock import Clock
+from daemon.errors import StationError
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts
 
@@ -19,7 +20,10 @@ _RECOVERED_AFTER_S = 120.0
 
 
 class Supervised(Generic[S]):
-    """A service that raises is given to `abandon`, and made anew after a pause that grows while it keeps failing."""
+    """A service that raises is given to `abandon`, and made anew after a pause that grows while it keeps failing.
+
+    So is one that cannot be made at the start. Until it has been made, `current` is None and `service` raises.
+    """
 
     def __init__(
         self,
@@ -29,10 +33,24 @@ class Supervised(Generic[S]):
         clock: Clock,
         abandon: Callable[[S], object] = lambda _: None,
     ) -> None:
-        self.service = make()
+        self.current: S | None = None
         self.failed = False
         self._name, self._make, self._abandon, self._alerts = name, make, abandon, alerts
         self._since_failure, self._pause_s = Stopwatch(clock), 0.0
+        try:
+            self.current = make()
+        except Exception as error:
+            self.fail(error)
+
+    @property
+    def service(self) -> S:
+        if self.current is None:
+            raise StationError(f"the {self._name} service could not be started")
+        return self.current
+
+    @service.setter
+    def service(self, service: S) -> None:
+        self.current = service
 
     def run(self, action: Callable[[S], T]) -> T | None:
         """None if it failed or is pausing."""
@@ -40,17 +58,17 @@ class Supervised(Generic[S]):
             return None
         try:
             if self.failed:
-                self.service, self.failed = self._make(), False
+                self.current, self.failed = self._make(), False
             result = action(self.service)
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
             return None
         if self._since_failure.elapsed_s > _RECOVERED_AFTER_S:
             self._pause_s = 0.0
             self._alerts.clear("service", self._name)
         return result
 
-    def _fail(self, error: Exception) -> None:
+    def fail(self, error: BaseException) -> None:
         logger.error("the %s service failed", self._name, exc_info=error)
         with contextlib.suppress(Exception):
             self._abandon(self.service)

@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 SHORTEST_TIMEOUT_S = 600
 _GRACE_AT_CLOSE_S = 3.0
+_GRACE_AFTER_TIMEOUT_S = 60.0
 
 
 class WorkerError(Exception):
@@ -58,6 +59,12 @@ class ProcessWorker:
         self._timeout_s = timeout_s
         self._lanes: dict[str, ThreadPoolExecutor] = defaultdict(lambda: ThreadPoolExecutor(1, "model worker"))
         self._giving_up = threading.Event()
+        self._deadlines_s: dict[str, float] = {}
+
+    def hung_lanes(self) -> list[str]:
+        """Those whose job is long past its time, and could not be ended. From any thread."""
+        late_s = time.monotonic() - _GRACE_AFTER_TIMEOUT_S
+        return [lane for lane, deadline_s in self._deadlines_s.copy().items() if deadline_s < late_s]
 
     def submit(self, job: Callable[[], T], lane: str = "", timeout_s: float | None = None) -> Future[T]:
         return self._lanes[lane].submit(self._supervise, job, lane, timeout_s or self._timeout_s)
@@ -70,13 +77,24 @@ class ProcessWorker:
         timer.cancel()
 
     def _supervise(self, job: Callable[[], T], lane: str, timeout_s: float) -> T:
+        self._deadlines_s[lane] = time.monotonic() + timeout_s
+        try:
+            return self._run(job, lane, timeout_s)
+        finally:
+            del self._deadlines_s[lane]
+
+    def _run(self, job: Callable[[], T], lane: str, timeout_s: float) -> T:
         if self._giving_up.is_set():
             raise StoppedError("the station was stopped")
         receiver, sender = multiprocessing.Pipe(duplex=False)
         with sender:
             process = start_child(lane, 19, _run_in_child, job, sender)
         deadline_s = time.monotonic() + timeout_s
+        # A process that hangs halfway through its answer would hold up `recv` for ever.
+        killer = threading.Timer(timeout_s + 1, process.kill)
+        killer.daemon = True
         try:
+            killer.start()
             while not receiver.poll(0.2):
                 if self._giving_up.is_set():
                     raise StoppedError("the station was stopped")
@@ -86,6 +104,7 @@ class ProcessWorker:
         except (EOFError, OSError):
             raise WorkerError("its process died") from None
         finally:
+            killer.cancel()
             receiver.close()
             process.kill()
             process.join()

@@ -1,0 +1,61 @@
+"""Alerts for a loop, a job or a model that has stopped without ending."""
+
+import time
+from collections.abc import Callable, Iterable
+
+from daemon.records import Alert
+from daemon.runtime.jobs import JobThread
+from daemon.services.alerts import Alerts
+from daemon.store.store import Store
+
+LOOP_STALLED_AFTER_S = 30.0
+_START_S = 600.0  # The first start after an upgrade compiles the filters.
+_JOB_STALLED_AFTER_S = 1800.0
+_LOOK_EVERY_S = 1.0
+
+
+class StallWatch:
+    """A job of its own, so that it can tell while the loop stands still. The loop in turn watches this job."""
+
+    name = "watch"
+
+    def __init__(self) -> None:
+        self.loop_alert: Alert | None = None
+        self.hung_lanes: Callable[[], Iterable[str]] = list
+        self._threads: list[tuple[JobThread, float]] = []
+        self._stepped_s, self._allowed_s = time.monotonic(), _START_S
+
+    @property
+    def loop_is_stalled(self) -> bool:
+        return time.monotonic() - self._stepped_s > self._allowed_s
+
+    def add(self, thread: JobThread, longest_step_s: float | None = None) -> None:
+        self._threads.append((thread, longest_step_s or _JOB_STALLED_AFTER_S))
+
+    def note_step(self, *, starting: bool = False) -> None:
+        self._stepped_s, self._allowed_s = time.monotonic(), _START_S if starting else LOOP_STALLED_AFTER_S
+
+    def step(self, store: Store, alerts: Alerts) -> float:
+        store.findings.collect_from_children()
+        stalls = dict(self._stalls())
+        for subject, message in stalls.items():
+            alerts.set("stalled", subject, message)
+        for subject in set(alerts.subjects("stalled")) - stalls.keys() - {self.name}:
+            alerts.clear("stalled", subject)
+        self.loop_alert = alerts.get("stalled", "loop")
+        return _LOOK_EVERY_S
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+    def _stalls(self) -> Iterable[tuple[str, str]]:
+        advice = "Check the disk and the computer's load, and restart the station if it lasts."
+        if self.loop_is_stalled:
+            yield "loop", f"The station has stood still for {self._allowed_s:.0f} s, and measures nothing. {advice}"
+        for thread, longest_step_s in self._threads:
+            if thread.revive():
+                yield thread.name, f"The thread of the {thread.name} job ended, and is started again. Check the log."
+            elif thread.busy_s > longest_step_s:
+                yield thread.name, f"The {thread.name} job has hung for {longest_step_s / 60:.0f} minutes. {advice}"
+        for lane in self.hung_lanes():
+            yield f"model {lane}", f"The process for {lane} hangs and cannot be ended, so its work waits. {advice}"
