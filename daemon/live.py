@@ -56,7 +56,9 @@ class LiveStation:
         self._store: Store | None = None
         self._opening_alerts: list[Alert] = []
         shelf = Shelf(config.station.data_dir)
-        self._keeper = Keeper(config, shelf, partial(free_bytes, config.station.data_dir), clock)
+        self._keeper = Keeper(
+            config, shelf, partial(free_bytes, config.station.data_dir), clock, self._expired_before_s
+        )
         self._mailbox = MqttMailbox(config) if config.link else None
         self._watch = StallWatch()
         self._watch_thread = self._thread(self._watch)
@@ -87,7 +89,7 @@ class LiveStation:
                 self._watch.hung_lanes = devices.worker.hung_lanes
             self._station = station = stack.enter_context(closing(self._make_station(signals, devices, store)))
             self._opening_alerts = []
-            scheduler = station.scheduler if config.source and self._has_scheduler(station) else None
+            scheduler = station.running_scheduler if config.source else None
             first_slot = f"; the first slot is {iso_time(scheduler.next_slot_s)}" if scheduler else ""
             logger.info("station %s is running, with its data in %s%s", name, store.path.parent, first_slot)
             self._manager.ready()
@@ -192,16 +194,13 @@ class LiveStation:
             )
             yield RemadeAfterStandIn(make, lambda: self._urgent_alert() is not None)
 
-    def _has_scheduler(self, station: Station) -> bool:
-        try:
-            return station.scheduler is not None
-        except StationError:  # It could not be made yet.
-            return False
+    def _expired_before_s(self, days: float) -> float | None:
+        return self._station.expired_before_s(days) if self._station else None
 
     def _status(self, station: Station) -> str:
         flow = "measuring" if station.data_flows else "no data from any sensor"
-        if self._has_scheduler(station) and station.scheduler.has_slots:
-            return f"{flow}; next slot {iso_time(station.scheduler.next_slot_s)}"
+        if (scheduler := station.running_scheduler) and scheduler.has_slots:
+            return f"{flow}; next slot {iso_time(scheduler.next_slot_s)}"
         return flow
 
     def _store_alert(self) -> Alert | None:

@@ -33,7 +33,7 @@ from daemon.publish.broker import Broker, topic
 from daemon.publish.destination import DeliveryError
 from daemon.publish.registry import make_destination
 from daemon.redaction import redacted
-from daemon.store.folder import is_in_use
+from daemon.store.folder import check_store, is_in_use
 from daemon.store.formats import iso_time
 from daemon.weather.air_watch import describe_lack, needed_from_instruments, never_measured
 
@@ -79,6 +79,7 @@ def describe(config: Config) -> Iterator[Finding]:
 
 def probe_all(config: Config) -> Iterator[Finding]:
     yield _attempt("data folder", partial(_probe_folder, config.station.data_dir))
+    yield _attempt("store", partial(check_store, config.station.data_dir))
     if is_in_use(config.station.data_dir):
         # A second reader would take bytes from the station.
         yield Finding("devices", "note", "not tried, because the station is running")
@@ -216,6 +217,10 @@ def _probe_far_end(config: Config) -> str:
 
 def _clock_finding(config: Config) -> Finding:
     state = chrony_state(config.station.chrony_port) or kernel_state()
+    if state.error_s is None and config.station.battery_clock:
+        return Finding(
+            "clock", "note", f"not synchronised, and trusted by station.battery_clock: {iso_time(time.time())}"
+        )
     if state.error_s is None:
         detail = (
             f"not synchronised ({state.source}). Until it is, shots stay at the quiet ceiling, a link gives no "

@@ -42,7 +42,6 @@ from daemon.shot.results import Results
 from daemon.shot.scheduler import Scheduler
 from daemon.shot.sequence import Rig
 from daemon.shot.signals import Signals
-from daemon.store.gaps import spread_staged_gaps
 from daemon.store.store import Store
 from daemon.weather.service import WeatherService
 from daemon.weather.upper_air import AscentSource
@@ -136,9 +135,15 @@ class Station:
     def scheduler(self) -> Scheduler:
         return self._shots.service
 
+    @property
+    def running_scheduler(self) -> Scheduler | None:
+        """None if it could not be started."""
+        return self._shots.current
+
     def expired_before_s(self, days: float) -> float | None:
         """For deleting by age, from any thread: see `WrongTimes`."""
-        return None if self._wrong_times.failed else self._wrong_times.service.expired_before_s(days)
+        wrong_times = self._wrong_times.current
+        return wrong_times.expired_before_s(days) if wrong_times and not self._wrong_times.failed else None
 
     def step(self) -> None:
         """Call it every tenth of a second, and at least twice a second during a shot."""
@@ -158,13 +163,13 @@ class Station:
         self._learning.run(LearningService.step)
         self._limits.run(LevelLimits.step)
         self._residuals.run(ResidualWatch.step)
-        next_slot_s = self.scheduler.next_slot_s if self.scheduler.has_slots else None
-        self._health.run(lambda health: health.step(next_slot_s, self._link.service.awaited_shots if self._link else 0))
-        spread_staged_gaps(self._store)  # TEMP
+        scheduler, link = self._shots.current, self._link.current if self._link else None
+        next_slot_s = scheduler.next_slot_s if scheduler and scheduler.has_slots else None
+        self._health.run(lambda health: health.step(next_slot_s, link.awaited_shots if link else 0))
         self._committer.step()
-        if not self.alerts.is_raised("store"):
-            self.time.save()
-        self.data_flows = self._since_audio.elapsed_s < _AUDIO_FLOWS_WITHIN_S or self._weather.service.is_flowing
+        self.time.save()
+        weather_flows = self._weather.current is not None and self._weather.current.is_flowing
+        self.data_flows = self._since_audio.elapsed_s < _AUDIO_FLOWS_WITHIN_S or weather_flows
 
     def close(self) -> None:
         # Last to first, and each runs even if an earlier one raised: silence comes before everything else.
@@ -178,10 +183,11 @@ class Station:
             steps.callback(self._weather.run, WeatherService.flush)
             steps.callback(self._levels.run, LevelService.flush)
             steps.callback(self._devices.card.close)
-            steps.callback(self.scheduler.abort, "the station was stopped")
+            if scheduler := self._shots.current:
+                steps.callback(scheduler.abort, "the station was stopped")
 
     def _is_held(self) -> bool:
-        return bool(self._link and self._link.service.held)
+        return self._link is not None and (self._link.current is None or self._link.current.held)
 
     def _recall(self) -> None:
         """Records have left the store, so whatever remembers them starts again."""
@@ -189,7 +195,7 @@ class Station:
         self._levels.run(LevelService.flush)
         self._committer.step()
         for service in filter(None, [self._levels, self._link, self._learning, self._residuals]):
-            service.failed = True
+            service.renew()
 
     def _listen(self, blocks: Sequence[AudioBlock], now_s: float) -> None:
         self._levels.run(lambda levels: levels.step(blocks, now_s))

@@ -16,6 +16,7 @@ _FROM_HEALTH = (
     "uptime_s",
     "clock_source",
     "clock_synchronised",
+    "clock_trusted",
     "clock_error_s",
     "backlog",
     "awaited_shots",

@@ -82,7 +82,8 @@ class Player:
     def silence(self) -> None:
         """Fade out what has begun, and drop the rest."""
         with self._lock:
-            self.scheduled = [self._faded(old) for old in self.scheduled if old.start_frame < self._next_frame]
+            if not self._silenced:  # A second call must not cut the fade short.
+                self.scheduled = [self._faded(old) for old in self.scheduled if old.start_frame < self._next_frame]
             self._silenced = True
 
     def fill(self, first_frame: int, outputs: NDArray[np.float32]) -> None:

@@ -49,7 +49,8 @@ def _rows(state: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if state["health_time"]:
         within = "synchronised" if state["clock_error_s"] is None else f"within {1000 * state['clock_error_s']:.1f} ms"
         clock = within if state["clock_synchronised"] else "NOT synchronised"
-        yield "clock", f"{clock} ({state['clock_source']})"
+        trust = {True: "" if state["clock_synchronised"] else ", but trusted", False: ", NOT trusted", None: ""}
+        yield "clock", f"{clock}{trust[state['clock_trusted']]} ({state['clock_source']})"
         yield "backlog", f"{state['backlog']} records wait, {state['set_aside']} are set aside"
         if state["awaited_shots"]:
             yield "link", f"{state['awaited_shots']} shots wait for the source's record"

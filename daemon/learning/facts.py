@@ -1,5 +1,6 @@
 """What the analysis needs of the config. The station leaves it in the store, so that a data folder is enough."""
 
+from contextlib import suppress
 from datetime import UTC, datetime, time
 from typing import Self
 
@@ -48,7 +49,7 @@ class SiteFacts(BaseModel):
     @classmethod
     def load(cls, store: Store) -> Self:
         settings = store.settings()
-        if _SETTING in settings:
+        with suppress(KeyError, ValueError):  # Missing, or garbled with the store; the next start saves it again.
             return cls.model_validate_json(settings[_SETTING])
         return cls(station=settings.get("station", "station"))
 

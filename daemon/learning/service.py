@@ -65,7 +65,9 @@ class LearningService:
                 continue
             try:
                 if last_s is None:
-                    last_s = (self._store.last(result) or self._store.after(Excess, 0, 1)[0].record).time_s
+                    first = (entry.record for entry in self._store.after(Excess, 0, 1))
+                    since = self._store.last(result) or next(first, None)
+                    last_s = since.time_s if since else now_s
                     continue
                 yield from chore()
             except Exception as error:

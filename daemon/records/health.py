@@ -88,12 +88,15 @@ class Gap(Record):
     key = ("source",)
 
     source: str
-    """`audio`; `weather:` and an instrument's name; `archive:` and a kind of item; `levels` or `histories`."""
+    """`audio`; `weather:` and an instrument's name; `archive:` and a kind of item; a kind of record, also after
+    `untimed:`; or `clock` or `store` for all kinds."""
     duration_s: float
     """Negative if the clock was stepped back."""
     cause: GapCause
     """`opened`: the card or the port had to be opened again. `skipped`: by the simulator.
-    `store`: it could not be written. `disk`: deleted, or not kept, for lack of room."""
+    `store`: it could not be written. `disk`: deleted, or not kept, for lack of room.
+    `silenced`: the card's driver cut a signal. `overload`: the computer could not keep up; of audio, parts are there.
+    `wrong_time`: moved to `untimed/`. `damaged`, `set_aside`: see [the data folder](storage.md)."""
 
 
 class Calibration(Record):

@@ -30,7 +30,7 @@ _OF_THE_LIVE_CALIBRATION = (Rollup, Day)
 def copy_context(live: Store, new: Store, span: Span, *, corrected: bool) -> None:
     """Rows keep their ids, so that a second run adds only what is new."""
     execute = new.connection.execute
-    execute("ATTACH ? AS live", [f"{live.path.absolute().as_uri()}?mode=ro"])
+    execute("ATTACH ? AS live", [live.connection.uri])
     try:
         with new.connection:
             for record_type in (*_WHATEVER_THE_CALIBRATION, *([] if corrected else _OF_THE_LIVE_CALIBRATION)):

@@ -68,6 +68,10 @@ class Supervised(Generic[S]):
             self._alerts.clear("service", self._name)
         return result
 
+    def renew(self) -> None:
+        """Make it anew at the next `run`, without an alert."""
+        self.failed = True
+
     def fail(self, error: BaseException) -> None:
         logger.error("the %s service failed", self._name, exc_info=error)
         with contextlib.suppress(Exception):

@@ -14,6 +14,7 @@ from daemon.store.connections import is_busy
 from daemon.store.damage import replace_damaged, set_aside
 from daemon.store.files import STORE_FILE, inode_of, release_reserve
 from daemon.store.findings import findings_of, forget_findings
+from daemon.store.gaps import spread_staged_gaps
 from daemon.store.store import USUAL_WAIT_S, Store
 from daemon.store.untimed import UNTIMED_FOLDER, UntimedRecords
 
@@ -81,6 +82,7 @@ class Committer:
         raise StationError(f"{count} records could not be stored: {failure}") from failure
 
     def _commit(self) -> None:
+        spread_staged_gaps(self._store)
         self._untimed.divert()
         self._store.commit()
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from acquisition.audio.card import AudioBlock
 from acquisition.clock import is_plausible
@@ -15,6 +16,7 @@ from daemon.store.store import Store
 
 _AUDIO_DELAY_S = 5.0  # Audio that has not come by then will not come.
 _SHORTEST_S = 0.001  # A shorter piece could take the time stamp of the interval after it.
+_LONGEST_BRIDGED_S = 0.5
 _MOST_GAPS, _WITHIN_S = 10, 60.0
 
 
@@ -32,7 +34,8 @@ class LevelService:
         self._microphone_failed = microphone_failed
         self._microphones = config.microphones
         self._interval_s = config.levels.interval_s
-        self._meter = IntervalMeter(config, self._interval_s)
+        self._new_meter = partial(IntervalMeter, config, self._interval_s)
+        self._meter = self._new_meter()
         # A check, or a shot of one tone, is as pure as a calibrator.
         self._impure_activities = {"none", "shot"} if config.source and len(config.source.tones) > 1 else {"none"}
         # The levels and gaps in the store account for the time until then.
@@ -72,6 +75,9 @@ class LevelService:
 
     def _restart(self, block: AudioBlock) -> None:
         self.flush()
+        missing_s = block.start_s - (self._audio_end_s or block.start_s)
+        if block.break_before != "clock_step" and abs(missing_s) > _LONGEST_BRIDGED_S:
+            self._meter = self._new_meter()  # Its filters still ring with the sound from before the break.
         if self._timed_until_s is not None and is_plausible(block.start_s):
             cause = block.break_before if self._running and block.break_before else "stopped"
             duration_s = block.start_s - self._timed_until_s

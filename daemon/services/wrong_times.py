@@ -6,7 +6,9 @@ neither pass for right nor take the place of the right ones.
 """
 
 import math
+import sqlite3
 from collections.abc import Callable
+from contextlib import suppress
 
 from pydantic import BaseModel
 
@@ -82,8 +84,9 @@ class WrongTimes:
             self._settle(now)
         self._trusted_s = now.now_s if now.trusted else None
         self._saved.save()
-        if self._memory.moves and not self._alerts.is_raised("store"):
-            self._move_some()
+        if self._memory.moves and not self._store.has_staged:
+            with suppress(sqlite3.Error):  # A store that cannot be written is reported elsewhere.
+                self._move_some()
         if self._since_told.elapsed_s > _TOLD_FOR_S:
             self._alerts.clear("wrong_time", "records", "The clock has been right since")
 

@@ -94,7 +94,9 @@ class Shot:
     def advance(self, blocks: Sequence[AudioBlock]) -> bool:
         """Go as far as the audio allows. Returns whether the shot is complete."""
         for block in blocks:
-            if block.break_before and block.end_s > self.slot_s - self._timeline.ARMING_S:
+            # After a step back, a block seems to be from before the slot.
+            is_earlier = block.end_s <= self.slot_s - self._timeline.ARMING_S and block.break_before != "clock_step"
+            if block.break_before and not is_earlier:
                 raise ShotAbortedError(f"the audio broke off ({block.break_before})")
             self._capture.add(block)
             self._history.add(block)

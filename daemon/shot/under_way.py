@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from daemon.archive.items import write_durably
 from daemon.records import Transmission
-from daemon.store.saved import sync_folder
+from daemon.store.files import sync_folder
 
 _FILE = "shot-under-way.json"
 

@@ -1,9 +1,8 @@
 """Drives the real station through simulated time."""
 
-import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from acquisition.simulated.clock import SimulatedClock, StationClock
@@ -61,6 +60,11 @@ class Simulation:
         if config.passive:
             self._needs_s.append((config.window_interval_s, config.weather.period_s + SETTLING_S))
 
+    @property
+    def slot_under_way_s(self) -> float | None:
+        scheduler = self.station.running_scheduler
+        return scheduler.slot_under_way_s if scheduler else None
+
     def add_job(self, job: Job) -> None:
         """It runs between the station's steps, by the station's clock."""
         self._jobs.append(InlineJob(job, self.store, self.station.alerts, self.world.clock))
@@ -77,17 +81,15 @@ class Simulation:
             0 if now_s % interval_s < duration_s else interval_s - _LISTEN_BEFORE_SLOT_S - now_s % interval_s
             for interval_s, duration_s in self._needs_s
         )
-        self.world.card.listening = all_audio or self.station.scheduler.busy or idle_s < _SHORTEST_STEP_S
+        self.world.card.listening = all_audio or self.slot_under_way_s is not None or idle_s < _SHORTEST_STEP_S
         return _LISTENING_STEP_S if self.world.card.listening else min(self.idle_step_s, idle_s)
 
     def finish_step(self) -> None:
-        scheduler = self.station.scheduler
-        shot_slot_s = scheduler.slot_under_way_s
+        shot_slot_s = self.slot_under_way_s
         for job in self._jobs:
-            with suppress(sqlite3.Error):  # TEMP
-                job.step()
+            job.step()
         self.station.step()
-        if shot_slot_s is not None and not scheduler.busy:
+        if shot_slot_s is not None and self.slot_under_way_s is None:
             for transmission in self.store.at(Transmission, shot_slot_s):
                 self._truth.add(*self.world.truth(transmission))
             self._truth.commit()

@@ -1,13 +1,13 @@
 """Small states that have to outlast a restart."""
 
 import contextlib
-import os
 import sqlite3
 from pathlib import Path
 from typing import Generic, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from daemon.store.files import sync_folder
 from daemon.store.store import Store
 
 M = TypeVar("M", bound=BaseModel)
@@ -56,12 +56,3 @@ class Marker:
             else:
                 self._path.unlink(missing_ok=True)
             self.is_set = wanted
-
-
-def sync_folder(folder: Path) -> None:
-    """A new file outlasts a power cut only once its folder is on the disk."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

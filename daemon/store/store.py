@@ -357,6 +357,8 @@ class Store:
 
     def _prepare(self, connection: Connection) -> None:
         execute = connection.execute
+        if not execute("PRAGMA page_count").fetchone()[0]:
+            execute("PRAGMA auto_vacuum = INCREMENTAL")  # So that it can give room back. It is fixed from now on.
         execute("PRAGMA journal_mode = WAL")
         execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
         execute(f"PRAGMA synchronous = {'FULL' if self._durable else 'NORMAL'}")

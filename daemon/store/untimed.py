@@ -5,11 +5,12 @@ in InfluxDB it would overwrite the earlier record. Records that prove later to h
 """
 
 import logging
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 
 from acquisition.clock import is_plausible
-from daemon.records import RECORD_TYPES, Alert, Baseline, Record
-from daemon.store.store import STORE_FILE, Store
+from daemon.records import RECORD_TYPES, Alert, Baseline, Gap, Record, UpperAir
+from daemon.store.store import LOOP_WAIT_S, STORE_FILE, Store
 
 logger = logging.getLogger(__name__)
 
@@ -19,7 +20,10 @@ _ROWS_AT_A_TIME = 1000
 
 
 def last_ids(store: Store) -> dict[str, int]:
-    return {kind: store.last_id(each) for kind, each in RECORD_TYPES.items() if each not in _STATES}
+    """Of the kinds that the station's clock dates, once the staged records are stored too."""
+    staged = Counter(record.kind for record in store.staged if is_plausible(record.time_s))
+    dated = (each for each in RECORD_TYPES.values() if each not in (*_STATES, UpperAir))
+    return {each.kind: store.last_id(each) + staged[each.kind] for each in dated}
 
 
 class UntimedRecords:
@@ -45,22 +49,25 @@ class UntimedRecords:
         The newest go first, because they are in the way of what is measured now.
         """
         connection, more = self._store.connection, False
-        for kind in after_ids.keys() & up_to_ids.keys() & RECORD_TYPES.keys():
-            query = f"SELECT id FROM {kind} WHERE id > ? AND id <= ? AND +time_s >= ? ORDER BY id DESC LIMIT ?"
-            values = [after_ids[kind], up_to_ids[kind], from_s, _ROWS_AT_A_TIME]
-            if not (ids := {row[0] for row in connection.execute(query, values)}):
+        for kind in filter(after_ids.__contains__, RECORD_TYPES):
+            # Other gaps have the time of the data that they tell of.
+            own = "AND (source = 'audio' OR source LIKE 'weather:%')" if kind == Gap.kind else ""
+            query = f"SELECT * FROM {kind} WHERE id > ? AND id <= ? AND +time_s >= ? {own} ORDER BY id DESC LIMIT ?"
+            values = [after_ids[kind], up_to_ids.get(kind, 0), from_s, _ROWS_AT_A_TIME]
+            rows = connection.execute(query, values).fetchall()
+            if not (entries := list(self._store.readable(RECORD_TYPES[kind], reversed(rows)))):
                 continue
-            entries = self._store.after(RECORD_TYPES[kind], min(ids) - 1, max(ids) - min(ids) + 1)
-            self._keep([entry.record for entry in entries if entry.id in ids])
-            with connection:
-                connection.executemany(f"DELETE FROM {kind} WHERE id = ?", [[each] for each in ids])
-            more |= len(ids) == _ROWS_AT_A_TIME
+            with connection:  # The deletion is committed only after the copy.
+                connection.executemany(f"DELETE FROM {kind} WHERE id = ?", [[entry.id] for entry in entries])
+                self._keep([entry.record for entry in entries])
+            more |= len(rows) == _ROWS_AT_A_TIME
         return more
 
     def _keep(self, records: Sequence[Record]) -> None:
         folder = self._store.path.parent / UNTIMED_FOLDER
         folder.mkdir(exist_ok=True)
-        with Store(folder / STORE_FILE, self._station, record_types=list({type(each) for each in records})) as side:
+        record_types = list(dict.fromkeys(map(type, records)))
+        with Store(folder / STORE_FILE, self._station, record_types=record_types, wait_s=LOOP_WAIT_S) as side:
             side.add(*records)
             side.commit()
         if not self._told:

@@ -44,6 +44,7 @@ def test_two_stations_give_what_one_would(tmp_path):
 
 def test_a_record_that_comes_days_late_completes_its_shot_once(tmp_path):
     daily = {"shot": {"interval_s": 86400}, "weather": {"instruments": []}, "archive": {"shots": False}}
+    daily["prediction"] = {"assumed_temperature_c": 10, "assumed_relative_humidity_pct": 70}
     ends, midnight_s = (link_end("source", **daily), link_end("receiver", **daily)), NOON_S + 14 * 3600
     with linked(tmp_path, midnight_s - 10, *ends) as pair:
         pair.connect(False)

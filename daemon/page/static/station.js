@@ -41,10 +41,11 @@ export function showStatus(status) {
   byId("earlier").hidden = !status.recent_alerts.length;
 
   const clock = status.clock_synchronised ? `within ${number(1000 * status.clock_error_s, "ms")}` : "not synchronised";
+  const trust = status.clock_trusted === false ? "not trusted" : "";
   const backlogs = Object.entries(status.waiting).map(([name, count]) => [`Backlog of ${name}`, `${count} records`]);
   setFacts("health-facts", [
     ["Running for", status.running && known(status.uptime_s) && duration(status.uptime_s)],
-    ["Clock", status.health_time && joined(clock, status.clock_source), status.clock_synchronised ? "" : "warn"],
+    ["Clock", status.health_time && joined(clock, trust, status.clock_source), trust || !status.clock_synchronised ? "warn" : ""],
     ...(backlogs.length ? backlogs : [["Backlog", "no server is configured"]]),
     ["Set aside", status.set_aside && `${status.set_aside} records`, "warn"],
     ["Awaiting the source", status.awaited_shots && `${status.awaited_shots} shots`, "warn"],

@@ -44,13 +44,13 @@ class Server:
 class Computer:
     """`troubles` counts the causes of each lasting condition, since events overlap. `update` makes them happen."""
 
-    def __init__(self, role, folder, true_clock, settings, random, seed, sound_power_db, watch):
+    def __init__(self, role, folder, true_clock, settings, random, seed, sound_power_db, watch, last_look):
         self.role, self.folder, self.true_clock, self.settings = role, folder, true_clock, copy.deepcopy(settings)
         self.troubles, self.faults, self.daemon = Counter(), Faults(), None
         self.server, self.config = Server(self.troubles), make_config(role, settings)
         self.has_battery_clock = role == "alone" and random.random() < 0.15
         self.settings["station"]["battery_clock"] = self.has_battery_clock
-        self._random, self._seed, self._watch = random, seed, watch
+        self._random, self._seed, self._watch, self._last_look = random, seed, watch, last_look
         folder.mkdir(parents=True)
         self.hardware = install_hardware(self.config, folder, draw_deviations(random, self.config, sound_power_db))
         self._stack, self._off_since_s, self._sync_from_s = ExitStack(), None, 0
@@ -131,5 +131,6 @@ class Computer:
         if cleanly:
             with suppress(StationError, sqlite3.Error):  # The store may be failing.
                 self.daemon.close()
+        self._last_look(self)
         self._stack.close()
         self.daemon = None

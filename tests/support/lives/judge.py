@@ -27,7 +27,8 @@ ALERTS = {
     "clock far off": (("time_source", "clock"), 900 + 2 * IDLE_STEP_S),
     "server down": (("delivery",), 600 + 2 * IDLE_STEP_S),
     "cut off": (("peer",), 1800 + 2 * IDLE_STEP_S),
-    "store fails": (("store",), 60 + IDLE_STEP_S),
+    # With a clock in 1970, nothing is written to the store.
+    "store fails": (("store", "clock"), 60 + IDLE_STEP_S),
     "card says nothing": (("audio",), 40),
     FaultKind.DISK_FULL: (("disk",), 300 + 2 * IDLE_STEP_S),
     FaultKind.AUDIO_STALL: (("audio",), 5),
@@ -72,6 +73,10 @@ class Judge:
     def after_step(self):
         self._judge_alerts()
         self._judge_results()
+        self.judge_levels()
+
+    def judge_levels(self):
+        """Rule 5."""
         for time_s, laeq_db in self._ledger.read_new_levels():
             if laeq_db > _LOUDEST_BACKGROUND_DB and self.computer.now_s - self._calibrated_s > 5:
                 self._broken(5, f"a level of {laeq_db:.0f} dB at {time_s} counts as noise")

@@ -112,7 +112,9 @@ class Ledger:
         return self._computer.now_s - made.true_s > _DAY_S * days - 120
 
     def _has_gap(self, source, time_s):
-        return any(name == source and from_s <= time_s < from_s + span_s for name, from_s, span_s in self._gaps)
+        return any(
+            name == source and from_s <= time_s < from_s + max(span_s, 0.01) for name, from_s, span_s in self._gaps
+        )
 
 
 _TRANSMISSIONS = "SELECT time_s FROM transmissions"

@@ -49,7 +49,9 @@ class _Life:
         settings, sound_power_db = draw_settings(random), random.uniform(-4, 4)
         for role in ("source", "receiver") if self._outcome.is_linked else ("alone",):
             own = Random(random.random())
-            computer = Computer(role, folder / role, self._clock, settings, own, seed, sound_power_db, self._watch)
+            computer = Computer(
+                role, folder / role, self._clock, settings, own, seed, sound_power_db, self._watch, self._last_look
+            )
             self._judges[role] = Judge(computer, partial(self._note_breach, role))
         if self._outcome.is_linked:
             self._judges["receiver"].source = self._judges["source"]
@@ -143,6 +145,9 @@ class _Life:
         if self._outcome.is_linked and all(daemons):
             source, receiver = (each.world.card for each in daemons)
             source.reach(receiver)
+
+    def _last_look(self, computer):
+        self._judges[computer.role].judge_levels()
 
     def _note_breach(self, role, rule, what):
         if rule not in self._outcome.broken:
