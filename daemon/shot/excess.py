@@ -43,7 +43,7 @@ def _is_same_slot(config: Config, sent: Transmission, heard: Reception) -> bool:
 
 
 def _is_in_time(sent: Transmission, receptions: Sequence[Reception], distances_m: Mapping[str, float]) -> bool:
-    """Tones that were partly missed would read as loss. Good clocks rule that out, and so do sweeps that came on time."""
+    """Tones that were partly missed would read as loss. Good clocks rule that out, and so do punctual sweeps."""
     errors_s = [
         math.inf if each.clock_error_s is None else each.clock_error_s + abs(each.clock_offset_s or 0)
         for each in (sent, receptions[0])

@@ -39,12 +39,14 @@ class Ledger:
         query = "SELECT id, time_s, duration_s, channel, activity, laeq_db FROM levels WHERE id > ?"
         noise, computer = [], self._computer
         self._follow_clock()
-        for self._last_id, time_s, duration_s, channel, activity, laeq_db in computer.daemon.store.connection.execute(
+        for number, time_s, duration_s, channel, activity, laeq_db in computer.daemon.store.connection.execute(
             query, [self._last_id]
         ):
+            self._last_id = number
             if channel == self._channel:
-                self._levels[self._last_id] = _Made(time_s, duration_s, time_s - computer.clock.error_s, laeq_db)
-                self._wrong_ids += [self._last_id] * (abs(time_s - computer.now_s) > 1000 < abs(computer.clock.error_s))
+                self._levels[number] = _Made(time_s, duration_s, time_s - computer.clock.error_s, laeq_db)
+                if min(abs(time_s - computer.now_s), abs(computer.clock.error_s)) > 1000:
+                    self._wrong_ids.append(number)
             if activity == "none" and laeq_db is not None:
                 noise.append((time_s, laeq_db))
         return noise
@@ -88,6 +90,8 @@ class Ledger:
         for number, level in self._levels.items():
             if number in kept or (level.time_s, level.laeq_db) in untimed or self._has_gap("levels", level.time_s):
                 continue
+            if abs(level.time_s - level.true_s) > 2 and self._has_gap("clock", level.true_s):
+                continue  # It went to untimed/, which is emptied when the disk is full.
             spans.append(level[:2])
             if not self._is_older(level, computer.config.storage.levels_days):
                 self._broken(f"the level of {level.time_s} was deleted before its time")
