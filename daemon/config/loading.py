@@ -109,7 +109,10 @@ def _explain(problem: ErrorDetails, root: type[Section]) -> str:
     names = [part for part in location if isinstance(part, str)]
     if kind == "value_error":
         return f"{key}: {problem['ctx']['error']}".removeprefix(": ")
-    section = dict(walk_sections(root))[".".join(names[:-1])]
+    sections = dict(walk_sections(root))
+    while ".".join(names[:-1]) not in sections:  # The last is a name that the user chose, such as a microphone's.
+        names.pop()
+    section = sections[".".join(names[:-1])]
     if kind == "extra_forbidden":
         return f"{key}: unknown key{_suggest(names[-1], section, root)}"
     description = section.model_fields[names[-1]].description

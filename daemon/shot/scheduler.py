@@ -5,9 +5,10 @@ import math
 from collections.abc import Sequence
 
 from acquisition.audio.card import AudioBlock
-from acquisition.clock import Clock
+from acquisition.clock import Clock, uptime
 from acquisition.errors import AcquisitionError
 from daemon.records import Reception, Transmission
+from daemon.runtime.trusted_time import SMALLEST_STEP_S
 from daemon.services.alerts import Alerts
 from daemon.shot.interlock import SILENCING_ALERTS, Interlock
 from daemon.shot.sequence import Rig, Shot, ShotAbortedError, unused_slot
@@ -26,6 +27,7 @@ class Scheduler:
         self._timeline = rig.config.timeline
         self._interval_s = rig.config.shot.interval_s
         self._shot: Shot | None = None
+        self._boot_time_s = clock.now_s() - uptime(clock).elapsed_s
         self.next_slot_s = self._slot_after(clock.now_s() + self._timeline.ARMING_S)
         recent = rig.store.latest(Transmission, rig.config.alerts.missed_shots) if rig.config.loudspeaker else []
         self._missed = next((index for index, each in enumerate(recent) if each.status == "sent"), len(recent))
@@ -49,8 +51,10 @@ class Scheduler:
         now_s = self._clock.now_s()
         if self._shot is None and not any(isinstance(each, Transmission) for each in self._rig.store.staged):
             self._under_way.forget()
-        if self.next_slot_s > now_s + self._interval_s + self._timeline.ARMING_S:
-            self.next_slot_s = self._slot_after(now_s)  # The clock was stepped back.
+        before_s, self._boot_time_s = self._boot_time_s, now_s - uptime(self._clock).elapsed_s
+        is_stepped = abs(self._boot_time_s - before_s) > SMALLEST_STEP_S
+        if is_stepped or self.next_slot_s > now_s + self._interval_s + self._timeline.ARMING_S:
+            self.next_slot_s = self._slot_after(now_s)  # The slots that the clock jumped over were not missed.
         reason = self._interlock.reason_for_silence(self.slot_under_way_s or self.next_slot_s)
         if self._shot is None and now_s >= self.next_slot_s - self._timeline.ARMING_S:
             self._begin(now_s, reason)
