@@ -12,12 +12,13 @@ class Earshot:
     def __init__(self, config: Config, store: Store, time: TrustedTime) -> None:
         self._store, self._time = store, time
         self._timeline, self._interval_s = config.timeline, config.shot.interval_s
-        self._last_id = -1
+        self._last_id, self._was_trusted = -1, True
         self._known: tuple[float, float] | None = None  # a time, and the doubt of the source's clock then
 
     def during(self, start_s: float, end_s: float) -> Activity:
         own_doubt_s = self._time.read().doubt_s
-        if own_doubt_s is None:
+        was_trusted, self._was_trusted = self._was_trusted, own_doubt_s is not None
+        if own_doubt_s is None or not was_trusted:  # The interval may have begun before the clock was corrected.
             return "shot"
         doubt_s, timeline = own_doubt_s + self._source_doubt_s(start_s), self._timeline
         # The last slot whose sound may have begun before the end.

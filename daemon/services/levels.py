@@ -61,7 +61,7 @@ class LevelService:
     def step(self, blocks: Sequence[AudioBlock], now_s: float) -> None:
         for block in blocks:
             self._add(block)
-        if self._audio_end_s is not None and now_s - self._audio_end_s > _AUDIO_DELAY_S:
+        if self._audio_end_s is not None and abs(now_s - self._audio_end_s) > _AUDIO_DELAY_S:
             self.flush()
         if is_plausible(now_s):
             self._rollups.advance(now_s - _AUDIO_DELAY_S - self._interval_s)

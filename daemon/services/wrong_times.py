@@ -27,6 +27,7 @@ _DAY_S = 86400
 _HARMLESS_ERROR_S = 60.0
 _LONGEST_MOVED_S = 7 * _DAY_S  # A longer stretch has been in use, and is worth more in place with its known error.
 _LONGEST_LEAP_S = 30 * _DAY_S
+_LAST_RECORDS_WITHIN_S = 1.0  # After a step, records with the old time still come for a moment.
 _MOST_REMEMBERED = 50
 _TOLD_FOR_S = 3600
 
@@ -81,8 +82,11 @@ class WrongTimes:
         """Call it before the services, so that their records fall into the right stretch."""
         self._follow(now)
         if now.trusted:
+            self._note_trust(now)
+        is_settled = self._close_stretches(now) and now.trusted
+        if is_settled:
             self._settle(now)
-        self._trusted_s = now.now_s if now.trusted else None
+        self._trusted_s = now.now_s if is_settled else None
         self._saved.save()
         if self._memory.moves and not self._store.has_staged:
             with suppress(sqlite3.Error):  # A store that cannot be written is reported elsewhere.
@@ -101,19 +105,17 @@ class WrongTimes:
         memory, old = self._memory, self._memory.current
         if old and old.boot_id == now.boot_id and abs(old.boot_time_s - now.boot_time_s) <= SMALLEST_STEP_S:
             return
-        ids = last_ids(self._store)
         if old and is_plausible(old.from_s):  # The records of an implausible time never reached the store.
             health = self._store.last(Health)
             old.until_s = max(old.from_s, health.time_s if health else 0)
             if old.boot_id == now.boot_id:
                 old.until_s = old.boot_time_s + now.uptime_s
-            old.last_ids = ids
             memory.unjudged = [*memory.unjudged, old][-_MOST_REMEMBERED:]
         memory.current = _Stretch(
             boot_id=now.boot_id,
             boot_time_s=now.boot_time_s,
             from_s=now.now_s,
-            after_ids=ids,
+            after_ids=last_ids(self._store),
             right_until_s=self._right_until_s(old),
         )
         self._saved.note_change()
@@ -124,12 +126,26 @@ class WrongTimes:
             return level.time_s + level.duration_s
         return old.right_until_s if old else None
 
-    def _settle(self, now: Trust) -> None:
-        memory, current = self._memory, self._memory.current
+    def _close_stretches(self, now: Trust) -> bool:
+        """Returns whether all that have ended have their last ids."""
+        for stretch in self._memory.unjudged:
+            if not stretch.last_ids:
+                since_s = now.uptime_s - (stretch.until_s - stretch.boot_time_s)
+                if stretch.boot_id == now.boot_id and since_s < _LAST_RECORDS_WITHIN_S:
+                    return False
+                stretch.last_ids = last_ids(self._store)
+                self._saved.note_change()
+        return True
+
+    def _note_trust(self, now: Trust) -> None:
+        current = self._memory.current
         assert current
         if not current.was_trusted or (now.basis == "synchronised" and not current.was_synchronised):
             current.was_trusted, current.was_synchronised = True, now.basis == "synchronised"
             self._saved.note_change()
+
+    def _settle(self, now: Trust) -> None:
+        memory = self._memory
         while memory.unjudged:
             self._judge(memory.unjudged.pop(0), now)
             self._saved.note_change()
@@ -162,7 +178,7 @@ class WrongTimes:
 
     def _withdraw(self, stretch: _Stretch, from_s: float, ahead_s: float, now: Trust) -> None:
         self._memory.moves.append(_Move(after_ids=stretch.after_ids, last_ids=stretch.last_ids, from_s=from_s))
-        start_s, end_s = max(from_s, stretch.from_s) - ahead_s, stretch.until_s - ahead_s
+        start_s, end_s = max(from_s, stretch.from_s) - ahead_s, stretch.until_s - ahead_s + _LAST_RECORDS_WITHIN_S
         if from_s <= stretch.from_s:  # Its first gap is moved too, and that told of the time before it.
             start_s = min(start_s, stretch.right_until_s or start_s)
         start_s -= start_s % self._period_s  # The weather period that was under way goes with them.

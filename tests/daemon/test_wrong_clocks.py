@@ -154,7 +154,8 @@ def test_after_a_small_correction_only_what_lies_in_the_future_is_moved(tmp_path
         levels = stored(simulation.store, Level, channel="far")
     assert {int(each.time_s - NOON_S) for each in levels if each.laeq_db > 60} >= set(range(61, 90))
     assert {int(each.time_s - NOON_S) for each in levels if each.laeq_db < 60} >= set(range(92, 139))
-    assert sum(each.laeq_db > 60 for each in untimed(tmp_path, Level, channel="far")) == pytest.approx(20, abs=1)
+    moved = [each for each in untimed(tmp_path, Level, channel="far") if each.laeq_db > 60]
+    assert {int(each.time_s - NOON_S) for each in moved} >= set(range(92, 110))
 
 
 def test_records_from_the_future_are_moved_after_a_power_cut_too(tmp_path):
@@ -171,7 +172,7 @@ def test_a_store_that_fails_during_the_move_loses_and_doubles_nothing(tmp_path):
     with simulating(small_station(), tmp_path, seed=1, start_s=NOON_S - 150) as simulation:
         simulation.world.clock.ahead_s = 3600
         simulation.run(300)
-        count = len(stored(simulation.store, Level))
+        wrong = stored(simulation.store, Level)
         with sqlite3.connect(simulation.store.path) as other:
             other.execute("CREATE TRIGGER bad BEFORE DELETE ON levels BEGIN SELECT RAISE(ABORT, 'I/O error'); END")
         simulation.world.clock.ahead_s = 0
@@ -180,7 +181,7 @@ def test_a_store_that_fails_during_the_move_loses_and_doubles_nothing(tmp_path):
             other.execute("DROP TRIGGER bad")
         simulation.run(3, all_audio=True)
         assert raised(simulation.store) == ["wrong_time"]
-    assert len(untimed(tmp_path, Level)) == count
+    assert [each for each in untimed(tmp_path, Level) if each.time_s > NOON_S + 3000] == wrong
 
 
 @pytest.mark.parametrize("step_s", [-3600, -0.3, 3600])

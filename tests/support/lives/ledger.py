@@ -88,7 +88,11 @@ class Ledger:
         for number in sorted(self._found_out_ids & kept.keys()):
             self._broken(f"the level of {kept[number][0]} stays, although its time has proved wrong")
         for number, level in self._levels.items():
-            if number in kept or (level.time_s, level.laeq_db) in untimed or self._has_gap("levels", level.time_s):
+            if (
+                number in kept
+                or (level.time_s, level.laeq_db) in untimed
+                or self._has_gap("levels", level.time_s + level.duration_s / 2)
+            ):
                 continue
             if abs(level.time_s - level.true_s) > 2 and self._has_gap("clock", level.true_s):
                 continue  # It went to untimed/, which is emptied when the disk is full.
