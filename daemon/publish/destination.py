@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from daemon.records import Record
-from daemon.store.formats import has_date
 from daemon.store.store import Entry
 
 
@@ -26,10 +25,8 @@ class RejectedError(Exception):
 
 
 @contextmanager
-def encoding(entries: Sequence[Entry[Record]]) -> Iterator[None]:
+def encoding() -> Iterator[None]:
     """Whatever goes wrong in turning records into bytes is the fault of a record."""
-    if undated := [entry.record.time_s for entry in entries if not has_date(entry.record.time_s)]:
-        raise RejectedError(f"a record cannot be encoded: its time, {undated[0]:g} s, has no date")
     try:
         yield
     except Exception as error:

@@ -42,7 +42,7 @@ class InfluxDestination:
         """Each write makes its own connection if need be."""
 
     def send(self, entries: Sequence[Entry[Record]], *, newest: bool) -> None:
-        with encoding(entries):
+        with encoding():
             lines = to_lines(entries)
         self._post(lines)
 

@@ -29,7 +29,7 @@ class MqttDestination:
                 raise DeliveryError(str(error)) from None  # No record is to blame.
 
     def send(self, entries: Sequence[Entry[Record]], *, newest: bool) -> None:
-        with encoding(entries):
+        with encoding():
             messages = [(self._topic(entry), json.dumps(as_json(entry), separators=(",", ":"))) for entry in entries]
         self.connect()
         try:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from acquisition.simulated.instruments import MountedInstrument
 from acquisition.simulated.road import Emitter, SimulatedRoad
@@ -63,6 +63,8 @@ class Hardware:
     utc_offset_s: float
     road: Emitter | None
     deviations: Deviations
+
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="strings")  # A road may have no ends.
 
     @property
     def site(self) -> Site:

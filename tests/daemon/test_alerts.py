@@ -37,7 +37,7 @@ FAULTS = {
     FaultKind.SOURCE_DRIFT: (None, 6, ["source_drift (monitor)"]),
     FaultKind.WOOFER_DEAD: (None, 2, ["source_tone (monitor)"]),
     FaultKind.SWITCH_STUCK: (None, 2, ["charge_injection (near)", "charge_injection (far)", "and 1 more"]),
-    FaultKind.AUDIO_OVERFLOW: (None, 3, ["shots (station)"]),
+    FaultKind.AUDIO_OVERFLOW: (None, 3, ["audio (card)"]),
     FaultKind.AUDIO_STALL: (None, 3, ["audio (card)"]),
     FaultKind.WEATHER_SILENT: ("sonic", 1, ["weather (sonic)"]),
     FaultKind.WEATHER_GARBAGE: ("mast", 1, ["weather (mast)"]),
@@ -115,6 +115,16 @@ def test_each_fault_is_told_once_and_so_is_its_end(tmp_path, inboxes, kind):
     assert all(name in problem for name in names)
     assert "since 2026-06-01T" in advice
     assert "Check" in advice or "Make room" in advice
+
+
+def test_shots_that_are_spoiled_in_a_row_are_told(tmp_path, webhook):
+    with ExitStack() as stack:
+        simulation = notified(stack, watched_station(webhook.url), tmp_path)
+        for slot_s in (NOON_S, NOON_S + INTERVAL_S):
+            simulation.faults.scheduled.append(Fault(FaultKind.AUDIO_OVERFLOW, None, slot_s, slot_s + 15))
+        simulation.run(5 * INTERVAL_S)
+    titles = [title for title, _ in webhook.messages]
+    assert titles == [f"[simulated] small: {state} shots (station)" for state in ("PROBLEM", "RECOVERED")]
 
 
 class Desk:

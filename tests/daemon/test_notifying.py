@@ -115,10 +115,14 @@ def test_saved_state_that_makes_no_sense_stops_nothing(store, person, saved):
     assert person.titles()[-2:] == ["PROBLEM weather (sonic)", "PROBLEM weather (mast)"]
 
 
-def test_an_alert_whose_time_has_no_date_is_told(store, person):
-    store.add(Alert(time_s=1e15, alert="clock", subject="system", state="raised", message="It is wrong."))
+def test_a_stored_alert_whose_time_has_no_date_holds_up_no_other(store, person):
+    store.add(Alert(time_s=1, alert="clock", subject="system", state="raised", message="It is wrong."))
+    store.commit()
+    with store.connection:
+        store.connection.execute("UPDATE alerts SET time_s = 1e15")
     person.alert("mast")
-    assert person.titles() == ["PROBLEM clock (system)", "PROBLEM weather (mast)"]
+    assert person.titles() == ["PROBLEM weather (mast)"]
+    assert store.skipped["alerts"]
 
 
 @pytest.mark.parametrize("can_be_read", [True, False])

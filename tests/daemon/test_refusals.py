@@ -214,11 +214,13 @@ def test_a_kind_on_which_the_server_hangs_goes_last(store):
     assert store.cursors("server") == {"levels": 1}
 
 
-def test_a_time_without_a_date_is_set_aside(store, server, link):
-    add_results(store, [1, 1e15, 3])
+def test_a_stored_time_without_a_date_holds_up_no_other_record(store, server, link):
+    add_results(store, [1, 2, 3])
+    with store.connection:
+        store.connection.execute("UPDATE excess SET time_s = 1e15 WHERE id = 2")
     link.run(5)
-    assert (server.ids("excess"), link.backlog.set_aside()) == ([1, 3], 1)
-    assert "has no date" in link.alerts.get("rejected", "server: excess").message
+    assert (server.ids("excess"), link.backlog.waiting([Excess])) == ([1, 3], 0)
+    assert store.skipped["excess"]
 
 
 def test_counts_and_cursors_hold_when_rows_have_been_deleted(store, server, link):

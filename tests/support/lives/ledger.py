@@ -33,6 +33,7 @@ class Ledger:
         self._channel = computer.config.microphones[0].name
         self._levels, self._items, self._last_id = {}, [], 0
         self._clock, self._wrong_since_s, self._wrong_ids, self._found_out_ids = None, None, [], set()
+        self._errors_s = 0, 0  # of the clock before its last step, and now
 
     def read_new_levels(self):
         """Returns the time and the LAeq of those that count as noise."""
@@ -44,16 +45,22 @@ class Ledger:
         ):
             self._last_id = number
             if channel == self._channel:
-                self._levels[number] = _Made(time_s, duration_s, time_s - computer.clock.error_s, laeq_db)
+                self._levels[number] = _Made(time_s, duration_s, self._true_s(time_s), laeq_db)
                 if min(abs(time_s - computer.now_s), abs(computer.clock.error_s)) > 1000:
                     self._wrong_ids.append(number)
             if activity == "none" and laeq_db is not None:
                 noise.append((time_s, laeq_db))
         return noise
 
+    def _true_s(self, time_s):
+        """A level can be stored just after a step of the clock, with a time from before it."""
+        return min((time_s - each for each in self._errors_s), key=lambda each: abs(each - self._computer.now_s))
+
     def _follow_clock(self):
         """A station that sees its clock corrected knows which of its levels had a wrong time."""
         computer, clock = self._computer, self._computer.clock
+        has_stepped = abs(clock.error_s - self._errors_s[1]) > 1
+        self._errors_s = self._errors_s[1 if has_stepped else 0], clock.error_s
         is_right = abs(clock.error_s) < 0.001 and clock.state().synchronised and not computer.troubles["store fails"]
         if is_right and clock is self._clock and computer.now_s - self._wrong_since_s < 7 * _DAY_S:
             self._found_out_ids.update(self._wrong_ids)
