@@ -78,7 +78,7 @@ def stall(computer, random):
 
 def dead_card_thread(computer, random):
     """No audio comes, and the card does not say so."""
-    if daemon := computer.daemon:
+    if (daemon := computer.daemon) and not computer.troubles["card says nothing"]:
         card = daemon.world.card
         with computer.having("listening"), computer.having("card says nothing"):
             card.read = lambda: type(card).read(card) and []

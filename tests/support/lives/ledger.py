@@ -92,6 +92,7 @@ class Ledger:
         kept = {each: (time_s, duration_s) for each, time_s, duration_s, _ in rows(folder, query)}
         untimed = {(time_s, laeq_db) for _, time_s, _, laeq_db in rows(folder / "untimed", query)}
         spans = [*kept.values(), *(span for source, *span in self._gaps if source in ("audio", "clock", "levels"))]
+        was_untimed_emptied = any(source == "untimed:levels" for source, *_ in self._gaps)
         for number in sorted(self._found_out_ids & kept.keys()):
             self._broken(f"the level of {kept[number][0]} stays, although its time has proved wrong")
         for number, level in self._levels.items():
@@ -101,10 +102,12 @@ class Ledger:
                 or self._has_gap("levels", level.time_s + level.duration_s / 2)
             ):
                 continue
-            if abs(level.time_s - level.true_s) > 2 and self._has_gap("clock", level.true_s):
-                continue  # It went to untimed/, which is emptied when the disk is full.
+            is_old = self._is_older(level, computer.config.storage.levels_days)
+            may_have_expired = is_old and abs(level.time_s - level.true_s) < 60
+            if was_untimed_emptied and self._has_gap("clock", level.true_s) and not may_have_expired:
+                continue
             spans.append(level[:2])
-            if not self._is_older(level, computer.config.storage.levels_days):
+            if not is_old:
                 self._broken(f"the level of {level.time_s} was deleted before its time")
             elif ("levels", number) not in computer.server.got:
                 self._broken(f"the level of {level.time_s} was deleted although the server never took it")
