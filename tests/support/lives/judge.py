@@ -66,6 +66,8 @@ class Judge:
         conditions -= {"no time source"} if computer.has_battery_clock else set()
         conditions |= {"clock far off"} if abs(computer.clock.error_s) > 1000 else set()
         conditions |= {"cut off"} if is_cut_off else set()
+        if FaultKind.DISK_FULL in conditions:
+            self._ledger.note_untimed()
         if "calibrating" in self._since_s and computer.is_stepping:
             self._calibrated_s = computer.now_s
         self._since_s = {name: self._since_s.get(name, computer.now_s) for name in conditions}

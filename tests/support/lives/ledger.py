@@ -31,7 +31,7 @@ class Ledger:
     def __init__(self, computer, broken):
         self._computer, self._broken, self._start_s = computer, broken, computer.now_s
         self._channel = computer.config.microphones[0].name
-        self._levels, self._items, self._last_id = {}, [], 0
+        self._levels, self._items, self._last_id, self._once_untimed = {}, [], 0, set()
         self._clock, self._wrong_since_s, self._wrong_ids, self._found_out_ids = None, None, [], set()
         self._errors_s = 0, 0  # of the clock before its last step, and now
 
@@ -67,6 +67,14 @@ class Ledger:
         if is_right or clock is not self._clock:
             self._clock, self._wrong_since_s, self._wrong_ids = clock, computer.now_s, []
 
+    def note_untimed(self):
+        """Before a full disk empties it."""
+        self._once_untimed |= self._read_untimed()
+
+    def _read_untimed(self):
+        query = f"SELECT time_s, laeq_db FROM levels WHERE channel = '{self._channel}'"
+        return set(rows(self._computer.folder / "untimed", query))
+
     def note_item(self, item):
         self._items.append((item.kind, _Made(item.time_s, item.duration_s, item.time_s - self._computer.clock.error_s)))
 
@@ -88,11 +96,12 @@ class Ledger:
 
     def _check_levels(self):
         computer, folder = self._computer, self._computer.folder
-        query = f"SELECT id, time_s, duration_s, laeq_db FROM levels WHERE channel = '{self._channel}'"
-        kept = {each: (time_s, duration_s) for each, time_s, duration_s, _ in rows(folder, query)}
-        untimed = {(time_s, laeq_db) for _, time_s, _, laeq_db in rows(folder / "untimed", query)}
+        query = f"SELECT id, time_s, duration_s FROM levels WHERE channel = '{self._channel}'"
+        kept = {each: (time_s, duration_s) for each, time_s, duration_s in rows(folder, query)}
+        untimed = self._read_untimed()
+        if any(source == "untimed:levels" for source, *_ in self._gaps):
+            untimed |= self._once_untimed
         spans = [*kept.values(), *(span for source, *span in self._gaps if source in ("audio", "clock", "levels"))]
-        was_untimed_emptied = any(source == "untimed:levels" for source, *_ in self._gaps)
         for number in sorted(self._found_out_ids & kept.keys()):
             self._broken(f"the level of {kept[number][0]} stays, although its time has proved wrong")
         for number, level in self._levels.items():
@@ -102,12 +111,8 @@ class Ledger:
                 or self._has_gap("levels", level.time_s + level.duration_s / 2)
             ):
                 continue
-            is_old = self._is_older(level, computer.config.storage.levels_days)
-            may_have_expired = is_old and abs(level.time_s - level.true_s) < 60
-            if was_untimed_emptied and self._has_gap("clock", level.true_s) and not may_have_expired:
-                continue
             spans.append(level[:2])
-            if not is_old:
+            if not self._is_older(level, computer.config.storage.levels_days):
                 self._broken(f"the level of {level.time_s} was deleted before its time")
             elif ("levels", number) not in computer.server.got:
                 self._broken(f"the level of {level.time_s} was deleted although the server never took it")
