@@ -182,7 +182,18 @@ class WrongTimes:
         if from_s <= stretch.from_s:  # Its first gap is moved too, and that told of the time before it.
             start_s = min(start_s, stretch.right_until_s or start_s)
         start_s -= start_s % self._period_s  # The weather period that was under way goes with them.
-        self._store.add(Gap(time_s=start_s, source="clock", duration_s=end_s - start_s, cause="wrong_time"))
+        # If the clock has since passed the times that they took, the records of that pass were put aside as repeats.
+        taken_from_s = max(from_s, stretch.from_s)
+        taken_until_s = min(stretch.until_s + _LAST_RECORDS_WITHIN_S, now.now_s)
+        if taken_from_s <= end_s:
+            self._note_gap(start_s, max(end_s, taken_until_s))
+        else:
+            self._note_gap(start_s, end_s)
+            self._note_gap(taken_from_s, taken_until_s)
+
+    def _note_gap(self, start_s: float, end_s: float) -> None:
+        if end_s > start_s:
+            self._store.add(Gap(time_s=start_s, source="clock", duration_s=end_s - start_s, cause="wrong_time"))
 
     def _tell(self, stretch: _Stretch, ahead_s: float, is_known: bool, outcome: str) -> None:
         error = f"{'' if is_known else 'at least '}{abs(ahead_s):.0f} s {'ahead' if ahead_s > 0 else 'behind'}"

@@ -117,7 +117,7 @@ def test_what_was_made_under_a_clock_that_was_behind_is_not_deleted_before_its_t
 @pytest.mark.parametrize("ahead_s", [600, -3000, ROLLOVER_S])
 def test_when_a_clock_is_corrected_its_records_make_way_for_the_right_ones(tmp_path, ahead_s):
     with simulating(small_station(), tmp_path, seed=1, start_s=NOON_S - 150) as simulation:
-        simulation.world.clock.ahead_s = ahead_s
+        simulation.world.clock.ahead_s, simulation.idle_step_s = ahead_s, 30
         simulation.run(1, all_audio=True)
         simulation.run(599)
         simulation.world.clock.ahead_s = 0
@@ -156,6 +156,19 @@ def test_after_a_small_correction_only_what_lies_in_the_future_is_moved(tmp_path
     assert {int(each.time_s - NOON_S) for each in levels if each.laeq_db < 60} >= set(range(92, 139))
     moved = [each for each in untimed(tmp_path, Level, channel="far") if each.laeq_db > 60]
     assert {int(each.time_s - NOON_S) for each in moved} >= set(range(92, 110))
+
+
+def test_right_records_that_found_their_times_taken_have_a_gap_once_the_wrong_ones_are_gone(tmp_path):
+    with simulating(small_station(), tmp_path, seed=1, start_s=NOON_S - 50) as simulation:
+        simulation.faults.scheduled.append(Fault(FaultKind.CLOCK_UNSYNCHRONISED, until_s=NOON_S + 1000))
+        simulation.world.clock.ahead_s = 600
+        simulation.run(100)
+        simulation.world.clock.ahead_s = 0  # set by hand
+        simulation.run(1100)
+        assert list(simulation.store.between(Level, NOON_S + 600, NOON_S + 610)) == []
+        gaps = stored(simulation.store, Gap, source="clock")
+    assert any(each.time_s <= NOON_S + 600 and each.time_s + each.duration_s >= NOON_S + 610 for each in gaps)
+    assert not any(0 <= NOON_S + 400 - each.time_s < each.duration_s for each in gaps)
 
 
 def test_records_from_the_future_are_moved_after_a_power_cut_too(tmp_path):

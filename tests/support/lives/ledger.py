@@ -45,8 +45,8 @@ class Ledger:
         ):
             self._last_id = number
             if channel == self._channel:
-                self._levels[number] = _Made(time_s, duration_s, self._true_s(time_s), laeq_db)
-                if min(abs(time_s - computer.now_s), abs(computer.clock.error_s)) > 1000:
+                self._levels[number] = _Made(time_s, duration_s, true_s := self._true_s(time_s), laeq_db)
+                if min(abs(time_s - true_s), abs(computer.clock.error_s)) > 1000:
                     self._wrong_ids.append(number)
             if activity == "none" and laeq_db is not None:
                 noise.append((time_s, laeq_db))
@@ -91,7 +91,7 @@ class Ledger:
             ids = rows(folder, f"SELECT id FROM {kind} WHERE time_s < {self._computer.now_s - 3600}")
             if missing := [each for (each,) in ids if (kind, each) not in self._computer.server.got]:
                 self._broken(f"{len(missing)} {kind} never reached the server")
-        if rows(folder, "SELECT awaited_shots FROM health ORDER BY id DESC LIMIT 1") != [(0,)]:
+        if rows(folder, f"SELECT time_s FROM receptions WHERE time_s NOT IN ({_TRANSMISSIONS})"):
             self._broken("shots that were heard still wait for the source's record")
 
     def _check_levels(self):
