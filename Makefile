@@ -9,9 +9,9 @@ install: .venv/installed
 demo: .venv/installed
 	@$(BIN)/farfield demo $(DEMO_FLAGS)
 
-# More processes than cores, since the tests on a sound card mostly wait.
+# More processes than cores, since the tests on a sound card mostly wait. One BLAS thread each, as in the daemon.
 test: .venv/installed-dev $(if $(shell command -v npm),tests/deploy/node_modules)
-	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
