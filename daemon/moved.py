@@ -1,0 +1,52 @@
+"""Modules that have moved stay importable under their old names, as the very same module objects."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+from types import ModuleType
+
+# From the old name to today's. A package takes its modules with it, apart from those that have their own line.
+MOVED_MODULES: dict[str, str] = {}
+
+# Packages whose modules went to several places. They import as empty packages.
+DISSOLVED_PACKAGES: tuple[str, ...] = ()
+
+# For a renamed module: the old and the new names of its classes and functions.
+RENAMED: dict[str, dict[str, str]] = {}
+
+
+def current_name(name: str) -> str | None:
+    """Today's name of a module, or None if it has not moved."""
+    if name in MOVED_MODULES:
+        return MOVED_MODULES[name]
+    package, _, module = name.rpartition(".")
+    if package in MOVED_MODULES:
+        return f"{MOVED_MODULES[package]}.{module}"
+    # `from old_package import module` asks for the module under the package's new name.
+    for old_package, new_package in MOVED_MODULES.items():
+        if package == new_package and f"{old_package}.{module}" in MOVED_MODULES:
+            return MOVED_MODULES[f"{old_package}.{module}"]
+    return None
+
+
+class _OldNames(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        if name in DISSOLVED_PACKAGES:
+            return ModuleSpec(name, None, is_package=True)
+        new_name = current_name(name)
+        return ModuleSpec(name, self, loader_state=new_name) if new_name and find_spec(new_name) else None
+
+    def exec_module(self, placeholder: ModuleType) -> None:
+        assert placeholder.__spec__
+        module = import_module(placeholder.__spec__.loader_state)
+        for old_name, new_name in RENAMED.get(module.__name__, {}).items():
+            setattr(module, old_name, getattr(module, new_name))
+        sys.modules[placeholder.__name__] = module  # `import` returns whatever is left here.
+
+
+def accept_old_names() -> None:
+    # It goes first, or Python would load a second copy of each module from the folder of a moved package.
+    sys.meta_path.insert(0, _OldNames())
