@@ -22,6 +22,7 @@ from daemon.page.host import PageHost
 from daemon.publish.publisher import Publisher
 from daemon.publish.registry import make_destination
 from daemon.records import Alert
+from daemon.records.text import iso_time
 from daemon.runtime.jobs import Job, JobThread, running
 from daemon.runtime.stalls import StallWatch
 from daemon.runtime.systemd import ServiceManager
@@ -34,7 +35,6 @@ from daemon.station import Devices, Station
 from daemon.store.connections import is_store_fault
 from daemon.store.damage import replace_damaged
 from daemon.store.folder import own_folder, store_in_own_folder
-from daemon.store.formats import iso_time
 from daemon.store.store import STORE_FILE, Store
 
 logger = logging.getLogger(__name__)

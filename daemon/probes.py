@@ -30,11 +30,11 @@ from daemon.errors import StationError
 from daemon.hardware import card_settings, open_port, open_switch
 from daemon.page.host import PageHost
 from daemon.publish.broker import Broker, topic
-from daemon.publish.destination import DeliveryError
 from daemon.publish.registry import make_destination
+from daemon.records.text import iso_time
 from daemon.redaction import redacted
+from daemon.runtime.outage import DeliveryError
 from daemon.store.folder import check_store, is_in_use
-from daemon.store.formats import iso_time
 from daemon.weather.air_watch import describe_lack, needed_from_instruments, never_measured
 
 _LISTEN_S = 12.0

@@ -5,11 +5,11 @@ from typing import Any
 
 from daemon.errors import StationError
 from daemon.records import Health, Level, Transmission, Weather
+from daemon.records.text import iso_time
 from daemon.runtime.unstored import ask_for_unstored
 from daemon.services.alerts import raised_alerts
 from daemon.store.backlog import Backlog, known_destinations
 from daemon.store.folder import CALIBRATION_FILE, is_in_use, is_locked, is_muted
-from daemon.store.formats import iso_time
 from daemon.store.store import Store
 
 _FROM_HEALTH = (

@@ -9,7 +9,7 @@ import apprise
 from daemon.alerting.episodes import Message
 from daemon.config.alerts import NotifyConfig
 from daemon.errors import StationError
-from daemon.publish.destination import DeliveryError
+from daemon.runtime.outage import DeliveryError
 
 _TYPES = {
     "problem": apprise.NotifyType.FAILURE,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from acquisition.clock import Clock
 from daemon.alerting.episodes import Episodes, Message
-from daemon.publish.destination import DeliveryError
+from daemon.runtime.outage import DeliveryError
 from daemon.runtime.stopwatch import Stopwatch
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, FiniteFloat
 from acquisition.clock import is_plausible
 from daemon.config.alerts import NotifyConfig
 from daemon.records import Alert
-from daemon.store.formats import iso_time, storable_text
+from daemon.records.text import iso_time, storable_text
 
 MessageKind = Literal["problem", "reminder", "recovery", "test"]
 

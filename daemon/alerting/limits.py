@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 from daemon.config.schema import Config
 from daemon.records import Rollup
+from daemon.records.text import iso_time
 from daemon.services.alerts import Alerts
-from daemon.store.formats import iso_time
 from daemon.store.store import Store
 
 _HYSTERESIS_DB = 2.0

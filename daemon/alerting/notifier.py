@@ -13,9 +13,8 @@ from daemon.alerting.courier import Courier
 from daemon.alerting.episodes import Episodes, Message
 from daemon.config.alerts import NotifyConfig
 from daemon.config.schema import Config
-from daemon.publish.destination import DeliveryError
 from daemon.records import Alert
-from daemon.runtime.outage import Outage
+from daemon.runtime.outage import DeliveryError, Outage
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts, raised_alerts
 from daemon.store.backlog import first_entries

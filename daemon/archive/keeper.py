@@ -10,9 +10,9 @@ from daemon.archive.items import Item
 from daemon.archive.retention import Retention
 from daemon.archive.shelf import Shelf
 from daemon.config.schema import Config
+from daemon.records.text import iso_time, storable_text
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts
-from daemon.store.formats import iso_time, storable_text
 from daemon.store.store import Store
 
 logger = logging.getLogger(__name__)

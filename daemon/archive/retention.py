@@ -16,8 +16,8 @@ from acquisition.clock import is_plausible
 from daemon.archive.intake import item_gap
 from daemon.archive.shelf import Shelf, Shelved
 from daemon.config.schema import Config
+from daemon.records.text import storable_text
 from daemon.services.alerts import Alerts
-from daemon.store.formats import storable_text
 from daemon.store.gaps import commit_gaps
 from daemon.store.pruning import BULK, STEADY_S, delete_delivered, delete_oldest, shrink, spare_bytes
 from daemon.store.store import Store

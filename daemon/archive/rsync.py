@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path, PurePath
 
 from daemon.archive.items import ABOUT_FILE, SUMS_FILE, second_name
-from daemon.publish.destination import DeliveryError
+from daemon.runtime.outage import DeliveryError
 
 logger = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from daemon.archive.items import ABOUT_FILE, Item, write_item
-from daemon.store.formats import has_date
+from daemon.records.text import has_date
 
 ARCHIVE_FOLDER = "archive"
 TIME_FORMAT = "%Y%m%dT%H%M%SZ"

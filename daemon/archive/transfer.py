@@ -18,10 +18,9 @@ from daemon.archive.items import ABOUT_FILE, SUMS_FILE, is_intact, second_name, 
 from daemon.archive.rsync import Rsync
 from daemon.archive.shelf import Shelf, Shelved
 from daemon.config.schema import Config
-from daemon.publish.destination import DeliveryError
-from daemon.runtime.outage import Outage
+from daemon.records.text import storable_text
+from daemon.runtime.outage import DeliveryError, Outage
 from daemon.services.alerts import Alerts
-from daemon.store.formats import storable_text
 from daemon.store.gaps import commit_gaps
 from daemon.store.store import Store
 

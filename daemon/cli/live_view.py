@@ -14,9 +14,9 @@ from daemon.config.prediction import SITE_MODEL
 from daemon.config.schema import Config
 from daemon.publish.publisher import Publisher
 from daemon.records import Excess, Level, Prediction, ShotWeather, Transmission
+from daemon.records.text import iso_time
 from daemon.services.alerts import raised_alerts
 from daemon.shot.scheduler import Scheduler
-from daemon.store.formats import iso_time
 from daemon.store.store import Store
 
 _BARS = "▁▂▃▄▅▆▇█"

@@ -113,7 +113,8 @@ def _periods(
 
 def _ascents(file: Path, setup: "Setup") -> Iterator[dict[str, Any]]:
     from acquisition.upper_air.formats import read_ascents
-    from daemon.store.formats import iso_time, rounded_fields
+    from daemon.records.text import iso_time
+    from daemon.store.formats import rounded_fields
     from daemon.weather.upper_air import upper_air_record
 
     ascents = read_ascents(file, setup.utc_offset_s)

@@ -89,8 +89,8 @@ def _into_new_folder(file: Path, folder: Path, as_json: bool) -> None:
 
 
 def _read(file: Path, store: "Store", as_json: bool) -> None:
+    from daemon.records.text import iso_time
     from daemon.store import recovery
-    from daemon.store.formats import iso_time
     from daemon.store.pages import PageFile
     from daemon.store.salvage import Salvage
 

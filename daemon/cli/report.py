@@ -23,9 +23,9 @@ def report(
     from daemon.learning.columns import ColumnStore
     from daemon.learning.files import replacing
     from daemon.records import Excess, Rollup
+    from daemon.records.text import iso_time
     from daemon.report.document import render
     from daemon.report.survey import Survey
-    from daemon.store.formats import iso_time
     from daemon.store.store import STORE_FILE
 
     span = parse_span(start, end)

@@ -146,7 +146,7 @@ def _parse_start(text: str) -> float:
 
 def _summary(store: "Store", start_s: float, end_s: float) -> dict[str, Any]:
     from daemon.records import Alert, Excess, Transmission
-    from daemon.store.formats import iso_time
+    from daemon.records.text import iso_time
 
     slots = [entry.record for entry in store.all(Transmission) if entry.record.time_s >= start_s]
     tones = Counter(tone.status for slot in slots for tone in store.at(Excess, slot.time_s))

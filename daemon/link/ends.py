@@ -23,11 +23,11 @@ from daemon.link.letters import (
     unfit_to_send,
 )
 from daemon.records import Reception, Transmission
+from daemon.records.text import iso_time
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.runtime.trusted_time import TrustedTime
 from daemon.services.alerts import Alerts
 from daemon.shot.signals import schedule_version
-from daemon.store.formats import iso_time
 from daemon.store.saved import Marker
 from daemon.store.store import Store
 

@@ -7,8 +7,7 @@ from acquisition.clock import SystemClock
 from daemon.config.schema import Config
 from daemon.link.letters import LARGEST_LETTER_BYTES, Arrived
 from daemon.publish.broker import Broker, topic
-from daemon.publish.destination import DeliveryError
-from daemon.runtime.outage import Outage
+from daemon.runtime.outage import DeliveryError, Outage
 from daemon.services.alerts import Alerts
 from daemon.store.store import Store
 

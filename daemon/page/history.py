@@ -11,7 +11,8 @@ from typing import Any
 from daemon.page.latest import Json
 from daemon.page.site import Site
 from daemon.records import Day, Excess, Prediction, Record, Rollup, Weather
-from daemon.store.formats import iso_time, rounded_fields
+from daemon.records.text import iso_time
+from daemon.store.formats import rounded_fields
 from daemon.store.store import Store
 
 MOST_POINTS = 300

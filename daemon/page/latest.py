@@ -23,10 +23,11 @@ from daemon.records import (
     Turbulence,
     Weather,
 )
+from daemon.records.text import iso_time
 from daemon.status import station_status
 from daemon.store.backlog import Backlog
 from daemon.store.folder import is_in_use
-from daemon.store.formats import iso_time, rounded_fields
+from daemon.store.formats import rounded_fields
 from daemon.store.store import Store
 from daemon.store.tables import R
 

@@ -35,9 +35,10 @@ from daemon.records import (
     Transmission,
     Weather,
 )
+from daemon.records.text import iso_time
 from daemon.runtime.unstored import ask_for_unstored
 from daemon.status import open_for_status
-from daemon.store.formats import as_json, iso_time
+from daemon.store.formats import as_json
 from daemon.store.store import Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 

@@ -5,15 +5,9 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from daemon.records import Record
+from daemon.runtime.outage import DeliveryError as DeliveryError
+from daemon.runtime.outage import RefusedError as RefusedError
 from daemon.store.store import Entry
-
-
-class DeliveryError(Exception):
-    """Nothing may be taken as delivered. Trying again later can help."""
-
-
-class RefusedError(DeliveryError):
-    """Something is there, but did not take these records, and it is not known why. It may take others."""
 
 
 class TooLargeError(Exception):

@@ -3,14 +3,15 @@
 from functools import partial
 
 from acquisition.clock import Clock
-from daemon.publish.destination import DeliveryError, Destination, TooLargeError
+from daemon.publish.destination import Destination, TooLargeError
 from daemon.publish.sifting import Entries, Sifting
 from daemon.records import Alert, Record
+from daemon.records.text import storable_text
 from daemon.redaction import redacted
+from daemon.runtime.outage import DeliveryError
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts
 from daemon.store.backlog import Backlog, first_entries
-from daemon.store.formats import storable_text
 from daemon.store.store import Store
 
 _BATCH_RECORDS = 500

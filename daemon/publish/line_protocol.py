@@ -7,7 +7,8 @@ from typing import Literal, get_origin
 from influxdb_client.client.write.point import Point
 
 from daemon.records import Record
-from daemon.store.formats import as_columns, key_text
+from daemon.records.text import key_text
+from daemon.store.formats import as_columns
 from daemon.store.store import Entry
 
 PRECISION = "ms"

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from daemon.config.destinations import MqttConfig
 from daemon.publish.broker import Broker, topic
-from daemon.publish.destination import DeliveryError, RefusedError, encoding
+from daemon.publish.destination import encoding
 from daemon.records import Record
+from daemon.runtime.outage import DeliveryError, RefusedError
 from daemon.store.formats import as_json
 from daemon.store.store import Entry
 

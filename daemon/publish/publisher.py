@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 
 from acquisition.clock import Clock
-from daemon.publish.destination import DeliveryError, Destination
+from daemon.publish.destination import Destination
 from daemon.publish.lane import Lane
 from daemon.records import RECORD_TYPES
-from daemon.runtime.outage import Outage
+from daemon.runtime.outage import DeliveryError, Outage
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts
 from daemon.store.backlog import Backlog

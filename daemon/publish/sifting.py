@@ -8,8 +8,9 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
-from daemon.publish.destination import Destination, RefusedError, RejectedError, TooLargeError
+from daemon.publish.destination import Destination, RejectedError, TooLargeError
 from daemon.records import Record
+from daemon.runtime.outage import RefusedError
 from daemon.store.store import Entry
 
 Entries = Sequence[Entry[Record]]

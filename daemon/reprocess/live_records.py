@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+from daemon.config.prediction import SITE_MODEL
 from daemon.learning.columns import Span
-from daemon.learning.observations import SITE
 from daemon.records import (
     Alert,
     Calibration,
@@ -53,7 +53,7 @@ def predictions_beside(live: Store, results: Sequence[Record], *, corrected: boo
     tones = {(each.channel, each.frequency_hz): each for each in results if isinstance(each, Excess)}
     for prediction in live.at(Prediction, results[0].time_s):
         tone = tones.get((prediction.channel, prediction.frequency_hz))
-        if tone is None or (corrected and prediction.model == SITE):
+        if tone is None or (corrected and prediction.model == SITE_MODEL):
             continue
         measured_db, residual_db = tone.excess_db if tone.status == "measured" else None, None
         is_bound = "only a lower bound" in (prediction.caveats or "")

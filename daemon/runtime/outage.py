@@ -3,14 +3,22 @@
 import logging
 
 from acquisition.clock import Clock
+from daemon.records.text import storable_text
 from daemon.redaction import redacted
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.services.alerts import Alerts
-from daemon.store.formats import storable_text
 
 logger = logging.getLogger(__name__)
 
 _LONGEST_RETRY_S = 60.0
+
+
+class DeliveryError(Exception):
+    """Nothing may be taken as delivered. Trying again later can help."""
+
+
+class RefusedError(DeliveryError):
+    """Something is there, but did not take these records, and it is not known why. It may take others."""
 
 
 class Outage:

@@ -4,25 +4,36 @@ import logging
 import sqlite3
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from typing import Protocol
 
 from acquisition.clock import EARLIEST_PLAUSIBLE_S, Clock, is_plausible
-from daemon.records import Alert, Level
+from daemon.records import Alert, Level, Record
+from daemon.records.text import iso_time, safe_text
 from daemon.redaction import redacted
-from daemon.store.formats import iso_time
-from daemon.store.screening import safe_text
-from daemon.store.store import Store
 
 logger = logging.getLogger(__name__)
 
 _LONGEST_NAME, _LONGEST_MESSAGE = 300, 2000
 
 
-def raised_alerts(store: Store, unstored: Iterable[Alert] = ()) -> list[Alert]:
+class AlertStore(Protocol):
+    """What the alerts need from the store. The storage layer lies above this one, and raises alerts itself."""
+
+    staged: list[Record]
+
+    def add(self, *records: Record) -> None: ...
+
+    def last_of_each(self, record_type: type[Alert]) -> list[Alert]: ...
+
+    def newest_time_s(self, record_type: type[Record]) -> float | None: ...
+
+
+def raised_alerts(store: AlertStore, unstored: Iterable[Alert] = ()) -> list[Alert]:
     last = {(record.alert, record.subject): record for record in (*store.last_of_each(Alert), *unstored)}
     return [record for record in last.values() if record.state == "raised"]
 
 
-def staged_alerts(store: Store) -> list[Alert]:
+def staged_alerts(store: AlertStore) -> list[Alert]:
     """From any thread."""
     return [record for record in list(store.staged) if type(record) is Alert]
 
@@ -30,7 +41,7 @@ def staged_alerts(store: Store) -> list[Alert]:
 class Alerts:
     """Each thread has its own, and raises other alerts than the others do. Any text will do, and nothing raises."""
 
-    def __init__(self, store: Store, clock: Clock) -> None:
+    def __init__(self, store: AlertStore, clock: Clock) -> None:
         self._store, self._clock = store, clock
         self._stamp_s = 0.0
         self.reload()

@@ -15,10 +15,10 @@ from pydantic import BaseModel
 from acquisition.clock import EARLIEST_PLAUSIBLE_S, Clock, is_plausible
 from daemon.config.schema import Config
 from daemon.records import Gap, Health, Level
+from daemon.records.text import iso_time
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.runtime.trusted_time import LARGEST_DOUBT_S, LARGEST_DRIFT, SMALLEST_STEP_S, Trust
 from daemon.services.alerts import Alerts
-from daemon.store.formats import iso_time
 from daemon.store.saved import SavedState
 from daemon.store.store import Store
 from daemon.store.untimed import UNTIMED_FOLDER, UntimedRecords, last_ids

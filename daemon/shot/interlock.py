@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from acquisition.clock import Clock, is_plausible
 from daemon.records import Transmission
+from daemon.records.text import iso_time
 from daemon.runtime.trusted_time import TrustedTime
 from daemon.services.alerts import Alerts
 from daemon.services.calibrator import CalibratorWatch
 from daemon.store.folder import is_muted
-from daemon.store.formats import iso_time
 from daemon.store.store import Store
 
 # A shot that cannot be stored is noise for nothing.

@@ -8,12 +8,12 @@ from acquisition.audio.card import AudioBlock
 from acquisition.clock import Clock, uptime
 from acquisition.errors import AcquisitionError
 from daemon.records import Reception, Transmission
+from daemon.records.text import iso_time
 from daemon.runtime.trusted_time import SMALLEST_STEP_S
 from daemon.services.alerts import Alerts
 from daemon.shot.interlock import SILENCING_ALERTS, Interlock
 from daemon.shot.sequence import Rig, Shot, ShotAbortedError, unused_slot
 from daemon.shot.under_way import ShotUnderWay
-from daemon.store.formats import iso_time
 
 logger = logging.getLogger(__name__)
 

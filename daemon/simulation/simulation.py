@@ -11,6 +11,7 @@ from daemon.config.schema import Config
 from daemon.errors import StationError
 from daemon.passive.service import SETTLING_S
 from daemon.records import Level, Loss, Transmission, Weather
+from daemon.records.text import iso_time
 from daemon.runtime.jobs import InlineJob, Job
 from daemon.shot.signals import Signals
 from daemon.simulation.hardware import Deviations, install_hardware
@@ -18,7 +19,6 @@ from daemon.simulation.truth import TRUTH_FILE, Truth
 from daemon.simulation.world import World
 from daemon.station import Station
 from daemon.store.folder import own_store
-from daemon.store.formats import iso_time
 from daemon.store.store import Store
 
 DEMO_SITE = Path(__file__).with_name("demo_site.toml")

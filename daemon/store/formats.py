@@ -1,37 +1,15 @@
 """A stored record as JSON, or as flat columns for CSV and InfluxDB."""
 
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from functools import cache
 from typing import Any
 
 from daemon.records import Record
+from daemon.records.text import iso_time as iso_time
+from daemon.records.text import key_text as key_text
 from daemon.store.store import Entry
 from daemon.store.tables import R, tuple_fields
 from dsp.levels.bands import NOMINAL_BANDS_HZ
-
-
-def has_date(time_s: float) -> bool:
-    """Whether it lies in the years 1 to 9999. Written so that NaN is refused too."""
-    return -62_135_510_400 <= time_s < 253_402_300_799
-
-
-def storable_text(text: str) -> str:
-    """A file name that is not UTF-8 holds characters that neither SQLite nor JSON takes. They become escapes."""
-    return text.encode(errors="backslashreplace").decode()
-
-
-def iso_time(time_s: float) -> str:
-    """A time without a date is given as a number, so that one such record stops no message and no export."""
-    if not has_date(time_s):
-        return f"{time_s:g} s from 1970"
-    moment = datetime.fromtimestamp(round(time_s, 3), UTC)
-    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds").replace("+00:00", "Z")
-
-
-def key_text(value: str | float) -> str:
-    """A key's value in a tag or a topic: 1000, not 1000.0."""
-    return value if isinstance(value, str) else f"{value:.10g}"
 
 
 def as_json(entry: Entry[R]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from acquisition.clock import EARLIEST_PLAUSIBLE_S, is_plausible
 from daemon.records import Gap, GapCause, Level
-from daemon.store.formats import storable_text
+from daemon.records.text import storable_text
 from daemon.store.store import Store
 from daemon.store.tables import insert_statement, to_row
 

@@ -7,23 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from daemon.records import Record
+from daemon.records.text import LONGEST_TEXT, safe_text
 from daemon.store.files import size_bytes
 from daemon.store.tables import require_possible_time
 
 logger = logging.getLogger(__name__)
 
 SET_ASIDE_FILE = "set-aside.jsonl"
-LONGEST_TEXT = 10_000
 _LARGEST_FILE_BYTES = 10_000_000
 _LARGEST_INTEGER = 2**63 - 1
-
-
-def safe_text(text: str, longest: int = LONGEST_TEXT) -> str:
-    """A NUL, or a byte of a file name that is not UTF-8, becomes an escape. A long text loses its middle."""
-    if len(text) <= longest and text.isprintable():
-        return text
-    text = text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
-    return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
 
 def screened(record: Record) -> Record:

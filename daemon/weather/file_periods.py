@@ -6,7 +6,7 @@ from typing import Any
 
 from acquisition.instruments.sample import WeatherSample
 from daemon.errors import StationError
-from daemon.store.formats import iso_time
+from daemon.records.text import iso_time
 from daemon.weather.period import WELL_COVERED_PCT, PeriodSum
 
 

@@ -17,9 +17,9 @@ from daemon.page import history, latest
 from daemon.page.host import PageHost
 from daemon.page.site import describe_site
 from daemon.records import Alert, Excess, Level, Prediction, Rollup, Weather
+from daemon.records.text import iso_time
 from daemon.runtime.jobs import in_background
 from daemon.simulation.simulation import simulating
-from daemon.store.formats import iso_time
 from daemon.store.store import STORE_FILE, Store
 from tests.support.browser import visiting
 from tests.support.commands import json_lines, started

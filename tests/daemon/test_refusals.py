@@ -9,10 +9,10 @@ from contextlib import ExitStack, closing
 import pytest
 
 from acquisition.simulated.clock import SimulatedClock
-from daemon.publish.destination import DeliveryError
 from daemon.publish.publisher import Publisher
 from daemon.publish.registry import make_destination
 from daemon.records import RECORD_TYPES, Alert, Excess, Level
+from daemon.runtime.outage import DeliveryError
 from daemon.services.alerts import Alerts
 from daemon.store.backlog import Backlog
 from daemon.store.store import Store

@@ -9,9 +9,9 @@ import pytest
 
 from daemon.config.destinations import MqttConfig
 from daemon.publish.broker import Broker, topic
-from daemon.publish.destination import DeliveryError, RefusedError
 from daemon.publish.mqtt import MqttDestination
 from daemon.records import Alert
+from daemon.runtime.outage import DeliveryError, RefusedError
 from daemon.store.store import Entry
 from tests.support.servers import Server, program, wait_for
 

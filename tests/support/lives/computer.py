@@ -8,8 +8,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from acquisition.simulated.clock import StationClock
 from acquisition.simulated.faults import Fault, FaultKind, Faults
 from daemon.errors import StationError
-from daemon.publish.destination import DeliveryError, RejectedError
+from daemon.publish.destination import RejectedError
 from daemon.publish.publisher import Publisher
+from daemon.runtime.outage import DeliveryError
 from daemon.simulation.hardware import install_hardware
 from daemon.simulation.simulation import Simulation
 from daemon.simulation.truth import Truth
