@@ -9,7 +9,14 @@ from importlib.util import find_spec
 from types import ModuleType
 
 # From the old name to today's. A package takes its modules with it, apart from those that have their own line.
-MOVED_MODULES: dict[str, str] = {}
+MOVED_MODULES: dict[str, str] = {
+    "daemon.publish.broker": "daemon.runtime.broker",
+    "daemon.publish.tls": "daemon.runtime.tls",
+    "daemon.runtime.running": "daemon.cli.running_stations",
+    "daemon.services.alerts": "daemon.runtime.alerts",
+    "daemon.services.workers": "daemon.runtime.workers",
+    "daemon.shot.timeline": "daemon.config.timeline",
+}
 
 # Packages whose modules went to several places. They import as empty packages.
 DISSOLVED_PACKAGES: tuple[str, ...] = ()
