@@ -10,12 +10,27 @@ from types import ModuleType
 
 # From the old name to today's. A package takes its modules with it, apart from those that have their own line.
 MOVED_MODULES: dict[str, str] = {
+    "daemon.archive": "daemon.storage.archive",
+    "daemon.archive.intake": "daemon.storage.archive.write_queue",
+    "daemon.archive.keeper": "daemon.storage.archive.writer",
+    "daemon.archive.shelf": "daemon.storage.archive.index",
+    "daemon.learning.columns": "daemon.storage.store.columns",
+    "daemon.learning.facts": "daemon.storage.store.site_facts",
+    "daemon.learning.files": "daemon.storage.atomic_files",
     "daemon.publish.broker": "daemon.runtime.broker",
     "daemon.publish.tls": "daemon.runtime.tls",
+    "daemon.runtime.jobs": "daemon.storage.jobs",
     "daemon.runtime.running": "daemon.cli.running_stations",
     "daemon.services.alerts": "daemon.runtime.alerts",
+    "daemon.services.committer": "daemon.storage.store.committer",
+    "daemon.services.store_alerts": "daemon.storage.store.problem_alerts",
     "daemon.services.workers": "daemon.runtime.workers",
     "daemon.shot.timeline": "daemon.config.timeline",
+    "daemon.store": "daemon.storage.store",
+    "daemon.store.findings": "daemon.storage.store.problems",
+    "daemon.store.pages": "daemon.storage.store.raw_pages",
+    "daemon.store.saved": "daemon.storage.store.saved_state",
+    "daemon.store.screening": "daemon.storage.store.validation",
 }
 
 # Packages whose modules went to several places. They import as empty packages.

@@ -1,0 +1,1 @@
+"""What the station keeps on disk: the SQLite store, and the archive of audio and raw weather."""
