@@ -1,0 +1,1 @@
+"""From audio and weather samples to records."""

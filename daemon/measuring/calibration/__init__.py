@@ -1,0 +1,1 @@
+"""Checking the microphones with an acoustic calibrator."""

@@ -1,0 +1,1 @@
+"""The continuous noise monitor: levels, their roll-ups, daily figures and limits."""
