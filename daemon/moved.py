@@ -11,14 +11,17 @@ from types import ModuleType
 # From the old name to today's. A package takes its modules with it, apart from those that have their own line.
 MOVED_MODULES: dict[str, str] = {
     "daemon.alerting.limits": "daemon.measuring.noise.limits",
+    "daemon.alerting.residuals": "daemon.modelling.prediction.residuals",
     "daemon.archive": "daemon.storage.archive",
     "daemon.archive.intake": "daemon.storage.archive.write_queue",
     "daemon.archive.keeper": "daemon.storage.archive.writer",
     "daemon.archive.recorders": "daemon.measuring.recorders",
     "daemon.archive.shelf": "daemon.storage.archive.index",
+    "daemon.learning": "daemon.modelling.learning",
     "daemon.learning.columns": "daemon.storage.store.columns",
     "daemon.learning.facts": "daemon.storage.store.site_facts",
     "daemon.learning.files": "daemon.storage.atomic_files",
+    "daemon.learning.follower": "daemon.modelling.learning.live_prediction",
     "daemon.link": "daemon.measuring.link",
     "daemon.link.earshot": "daemon.measuring.link.audibility",
     "daemon.link.ends": "daemon.measuring.link.endpoints",
@@ -26,6 +29,7 @@ MOVED_MODULES: dict[str, str] = {
     "daemon.link.mailbox": "daemon.measuring.link.transport",
     "daemon.passive": "daemon.measuring.passive",
     "daemon.passive.heard": "daemon.measuring.passive.band_levels",
+    "daemon.prediction": "daemon.modelling.prediction",
     "daemon.publish.broker": "daemon.runtime.broker",
     "daemon.publish.tls": "daemon.runtime.tls",
     "daemon.reprocess": "daemon.measuring.reprocess",
@@ -40,6 +44,7 @@ MOVED_MODULES: dict[str, str] = {
     "daemon.services.days": "daemon.measuring.noise.days",
     "daemon.services.intervals": "daemon.measuring.noise.intervals",
     "daemon.services.levels": "daemon.measuring.noise.levels",
+    "daemon.services.predictions": "daemon.modelling.prediction.service",
     "daemon.services.rollups": "daemon.measuring.noise.rollups",
     "daemon.services.store_alerts": "daemon.storage.store.problem_alerts",
     "daemon.services.workers": "daemon.runtime.workers",
@@ -57,7 +62,7 @@ MOVED_MODULES: dict[str, str] = {
 }
 
 # Packages whose modules went to several places. They import as empty packages.
-DISSOLVED_PACKAGES: tuple[str, ...] = ()
+DISSOLVED_PACKAGES = ("daemon.services",)
 
 # For a renamed module: the old and the new names of its classes and functions.
 RENAMED: dict[str, dict[str, str]] = {}

@@ -1,1 +1,0 @@
-"""What the station does all the time."""
