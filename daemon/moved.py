@@ -10,6 +10,8 @@ from types import ModuleType
 
 # From the old name to today's. A package takes its modules with it, apart from those that have their own line.
 MOVED_MODULES: dict[str, str] = {
+    "daemon.alerting": "daemon.outputs.alerting",
+    "daemon.alerting.courier": "daemon.outputs.alerting.sender",
     "daemon.alerting.limits": "daemon.measuring.noise.limits",
     "daemon.alerting.residuals": "daemon.modelling.prediction.residuals",
     "daemon.archive": "daemon.storage.archive",
@@ -27,11 +29,16 @@ MOVED_MODULES: dict[str, str] = {
     "daemon.link.ends": "daemon.measuring.link.endpoints",
     "daemon.link.letters": "daemon.measuring.link.messages",
     "daemon.link.mailbox": "daemon.measuring.link.transport",
+    "daemon.page": "daemon.outputs.page",
     "daemon.passive": "daemon.measuring.passive",
     "daemon.passive.heard": "daemon.measuring.passive.band_levels",
     "daemon.prediction": "daemon.modelling.prediction",
+    "daemon.publish": "daemon.outputs.publish",
     "daemon.publish.broker": "daemon.runtime.broker",
+    "daemon.publish.lane": "daemon.outputs.publish.kind_queue",
+    "daemon.publish.sifting": "daemon.outputs.publish.batch_splitting",
     "daemon.publish.tls": "daemon.runtime.tls",
+    "daemon.report": "daemon.outputs.report",
     "daemon.reprocess": "daemon.measuring.reprocess",
     "daemon.reprocess.finding": "daemon.measuring.reprocess.archive_search",
     "daemon.runtime.jobs": "daemon.storage.jobs",
@@ -53,6 +60,7 @@ MOVED_MODULES: dict[str, str] = {
     "daemon.shot.hearing": "daemon.measuring.shot.reception",
     "daemon.shot.timeline": "daemon.config.timeline",
     "daemon.shot.under_way": "daemon.measuring.shot.in_progress",
+    "daemon.status": "daemon.outputs.status",
     "daemon.store": "daemon.storage.store",
     "daemon.store.findings": "daemon.storage.store.problems",
     "daemon.store.pages": "daemon.storage.store.raw_pages",

@@ -1,0 +1,1 @@
+"""What leaves the station: records to servers, notifications, the page, the status and reports."""
