@@ -13,7 +13,7 @@ import numpy as np
 import urllib3
 
 from daemon.records import Rollup
-from daemon.store.formats import column_names
+from daemon.storage.store.formats import column_names
 from tests.support.grafana import DASHBOARDS, DataSource, panel, panels_of
 from tests.support.servers import InfluxDB
 

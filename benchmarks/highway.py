@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from daemon.passive.heard import a_weights
+from daemon.measuring.passive.band_levels import a_weights
 from propagation.models.registry import MODELS
 from propagation.spectrum import Spectrum
 from tests.support import highway

@@ -18,8 +18,8 @@ import urllib3
 from daemon.config.loading import load_config
 from daemon.records import RECORD_TYPES, Alert, Day, Gap, Level
 from daemon.simulation.simulation import DEMO_SITE, simulating
-from daemon.store.folder import MUTE_FILE
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.store.folder import MUTE_FILE
+from daemon.storage.store.store import STORE_FILE, Store
 from tests.support.browser import visiting
 from tests.support.commands import started
 from tests.support.long_records import repeat

@@ -12,7 +12,7 @@ from pathlib import Path
 from daemon.config.loading import load_config
 from daemon.records import Excess
 from daemon.simulation.simulation import DEMO_SITE, simulating
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.store.store import STORE_FILE, Store
 from tests.support.clusters import two_workers
 from tests.support.commands import FARFIELD
 

@@ -14,7 +14,7 @@ from daemon.config.loading import load_config
 from daemon.records import Alert, Excess, Transmission
 from daemon.simulation.simulation import DEMO_SITE, simulating
 from daemon.simulation.truth import TRUTH_FILE, Truth
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 
 RUNS = {
     "by the rule": {},

@@ -17,14 +17,14 @@ import numpy as np
 
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.config.loading import load_config
-from daemon.learning.columns import ColumnStore, Span
-from daemon.learning.model_file import read_model
-from daemon.learning.observations import Observations
-from daemon.learning.scoreboard import overall, standings
+from daemon.modelling.learning.model_file import read_model
+from daemon.modelling.learning.observations import Observations
+from daemon.modelling.learning.scoreboard import overall, standings
 from daemon.records import Prediction
 from daemon.simulation.simulation import DEFAULT_START_S, DEMO_SITE, simulating
 from daemon.simulation.truth import TRUTH_FILE, Truth
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.store.columns import ColumnStore, Span
+from daemon.storage.store.store import STORE_FILE, Store
 from propagation.site.censored import firm_quantile
 from propagation.site.family import fit_tone
 from tests.support.campaigns import (
@@ -120,7 +120,7 @@ def small_demo_site():
 def station(folder):
     silent_s, end_s = STAGES["without the sonic"]
     # Nobody looks at the picture of the wave field, which costs more than the models.
-    with patch("daemon.services.predictions.keep_field"), simulating(small_demo_site(), folder, seed=1) as run:
+    with patch("daemon.modelling.prediction.service.keep_field"), simulating(small_demo_site(), folder, seed=1) as run:
         run.faults.scheduled.append(Fault(FaultKind.WEATHER_SILENT, "sonic", silent_s))
         run.run(end_s - run.clock.now_s())
     score_stages(folder)

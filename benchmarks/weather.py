@@ -17,11 +17,11 @@ import serial
 from acquisition.clock import SystemClock
 from acquisition.instruments.sample import Setup
 from acquisition.simulated.twins import TWINS, Moment
-from daemon.hardware import open_port
+from daemon.measuring.weather.service import WeatherService
 from daemon.records import Weather
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
-from daemon.weather.service import WeatherService
+from daemon.runtime.alerts import Alerts
+from daemon.station.hardware import open_port
+from daemon.storage.store.store import Store
 from tests.support.stations import small_station, stored
 
 MODELS = ["gill-windmaster", "metek-usa1", "csat3", "csat3b"]

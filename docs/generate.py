@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from daemon.config.base import Secret
 from daemon.config.loading import subsection, walk_sections
 from daemon.config.schema import Config
-from daemon.publish.line_protocol import tag_names
+from daemon.outputs.publish.line_protocol import tag_names
 from daemon.records import RECORD_TYPES
 
 MARKER = "<!-- The rest of this page is written by `make docs`. -->\n"

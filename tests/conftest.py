@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from tests.support.servers import influxdb, jack, mosquitto, victoria  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=150)

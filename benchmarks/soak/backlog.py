@@ -9,7 +9,7 @@ from benchmarks.soak.servers import servers
 from daemon.config.loading import load_config
 from daemon.records import Level
 from daemon.simulation.simulation import DEFAULT_START_S, DEMO_SITE, simulating
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from tests.support.long_records import repeat
 from tests.support.publishing import influx_1, mqtt, publish_all
 from tests.support.stations import small_station

@@ -15,11 +15,11 @@ from scipy.signal import lfilter
 
 from benchmarks.soak.servers import CountingRelay, servers
 from benchmarks.weather import frames
-from daemon.archive.shelf import Shelf
 from daemon.config.loading import load_config
 from daemon.records import Excess, Gap, Level, Prediction
 from daemon.simulation.simulation import DEMO_SITE
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.archive.index import Shelf
+from daemon.storage.store.store import STORE_FILE, Store
 from tests.support.commands import started
 from tests.support.servers import Jack, wait_for
 from tests.support.stations import records

@@ -7,13 +7,13 @@ import psutil
 
 from acquisition.clock import SystemClock
 from benchmarks.soak.servers import servers
-from daemon.alerting.notifier import Notifier
-from daemon.archive.transfer import Transfer
 from daemon.config.loading import load_config
 from daemon.config.schema import Config
-from daemon.publish.registry import publishing
+from daemon.outputs.alerting.notifier import Notifier
+from daemon.outputs.publish.registry import publishing
 from daemon.records import Alert, Prediction, Transmission
 from daemon.simulation.simulation import DEMO_SITE, simulating
+from daemon.storage.archive.transfer import Transfer
 from tests.support.inboxes import MailServer, Webhook
 from tests.support.publishing import influx_1, mqtt
 from tests.support.stations import stored

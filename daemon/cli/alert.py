@@ -7,7 +7,7 @@ from daemon.errors import StationError
 def send_test_alert(config_path: ConfigArgument, as_json: JsonOption = False) -> None:
     """Send a test message to every [[notify]] and [[mqtt]], and fetch the heartbeat URL."""
     from daemon.config.loading import load_config
-    from daemon.probes import send_test_alerts
+    from daemon.station.probes import send_test_alerts
 
     findings = list(send_test_alerts(load_config(config_path)))
     if not findings:

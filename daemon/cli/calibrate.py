@@ -19,7 +19,7 @@ from daemon.errors import StationError
 
 if TYPE_CHECKING:
     from daemon.records import Calibration
-    from daemon.store.store import Store
+    from daemon.storage.store.store import Store
 
 _POLL_S = 0.25
 
@@ -32,12 +32,12 @@ def calibrate(
     as_json: JsonOption = False,
 ) -> None:
     """Silence the loudspeaker, leave the time out of the results, and read a calibrator on each microphone."""
+    from daemon.measuring.calibration.calibrator import CALIBRATION_HOLD_FILE
     from daemon.records import Calibration
-    from daemon.services.calibrator import CALIBRATION_HOLD_FILE
-    from daemon.store.folder import CALIBRATION_FILE, is_in_use, locked
-    from daemon.store.formats import as_json as json_of
-    from daemon.store.saved import Marker
-    from daemon.store.store import STORE_FILE, Store
+    from daemon.storage.store.folder import CALIBRATION_FILE, is_in_use, locked
+    from daemon.storage.store.formats import as_json as json_of
+    from daemon.storage.store.saved_state import Marker
+    from daemon.storage.store.store import STORE_FILE, Store
 
     folder = data_folder(config_path, data_dir)
     with Store(folder / STORE_FILE) as store, stop_on_signals() as stop:

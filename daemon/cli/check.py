@@ -15,7 +15,7 @@ def check(
 ) -> None:
     """Validate a config, and try its devices and servers. It makes no sound."""
     from daemon.config.loading import load_config
-    from daemon.probes import describe, probe_all
+    from daemon.station.probes import describe, probe_all
 
     config = load_config(config_path)
     findings = [*describe(config), *(probe_all(config) if probe else [])]

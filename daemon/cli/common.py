@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
     from rich.table import Table
 
-    from daemon.probes import Finding
+    from daemon.station.probes import Finding
 
 ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The station's TOML file.")]
 DataOption = Annotated[Path, typer.Option("--data", metavar="DIR", help="The station's data folder.")]

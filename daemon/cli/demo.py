@@ -47,13 +47,13 @@ def demo(
         stop = stack.enter_context(stop_on_signals())
         from daemon.cli.demo_servers import influx_section, mqtt_section
         from daemon.cli.live_view import LiveView
-        from daemon.page.host import PageHost
-        from daemon.publish.registry import publishers
+        from daemon.outputs.page.host import PageHost
+        from daemon.outputs.publish.registry import publishers
         from daemon.records import Level
-        from daemon.runtime.jobs import in_background
         from daemon.simulation.demo import PAST_S, demo_config, fill_past
         from daemon.simulation.simulation import simulating
-        from daemon.store.folder import own_store
+        from daemon.storage.jobs import in_background
+        from daemon.storage.store.folder import own_store
 
         servers = {
             "mqtt": [mqtt_section(mqtt)] if mqtt else [],

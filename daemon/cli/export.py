@@ -24,11 +24,11 @@ def export(
 ) -> None:
     """Print the stored records of one kind as CSV. It works while the station runs."""
     from daemon.config.suggestions import one_of
-    from daemon.learning.columns import ColumnStore
     from daemon.records import RECORD_TYPES, Record
     from daemon.simulation.truth import TRUTH_FILE, Truth
-    from daemon.store import formats
-    from daemon.store.store import STORE_FILE
+    from daemon.storage.store import formats
+    from daemon.storage.store.columns import ColumnStore
+    from daemon.storage.store.store import STORE_FILE
 
     record_types: dict[str, type[Record]] = {**RECORD_TYPES, Truth.kind: Truth}
     try:
@@ -43,7 +43,7 @@ def export(
     with ColumnStore(data_dir / (TRUTH_FILE if kind == Truth.kind else STORE_FILE)) as store:
         entries = store.entries(record_type, span)
         if parquet:
-            from daemon.report.parquet import write_parquet
+            from daemon.outputs.report.parquet import write_parquet
 
             print(f"{write_parquet(parquet, record_type, entries)} records are in {parquet}.")
         elif as_json:

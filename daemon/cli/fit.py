@@ -15,8 +15,8 @@ from daemon.config.suggestions import did_you_mean, one_of
 from daemon.errors import StationError
 
 if TYPE_CHECKING:
-    from daemon.learning.campaign import Reading
-    from daemon.learning.columns import Span
+    from daemon.modelling.learning.campaign import Reading
+    from daemon.storage.store.columns import Span
     from propagation.site.model import SiteModel
 
 T = TypeVar("T")
@@ -49,9 +49,9 @@ def fit(
     as_json: JsonOption = False,
 ) -> None:
     """Learn the site's own model. A running station takes it up at its next shot."""
-    from daemon.learning.model_file import MODEL_FILE, write_model
-    from daemon.learning.training import fit_record
-    from daemon.store.formats import rounded_fields
+    from daemon.modelling.learning.model_file import MODEL_FILE, write_model
+    from daemon.modelling.learning.training import fit_record
+    from daemon.storage.store.formats import rounded_fields
 
     span, output = parse_span(start, end), output or (data_dir or Path()) / MODEL_FILE
     if file and not data_dir:
@@ -92,12 +92,12 @@ def fit(
 
 
 def _fit_store(data_dir: Path, span: "Span | None", end_s: float, base: str | None) -> "SiteModel":
-    from daemon.learning.columns import ColumnStore
-    from daemon.learning.facts import SiteFacts
-    from daemon.learning.observations import SITE
-    from daemon.learning.training import Training
+    from daemon.modelling.learning.observations import SITE
+    from daemon.modelling.learning.training import Training
     from daemon.records import Excess, Prediction
-    from daemon.store.store import STORE_FILE
+    from daemon.storage.store.columns import ColumnStore
+    from daemon.storage.store.site_facts import SiteFacts
+    from daemon.storage.store.store import STORE_FILE
 
     with ColumnStore(data_dir / STORE_FILE) as store:
         facts, last_id = SiteFacts.load(store), store.last_id(Excess)
@@ -122,8 +122,8 @@ def _reading(
 ) -> "Reading":
     from zoneinfo import ZoneInfo, available_timezones
 
-    from daemon.learning.campaign import Reading
-    from daemon.learning.headings import QUANTITIES, meaning
+    from daemon.modelling.learning.campaign import Reading
+    from daemon.modelling.learning.headings import QUANTITIES, meaning
 
     named = {}
     for text in columns:
@@ -147,7 +147,7 @@ def _reading(
 
 
 def _fit_campaign(file: Path, reading: "Reading", span: "Span", base: str | None) -> "SiteModel":
-    from daemon.learning.campaign import read_campaign
+    from daemon.modelling.learning.campaign import read_campaign
     from propagation.models.registry import MODELS
     from propagation.site.family import fit_tone
     from propagation.site.model import SiteModel

@@ -12,12 +12,12 @@ from rich.text import Text
 from daemon.cli.common import make_table
 from daemon.config.prediction import SITE_MODEL
 from daemon.config.schema import Config
-from daemon.publish.publisher import Publisher
+from daemon.measuring.shot.scheduler import Scheduler
+from daemon.outputs.publish.publisher import Publisher
 from daemon.records import Excess, Level, Prediction, ShotWeather, Transmission
 from daemon.records.text import iso_time
-from daemon.services.alerts import raised_alerts
-from daemon.shot.scheduler import Scheduler
-from daemon.store.store import Store
+from daemon.runtime.alerts import raised_alerts
+from daemon.storage.store.store import Store
 
 _BARS = "▁▂▃▄▅▆▇█"
 _DB_PER_BAR = 6

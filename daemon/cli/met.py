@@ -95,8 +95,8 @@ def _periods(
     bearing_deg: float | None,
 ) -> Iterator[dict[str, Any]]:
     from acquisition.instruments.log_file import LogFile
-    from daemon.store.formats import rounded_fields
-    from daemon.weather.file_periods import file_periods
+    from daemon.measuring.weather.file_periods import file_periods
+    from daemon.storage.store.formats import rounded_fields
 
     with LogFile(file, model, setup) as log, progress_bar(period_s is None or not sys.stdout.isatty()) as progress:
         task = progress.add_task("Reading", total=file.stat().st_size)
@@ -113,9 +113,9 @@ def _periods(
 
 def _ascents(file: Path, setup: "Setup") -> Iterator[dict[str, Any]]:
     from acquisition.upper_air.formats import read_ascents
+    from daemon.measuring.weather.upper_air import upper_air_record
     from daemon.records.text import iso_time
-    from daemon.store.formats import rounded_fields
-    from daemon.weather.upper_air import upper_air_record
+    from daemon.storage.store.formats import rounded_fields
 
     ascents = read_ascents(file, setup.utc_offset_s)
     if not ascents:

@@ -9,10 +9,10 @@ from typing import Annotated
 import typer
 
 from daemon.cli.common import StationArgument, StationDataOption, data_folder
+from daemon.cli.running_stations import folders_in_use
 from daemon.cli.station_folders import has_had_a_station, named_folders, warn, warn_of_another_folder, warn_of_mistakes
 from daemon.errors import StationError
-from daemon.runtime.running import folders_in_use
-from daemon.store.files import MUTE_FILE, RESERVE_FILE, STORE_FILE, is_in_use, require_store, sync_folder
+from daemon.storage.store.files import MUTE_FILE, RESERVE_FILE, STORE_FILE, is_in_use, require_store, sync_folder
 
 _START_PATIENCE_S = 20.0
 

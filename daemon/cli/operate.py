@@ -17,7 +17,7 @@ def rebaseline(
 ) -> None:
     """Have the next checks take new baselines, after a repair or a change of hardware."""
     from daemon.records import Baseline
-    from daemon.store.store import STORE_FILE, Store
+    from daemon.storage.store.store import STORE_FILE, Store
 
     data_dir = data_folder(config_path, data_dir)
     with Store(data_dir / STORE_FILE) as reader:
@@ -34,8 +34,8 @@ def rebaseline(
 
 def resend(config_path: StationArgument = None, data_dir: StationDataOption = None) -> None:
     """Offer the servers again the records that they rejected."""
-    from daemon.store.backlog import Backlog, known_destinations
-    from daemon.store.store import STORE_FILE, Store
+    from daemon.storage.store.backlog import Backlog, known_destinations
+    from daemon.storage.store.store import STORE_FILE, Store
 
     path = data_folder(config_path, data_dir) / STORE_FILE
     with Store(path) as reader:

@@ -51,8 +51,8 @@ def predict(
     from daemon.config.loading import load_toml
     from daemon.config.prediction import SITE_MODEL, parse_models
     from daemon.config.scenario import Scenario
-    from daemon.prediction.jobs import model_with_cache
-    from daemon.prediction.offline import admit, long_term_result, refusing
+    from daemon.modelling.prediction.jobs import model_with_cache
+    from daemon.modelling.prediction.offline import admit, long_term_result, refusing
 
     names, tones_hz = parse_models(model, "--model"), _parse_frequencies(frequencies)
     if SITE_MODEL not in names and (site_model or channel or time):
@@ -142,7 +142,7 @@ def _case(scenario: "Scenario", model: str, spectrum: "Spectrum") -> "Case":
 
 
 def _picture(scenario: "Scenario", file: Path, tones_hz: tuple[float, ...]) -> "Case":
-    from daemon.prediction.offline import admit, refusing
+    from daemon.modelling.prediction.offline import admit, refusing
     from propagation.models import pe
     from propagation.spectrum import Spectrum
 
@@ -158,8 +158,8 @@ def _picture(scenario: "Scenario", file: Path, tones_hz: tuple[float, ...]) -> "
 
 
 def _draw(case: "Case", file: Path) -> None:
-    from daemon.prediction.drawing import field_figure
-    from daemon.prediction.field import compute_field
+    from daemon.modelling.prediction.drawing import field_figure
+    from daemon.modelling.prediction.field import compute_field
 
     (path,), (frequency_hz,) = case.paths, case.spectrum.frequencies_hz
     field = compute_field(path, case.model_conditions, frequency_hz, _PICTURE_COLUMNS, _PICTURE_ROWS)
@@ -172,9 +172,9 @@ def _site_results(
     if model_file is None:
         raise StationError("--model site needs --site-model: a file of `farfield fit`, or a data folder that holds one")
     from daemon.cli.span import parse_time
-    from daemon.learning.scenario import predict_scenario
-    from daemon.prediction.jobs import run_case
-    from daemon.prediction.offline import refusing
+    from daemon.modelling.learning.scenario import predict_scenario
+    from daemon.modelling.prediction.jobs import run_case
+    from daemon.modelling.prediction.offline import refusing
     from propagation.spectrum import Spectrum
 
     def run_base(name: str, frequencies_hz: tuple[float, ...]) -> list[Any]:

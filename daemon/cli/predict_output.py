@@ -4,8 +4,8 @@ from typing import Any
 
 from daemon.cli.common import print_json_lines, print_table
 from daemon.config.scenario import Scenario
-from daemon.prediction.climate import PERIODS
-from daemon.prediction.offline import LongTerm, a_weighted_total_db, level_db
+from daemon.modelling.prediction.climate import PERIODS
+from daemon.modelling.prediction.offline import LongTerm, a_weighted_total_db, level_db
 from propagation.case import Case, combined
 from propagation.models.model import Predicted
 from propagation.spectrum import Spectrum

@@ -9,7 +9,7 @@ from daemon.cli.common import JsonOption, StationArgument, StationDataOption, da
 from daemon.errors import StationError
 
 if TYPE_CHECKING:
-    from daemon.store.store import Store
+    from daemon.storage.store.store import Store
 
 _SHOWN_SPANS = 3
 
@@ -33,10 +33,10 @@ def recover(
 
 
 def _into_live_store(data_dir: Path, as_json: bool) -> None:
-    from daemon.store.damage import find_damage, finish_setting_aside, set_aside, unrecovered
-    from daemon.store.files import STORE_FILE, is_in_use, require_store
-    from daemon.store.folder import own_folder
-    from daemon.store.store import Store
+    from daemon.storage.store.damage import find_damage, finish_setting_aside, set_aside, unrecovered
+    from daemon.storage.store.files import STORE_FILE, is_in_use, require_store
+    from daemon.storage.store.folder import own_folder
+    from daemon.storage.store.store import Store
 
     path = data_dir / STORE_FILE
     if data_dir.is_dir() and not is_in_use(data_dir):
@@ -57,8 +57,8 @@ def _into_live_store(data_dir: Path, as_json: bool) -> None:
 
 
 def _damaged_in(data_dir: Path) -> Path:
-    from daemon.store.damage import damaged_stores
-    from daemon.store.files import STORE_FILE
+    from daemon.storage.store.damage import damaged_stores
+    from daemon.storage.store.files import STORE_FILE
 
     files = damaged_stores(data_dir) or [data_dir / STORE_FILE]
     if len(files) > 1:
@@ -67,12 +67,12 @@ def _damaged_in(data_dir: Path) -> Path:
 
 
 def _into_new_folder(file: Path, folder: Path, as_json: bool) -> None:
-    from daemon.store.damage import carry_over, require_ours
-    from daemon.store.files import STORE_FILE, is_in_use, require_store
-    from daemon.store.folder import own_folder
-    from daemon.store.pages import PageFile
-    from daemon.store.salvage import Salvage
-    from daemon.store.store import Store
+    from daemon.storage.store.damage import carry_over, require_ours
+    from daemon.storage.store.files import STORE_FILE, is_in_use, require_store
+    from daemon.storage.store.folder import own_folder
+    from daemon.storage.store.raw_pages import PageFile
+    from daemon.storage.store.salvage import Salvage
+    from daemon.storage.store.store import Store
 
     require_store(file)
     if file.name == STORE_FILE and is_in_use(file.parent):
@@ -90,9 +90,9 @@ def _into_new_folder(file: Path, folder: Path, as_json: bool) -> None:
 
 def _read(file: Path, store: "Store", as_json: bool) -> None:
     from daemon.records.text import iso_time
-    from daemon.store import recovery
-    from daemon.store.pages import PageFile
-    from daemon.store.salvage import Salvage
+    from daemon.storage.store import recovery
+    from daemon.storage.store.raw_pages import PageFile
+    from daemon.storage.store.salvage import Salvage
 
     with PageFile(file) as pages:
         outcomes = recovery.recover(Salvage(pages), file.name, store)

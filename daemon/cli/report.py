@@ -20,13 +20,13 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write the results of a span of time as one HTML file that needs no network. It works while the station runs."""
-    from daemon.learning.columns import ColumnStore
-    from daemon.learning.files import replacing
+    from daemon.outputs.report.document import render
+    from daemon.outputs.report.survey import Survey
     from daemon.records import Excess, Rollup
     from daemon.records.text import iso_time
-    from daemon.report.document import render
-    from daemon.report.survey import Survey
-    from daemon.store.store import STORE_FILE
+    from daemon.storage.atomic_files import replacing
+    from daemon.storage.store.columns import ColumnStore
+    from daemon.storage.store.store import STORE_FILE
 
     span = parse_span(start, end)
     if output.suffix.lower() not in (".html", ".htm"):

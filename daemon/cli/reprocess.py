@@ -18,7 +18,7 @@ from daemon.cli.span import FromOption, ToOption, parse_span
 from daemon.errors import StationError
 
 if TYPE_CHECKING:
-    from daemon.reprocess.run import Tally
+    from daemon.measuring.reprocess.run import Tally
 
 
 def reprocess(
@@ -41,8 +41,8 @@ def reprocess(
 ) -> None:
     """Analyse the archived shots again, with today's analysis or a corrected calibration, into a new store."""
     from daemon.config.loading import load_config
-    from daemon.reprocess import executors, run
-    from daemon.store.store import STORE_FILE
+    from daemon.measuring.reprocess import executors, run
+    from daemon.storage.store.store import STORE_FILE
 
     if workers and scheduler is not None:
         raise StationError("expected either --workers or --scheduler")

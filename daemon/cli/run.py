@@ -9,7 +9,7 @@ def run(config_path: ConfigArgument) -> None:
     """Run the station until Ctrl-C or SIGTERM."""
     with stop_on_signals() as stop:
         from daemon.config.loading import load_config
-        from daemon.live import LiveStation
+        from daemon.station.live import LiveStation
 
         config = load_config(config_path)
         log_to_stderr(logging.INFO)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from daemon.errors import StationError
-from daemon.store.files import LOCK_FILE
+from daemon.storage.store.files import LOCK_FILE
 
 _PROCESSES = Path("/proc")
 

@@ -20,12 +20,12 @@ def scoreboard(
     as_json: JsonOption = False,
 ) -> None:
     """Each model's bias, rms error and coverage, from the predictions that the station made."""
-    from daemon.learning.columns import ColumnStore
-    from daemon.learning.observations import Observations
-    from daemon.learning.scoreboard import Standing, overall, standings
+    from daemon.modelling.learning.observations import Observations
+    from daemon.modelling.learning.scoreboard import Standing, overall, standings
     from daemon.records import Excess
-    from daemon.store.formats import rounded_fields
-    from daemon.store.store import STORE_FILE
+    from daemon.storage.store.columns import ColumnStore
+    from daemon.storage.store.formats import rounded_fields
+    from daemon.storage.store.store import STORE_FILE
 
     rows: list[tuple[str, Standing]] = []
     span = parse_span(start, end)

@@ -25,8 +25,8 @@ from daemon.errors import StationError
 
 if TYPE_CHECKING:
     from daemon.config.schema import Config
-    from daemon.publish.publisher import Publisher
-    from daemon.store.store import Store
+    from daemon.outputs.publish.publisher import Publisher
+    from daemon.storage.store.store import Store
 
 _MOST_HOURS = 24 * 366 * 10
 _FAULT = re.compile(r"(?P<kind>[^:@]*)(:(?P<target>.+?))?(@(?P<from>\d+(\.\d+)?)(-(?P<until>\d+(\.\d+)?))?)?")
@@ -55,13 +55,13 @@ def simulate(
     """Run the real services on simulated devices, as fast as possible. An existing DIR is continued."""
     if not 0 < hours <= _MOST_HOURS:
         raise StationError(f"--hours: expected more than 0 and at most {_MOST_HOURS}, not {hours:g}")
-    from daemon.alerting.notifier import Notifier
     from daemon.config.loading import load_config, load_toml
     from daemon.config.prediction import parse_models
-    from daemon.publish.registry import publishing
+    from daemon.outputs.alerting.notifier import Notifier
+    from daemon.outputs.publish.registry import publishing
     from daemon.simulation.hardware import Deviations
     from daemon.simulation.simulation import DEMO_SITE, simulating
-    from daemon.store.store import STORE_FILE, Store
+    from daemon.storage.store.store import STORE_FILE, Store
 
     config = load_config(config_path or DEMO_SITE)
     if models is not None:

@@ -11,7 +11,7 @@ from daemon.config.suggestions import one_of
 from daemon.errors import StationError
 
 if TYPE_CHECKING:
-    from daemon.learning.columns import Span
+    from daemon.storage.store.columns import Span
 
 FromOption = Annotated[
     str | None, typer.Option("--from", metavar="TIME", help="Such as 2026-06-01 or 2026-06-01T06:00+03:00; else UTC.")
@@ -31,7 +31,7 @@ def parse_time(text: str, option: str) -> float:
 
 
 def parse_span(start: str | None, end: str | None) -> "Span":
-    from daemon.learning.columns import Span
+    from daemon.storage.store.columns import Span
 
     start_s = -math.inf if start is None else parse_time(start, "--from")
     end_s = math.inf if end is None else parse_time(end, "--to")

@@ -3,10 +3,10 @@
 import sys
 from pathlib import Path
 
+from daemon.cli.running_stations import folders_in_use
 from daemon.config.data_dir import find_data_dir
 from daemon.errors import StationError
-from daemon.runtime.running import folders_in_use
-from daemon.store.files import LOCK_FILE, STORE_FILE
+from daemon.storage.store.files import LOCK_FILE, STORE_FILE
 
 
 def warn(text: str) -> None:

@@ -13,8 +13,8 @@ def status(
     config_path: StationArgument = None, data_dir: StationDataOption = None, as_json: JsonOption = False
 ) -> None:
     """Show whether the station runs, how fresh its data is, and its alerts."""
-    from daemon.status import open_for_status, station_status
-    from daemon.store.files import STORE_FILE
+    from daemon.outputs.status import open_for_status, station_status
+    from daemon.storage.store.files import STORE_FILE
 
     if config_path and not data_dir:
         data_dir = folder_to_look_at(config_path)

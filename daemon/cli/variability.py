@@ -21,12 +21,12 @@ def variability(
     as_json: JsonOption = False,
 ) -> None:
     """How much the levels really vary and why, and whether a meter varies as no real noise does."""
-    from daemon.learning.columns import ColumnStore
-    from daemon.learning.observations import Observations
-    from daemon.learning.variability import BUDGET_DETAILS, budget_of, screenings, trend
+    from daemon.modelling.learning.observations import Observations
+    from daemon.modelling.learning.variability import BUDGET_DETAILS, budget_of, screenings, trend
     from daemon.records import Excess
-    from daemon.store.formats import rounded_fields
-    from daemon.store.store import STORE_FILE
+    from daemon.storage.store.columns import ColumnStore
+    from daemon.storage.store.formats import rounded_fields
+    from daemon.storage.store.store import STORE_FILE
 
     span = parse_span(start, end)
     with ColumnStore(data_dir / STORE_FILE) as store:
@@ -63,7 +63,7 @@ def variability(
 
 
 def _print_screenings(days: "list[tuple[str, date, Screening]]") -> None:
-    from daemon.learning.variability import screening_rows
+    from daemon.modelling.learning.variability import screening_rows
 
     if not days:
         print("\nNo meter was screened: that takes six daytime hours of levels on one day.")

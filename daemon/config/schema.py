@@ -19,8 +19,8 @@ from daemon.config.shots import ChargeInjectionConfig, LinkConfig, PowerConfig, 
 from daemon.config.site import AudioConfig, CalibrationConfig, LevelsConfig, MicrophoneConfig, StationConfig
 from daemon.config.storage import ArchiveConfig, StorageConfig
 from daemon.config.suggestions import one_of
+from daemon.config.timeline import Timeline
 from daemon.config.weather import WeatherConfig
-from daemon.shot.timeline import Timeline
 from dsp.direction import Position, spans_a_plane
 from dsp.excitation import Sweeps
 

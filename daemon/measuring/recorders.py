@@ -7,9 +7,9 @@ from typing import Any
 
 from acquisition.audio.card import AudioBlock, clipped_channels
 from acquisition.ports.port import Chunk, Port
-from daemon.archive.items import Item
 from daemon.config.schema import Config
-from daemon.services.activity import ActivityLog
+from daemon.measuring.activity import ActivityLog
+from daemon.storage.archive.items import Item
 from dsp.excerpt import Excerpt
 
 _RAW_PERIOD_S = 600

@@ -6,11 +6,11 @@ from typing import Any
 from daemon.errors import StationError
 from daemon.records import Health, Level, Transmission, Weather
 from daemon.records.text import iso_time
+from daemon.runtime.alerts import raised_alerts
 from daemon.runtime.unstored import ask_for_unstored
-from daemon.services.alerts import raised_alerts
-from daemon.store.backlog import Backlog, known_destinations
-from daemon.store.folder import CALIBRATION_FILE, is_in_use, is_locked, is_muted
-from daemon.store.store import Store
+from daemon.storage.store.backlog import Backlog, known_destinations
+from daemon.storage.store.folder import CALIBRATION_FILE, is_in_use, is_locked, is_muted
+from daemon.storage.store.store import Store
 
 _FROM_HEALTH = (
     "uptime_s",

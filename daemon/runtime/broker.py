@@ -18,9 +18,9 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from daemon.config.destinations import MqttConfig
-from daemon.publish.tls import tls_context
 from daemon.records.text import key_text
 from daemon.runtime.outage import DeliveryError, RefusedError
+from daemon.runtime.tls import tls_context
 
 _TIMEOUT_S = 30
 _KEEPALIVE_S = 60

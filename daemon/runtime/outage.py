@@ -5,8 +5,8 @@ import logging
 from acquisition.clock import Clock
 from daemon.records.text import storable_text
 from daemon.redaction import redacted
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.services.alerts import Alerts
 
 logger = logging.getLogger(__name__)
 

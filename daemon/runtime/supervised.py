@@ -7,8 +7,8 @@ from typing import Generic, TypeVar
 
 from acquisition.clock import Clock
 from daemon.errors import StationError
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.services.alerts import Alerts
 
 logger = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from daemon.config.loading import load_config
 from daemon.config.prediction import SITE_MODEL
 from daemon.config.schema import Config
-from daemon.learning.model_file import MODEL_FILE, read_model, write_model
+from daemon.modelling.learning.model_file import MODEL_FILE, read_model, write_model
 from daemon.records import RECORD_TYPES, Alert, Baseline, Gap, Health, History, Level, Prediction, Record
 from daemon.simulation.simulation import DEMO_SITE, simulating
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 
 _HOUR_S = 3600
 PAST_S = 47 * _HOUR_S

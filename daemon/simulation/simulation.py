@@ -9,17 +9,17 @@ from acquisition.simulated.clock import SimulatedClock, StationClock
 from acquisition.simulated.faults import Faults
 from daemon.config.schema import Config
 from daemon.errors import StationError
-from daemon.passive.service import SETTLING_S
+from daemon.measuring.passive.service import SETTLING_S
+from daemon.measuring.shot.signals import Signals
 from daemon.records import Level, Loss, Transmission, Weather
 from daemon.records.text import iso_time
-from daemon.runtime.jobs import InlineJob, Job
-from daemon.shot.signals import Signals
 from daemon.simulation.hardware import Deviations, install_hardware
 from daemon.simulation.truth import TRUTH_FILE, Truth
 from daemon.simulation.world import World
 from daemon.station import Station
-from daemon.store.folder import own_store
-from daemon.store.store import Store
+from daemon.storage.jobs import InlineJob, Job
+from daemon.storage.store.folder import own_store
+from daemon.storage.store.store import Store
 
 DEMO_SITE = Path(__file__).with_name("demo_site.toml")
 DEFAULT_START_S = 1_780_292_700  # Monday 2026-06-01, 05:45 UTC: time for a mean wind before the first shot

@@ -15,18 +15,18 @@ from acquisition.simulated.faults import FaultKind, Faults
 from acquisition.simulated.instruments import AbsentPort, SimulatedPort
 from acquisition.simulated.path import SimulatedPath
 from acquisition.simulated.road import SimulatedRoad
-from daemon.archive.keeper import Keeper
-from daemon.archive.shelf import Shelf
 from daemon.config.schema import Config
 from daemon.config.weather import InstrumentConfig
-from daemon.link.letters import Arrived
+from daemon.measuring.link.messages import Arrived
+from daemon.measuring.shot.signals import Signals
 from daemon.records import Transmission
-from daemon.services.workers import SHORTEST_TIMEOUT_S, InlineWorker, ProcessWorker
-from daemon.shot.signals import Signals
+from daemon.runtime.workers import SHORTEST_TIMEOUT_S, InlineWorker, ProcessWorker
 from daemon.simulation.hardware import connection_of, install_hardware
 from daemon.simulation.truth import Truth
 from daemon.station import Devices
-from daemon.store.folder import is_muted
+from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.writer import Keeper
+from daemon.storage.store.folder import is_muted
 from propagation.air import Air
 
 

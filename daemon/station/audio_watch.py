@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 from acquisition.audio.card import AudioBlock
 from acquisition.clock import Clock
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.services.alerts import Alerts
 
 _MOST_BREAKS, _WITHIN_S = 10, 3600
 _LONGEST_SILENCE_S = 30.0  # Opening a card may take 20 s.

@@ -15,15 +15,15 @@ from acquisition.ports.followed_file import FollowedFile
 from acquisition.ports.port import Port
 from acquisition.ports.serial_port import ControlLine, PortSettings, SerialPort
 from acquisition.upper_air.folder import WatchedFolder
-from daemon.archive.items import Item
 from daemon.config.schema import Config
 from daemon.config.weather import InstrumentConfig, UpperAirConfig
-from daemon.link.letters import Mailbox
-from daemon.services.workers import SHORTEST_TIMEOUT_S, ProcessWorker
-from daemon.shot.signals import Signals
-from daemon.station import Devices
-from daemon.store.folder import MUTE_FILE
-from daemon.weather.upper_air import upper_air_record
+from daemon.measuring.link.messages import Mailbox
+from daemon.measuring.shot.signals import Signals
+from daemon.measuring.weather.upper_air import upper_air_record
+from daemon.runtime.workers import SHORTEST_TIMEOUT_S, ProcessWorker
+from daemon.station.loop import Devices
+from daemon.storage.archive.items import Item
+from daemon.storage.store.folder import MUTE_FILE
 
 
 def card_settings(config: Config) -> CardSettings:

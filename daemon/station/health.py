@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from acquisition.clock import Clock
 from daemon.config.schema import Config
+from daemon.measuring.clock.trusted_time import Trust, TrustedTime
 from daemon.records import RECORD_TYPES, Health
+from daemon.runtime.alerts import Alerts, raised_alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.runtime.trusted_time import Trust, TrustedTime
-from daemon.services.alerts import Alerts, raised_alerts
-from daemon.store.backlog import Backlog
-from daemon.store.folder import is_muted
-from daemon.store.store import Store
+from daemon.storage.store.backlog import Backlog
+from daemon.storage.store.folder import is_muted
+from daemon.storage.store.store import Store
 
 _EVERY_S = 60
 _LONGEST_UNTRUSTED_S = 900  # A link or a GPS receiver needs some minutes after a start.

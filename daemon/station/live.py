@@ -9,33 +9,33 @@ from contextlib import ExitStack, closing
 from functools import partial
 
 from acquisition.clock import SystemClock
-from daemon.alerting.notifier import Notifier
-from daemon.alerting.unstored import RemadeAfterStandIn, WithUnstoredAlerts
-from daemon.archive.keeper import Keeper
-from daemon.archive.shelf import Shelf
-from daemon.archive.transfer import Transfer
 from daemon.config.schema import Config
 from daemon.errors import StationError
-from daemon.hardware import free_bytes, open_devices
-from daemon.link.mailbox import MqttMailbox
-from daemon.page.host import PageHost
-from daemon.publish.publisher import Publisher
-from daemon.publish.registry import make_destination
+from daemon.measuring.link.transport import MqttMailbox
+from daemon.measuring.shot.signals import Signals
+from daemon.outputs.alerting.notifier import Notifier
+from daemon.outputs.alerting.unstored import RemadeAfterStandIn, WithUnstoredAlerts
+from daemon.outputs.page.host import PageHost
+from daemon.outputs.publish.publisher import Publisher
+from daemon.outputs.publish.registry import make_destination
 from daemon.records import Alert
 from daemon.records.text import iso_time
-from daemon.runtime.jobs import Job, JobThread, running
-from daemon.runtime.stalls import StallWatch
+from daemon.runtime.alerts import Alerts, staged_alerts
 from daemon.runtime.systemd import ServiceManager
 from daemon.runtime.unstored import serving_unstored
-from daemon.services.alerts import Alerts, staged_alerts
-from daemon.services.committer import unwritable_message
-from daemon.services.workers import ProcessWorker
-from daemon.shot.signals import Signals
-from daemon.station import Devices, Station
-from daemon.store.connections import is_store_fault
-from daemon.store.damage import replace_damaged
-from daemon.store.folder import own_folder, store_in_own_folder
-from daemon.store.store import STORE_FILE, Store
+from daemon.runtime.workers import ProcessWorker
+from daemon.station.hardware import free_bytes, open_devices
+from daemon.station.loop import Devices, Station
+from daemon.station.stalls import StallWatch
+from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.transfer import Transfer
+from daemon.storage.archive.writer import Keeper
+from daemon.storage.jobs import Job, JobThread, running
+from daemon.storage.store.committer import unwritable_message
+from daemon.storage.store.connections import is_store_fault
+from daemon.storage.store.damage import replace_damaged
+from daemon.storage.store.folder import own_folder, store_in_own_folder
+from daemon.storage.store.store import STORE_FILE, Store
 
 logger = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ class LiveStation:
         if config.archive.has_far_end:
             self._add(Transfer(config, shelf, clock), _LONGEST_TRANSFER_S)
         if config.alerts.heartbeat_url:
-            from daemon.alerting.heartbeat import Heartbeat
+            from daemon.outputs.alerting.heartbeat import Heartbeat
 
             self._add(Heartbeat(config.alerts, self._is_working, clock))
 

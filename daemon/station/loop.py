@@ -12,39 +12,39 @@ from typing import TypeVar
 from acquisition.audio.card import AudioBlock, SoundCard
 from acquisition.clock import Clock
 from acquisition.ports.port import Port, Switch
-from daemon.alerting.audio import AudioWatch
-from daemon.alerting.health import HealthService
-from daemon.alerting.limits import LevelLimits
-from daemon.alerting.residuals import ResidualWatch
-from daemon.archive.items import Item
-from daemon.archive.recorders import ClipRecorder, RawWeather, RecordedPort
 from daemon.config.schema import Config
-from daemon.learning.service import LearningService
-from daemon.link.earshot import Earshot
-from daemon.link.ends import LinkEnd, ReceiverEnd, SourceEnd
-from daemon.link.letters import Mailbox
-from daemon.passive.service import PassiveService
+from daemon.measuring.activity import ActivityLog
+from daemon.measuring.calibration.calibrator import CalibratorWatch
+from daemon.measuring.clock.trusted_time import TrustedTime
+from daemon.measuring.clock.wrong_times import WrongTimes
+from daemon.measuring.link.audibility import Earshot
+from daemon.measuring.link.endpoints import LinkEnd, ReceiverEnd, SourceEnd
+from daemon.measuring.link.messages import Mailbox
+from daemon.measuring.noise.levels import LevelService
+from daemon.measuring.noise.limits import LevelLimits
+from daemon.measuring.passive.service import PassiveService
+from daemon.measuring.recorders import ClipRecorder, RawWeather, RecordedPort
+from daemon.measuring.shot.checks import Checks
+from daemon.measuring.shot.interlock import Interlock
+from daemon.measuring.shot.results import Results
+from daemon.measuring.shot.scheduler import Scheduler
+from daemon.measuring.shot.sequence import Rig
+from daemon.measuring.shot.signals import Signals
+from daemon.measuring.weather.service import WeatherService
+from daemon.measuring.weather.upper_air import AscentSource
+from daemon.modelling.learning.service import LearningService
+from daemon.modelling.prediction.residuals import ResidualWatch
+from daemon.modelling.prediction.service import PredictionService
 from daemon.records import Excess, Profile, ShotWeather
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.runtime.supervised import Supervised
-from daemon.runtime.trusted_time import TrustedTime
-from daemon.services.activity import ActivityLog
-from daemon.services.alerts import Alerts
-from daemon.services.calibrator import CalibratorWatch
-from daemon.services.committer import Committer
-from daemon.services.levels import LevelService
-from daemon.services.predictions import PredictionService
-from daemon.services.workers import Worker
-from daemon.services.wrong_times import WrongTimes
-from daemon.shot.checks import Checks
-from daemon.shot.interlock import Interlock
-from daemon.shot.results import Results
-from daemon.shot.scheduler import Scheduler
-from daemon.shot.sequence import Rig
-from daemon.shot.signals import Signals
-from daemon.store.store import Store
-from daemon.weather.service import WeatherService
-from daemon.weather.upper_air import AscentSource
+from daemon.runtime.workers import Worker
+from daemon.station.audio_watch import AudioWatch
+from daemon.station.health import HealthService
+from daemon.storage.archive.items import Item
+from daemon.storage.store.committer import Committer
+from daemon.storage.store.store import Store
 
 S = TypeVar("S")
 

@@ -18,24 +18,24 @@ from acquisition.errors import AcquisitionError
 from acquisition.instruments.decoder import Decoder
 from acquisition.instruments.sample import AirQuantity
 from acquisition.text import printable
-from daemon.alerting.channel import Channel
-from daemon.alerting.episodes import Message
-from daemon.alerting.heartbeat import Heartbeat
-from daemon.archive.transfer import far_end
 from daemon.config.alerts import NotifyConfig
 from daemon.config.destinations import InfluxConfig, MqttConfig
 from daemon.config.schema import Config
 from daemon.config.weather import InstrumentConfig
 from daemon.errors import StationError
-from daemon.hardware import card_settings, open_port, open_switch
-from daemon.page.host import PageHost
-from daemon.publish.broker import Broker, topic
-from daemon.publish.registry import make_destination
+from daemon.measuring.weather.air_watch import describe_lack, needed_from_instruments, never_measured
+from daemon.outputs.alerting.channel import Channel
+from daemon.outputs.alerting.episodes import Message
+from daemon.outputs.alerting.heartbeat import Heartbeat
+from daemon.outputs.page.host import PageHost
+from daemon.outputs.publish.registry import make_destination
 from daemon.records.text import iso_time
 from daemon.redaction import redacted
+from daemon.runtime.broker import Broker, topic
 from daemon.runtime.outage import DeliveryError
-from daemon.store.folder import check_store, is_in_use
-from daemon.weather.air_watch import describe_lack, needed_from_instruments, never_measured
+from daemon.station.hardware import card_settings, open_port, open_switch
+from daemon.storage.archive.transfer import far_end
+from daemon.storage.store.folder import check_store, is_in_use
 
 _LISTEN_S = 12.0
 _LONGEST_OPENING_S = 30.0

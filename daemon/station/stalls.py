@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable, Iterable
 
 from daemon.records import Alert
-from daemon.runtime.jobs import JobThread
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
+from daemon.runtime.alerts import Alerts
+from daemon.storage.jobs import JobThread
+from daemon.storage.store.store import Store
 
 LOOP_STALLED_AFTER_S = 30.0
 _START_S = 600.0  # The first start after an upgrade compiles the filters.

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from daemon.errors import StationError
-from daemon.store.store import STORE_FILE
+from daemon.storage.store.store import STORE_FILE
 
 
 @contextmanager

@@ -12,12 +12,12 @@ from typing import Protocol
 from acquisition.clock import Clock, SystemClock
 from daemon.errors import StationError
 from daemon.records import Alert
+from daemon.runtime.alerts import Alerts, staged_alerts
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.runtime.supervised import Supervised
-from daemon.services.alerts import Alerts, staged_alerts
-from daemon.store.connections import is_store_fault
-from daemon.store.files import inode_of
-from daemon.store.store import Store
+from daemon.storage.store.connections import is_store_fault
+from daemon.storage.store.files import inode_of
+from daemon.storage.store.store import Store
 
 logger = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from grafana_foundation_sdk.builders import dashboard, table, timeseries
 from grafana_foundation_sdk.models.common import LineInterpolation
 
 from daemon.records import Rollup
-from daemon.store.formats import column_names
+from daemon.storage.store.formats import column_names
 from docs.dashboards import panels
 from docs.dashboards.panels import DECIBELS, MINUTE_MS, PER_CENT, Columns, lines
 from docs.dashboards.queries import CHANNEL, FITTING_PERIOD, STATION, Query, each, energy_mean, in_view, log, per_step

@@ -8,11 +8,11 @@ import pytest
 
 from acquisition.ports.port import Chunk
 from acquisition.simulated.clock import SimulatedClock
-from daemon.hardware import open_port
-from daemon.probes import describe
+from daemon.measuring.weather.service import WeatherService
 from daemon.records import Alert, Weather
-from daemon.services.alerts import Alerts
-from daemon.weather.service import WeatherService
+from daemon.runtime.alerts import Alerts
+from daemon.station.hardware import open_port
+from daemon.station.probes import describe
 from tests.daemon.test_passive import window
 from tests.daemon.test_real_parts import MONITOR_ONLY, replaying
 from tests.daemon.test_weather import NOON_S, instrument

@@ -8,11 +8,11 @@ import pytest
 
 from acquisition.simulated.clock import SimulatedClock
 from acquisition.simulated.faults import Fault, FaultKind
-from daemon.alerting.heartbeat import Heartbeat
-from daemon.alerting.notifier import Notifier
+from daemon.measuring.noise.levels import LevelService
+from daemon.outputs.alerting.heartbeat import Heartbeat
+from daemon.outputs.alerting.notifier import Notifier
 from daemon.records import Alert, Excess, Level
-from daemon.services.alerts import Alerts, raised_alerts
-from daemon.services.levels import LevelService
+from daemon.runtime.alerts import Alerts, raised_alerts
 from daemon.simulation.simulation import simulating
 from tests.support.commands import farfield, json_lines
 from tests.support.inboxes import MailServer, Webhook

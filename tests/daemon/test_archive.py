@@ -14,14 +14,14 @@ import pytest
 import soundfile
 
 from acquisition.simulated.faults import Fault, FaultKind
-from daemon.archive import transfer
-from daemon.archive.items import Item, is_intact, read_item
-from daemon.archive.shelf import Shelf
-from daemon.archive.transfer import Transfer
+from daemon.measuring.reprocess.archive_search import find_items
 from daemon.records import Alert, Excess, Gap, Level, Transmission
-from daemon.reprocess.finding import find_items
 from daemon.simulation.simulation import simulating
-from daemon.store.store import Store
+from daemon.storage.archive import transfer
+from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.items import Item, is_intact, read_item
+from daemon.storage.archive.transfer import Transfer
+from daemon.storage.store.store import Store
 from tests.support.commands import json_lines
 from tests.support.rooms import DAY_S, NOON_S, Room, RsyncDaemon
 from tests.support.stations import small_station, stored

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from daemon.errors import StationError
-from daemon.learning.campaign import Reading, read_campaign
-from daemon.learning.columns import Span
+from daemon.modelling.learning.campaign import Reading, read_campaign
+from daemon.storage.store.columns import Span
 
 NOON_S = 1_781_352_000  # 2026-06-13 12:00 UTC
 CLEAN = """time,frequency_hz,excess_db,status,temperature_c

@@ -18,12 +18,12 @@ from acquisition.simulated.clock import SimulatedClock
 from daemon.cli.app import app
 from daemon.errors import StationError
 from daemon.records import RECORD_TYPES, Alert, Baseline, Excess, Gap, Level, Transmission
-from daemon.services.alerts import Alerts, raised_alerts
+from daemon.runtime.alerts import Alerts, raised_alerts
 from daemon.simulation.simulation import simulating
-from daemon.store import folder
-from daemon.store.backlog import Backlog
-from daemon.store.folder import own_store
-from daemon.store.store import Store
+from daemon.storage.store import folder
+from daemon.storage.store.backlog import Backlog
+from daemon.storage.store.folder import own_store
+from daemon.storage.store.store import Store
 from tests.support.publishing import START_S, add_results, mqtt, publish_all
 from tests.support.servers import wait_for
 from tests.support.stations import small_station, stored

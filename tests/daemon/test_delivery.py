@@ -12,11 +12,11 @@ import urllib3
 from paho.mqtt.client import Client
 
 from acquisition.clock import SystemClock
-from daemon.publish import broker
-from daemon.publish.registry import publishers, publishing
+from daemon.outputs.publish.registry import publishers, publishing
 from daemon.records import Excess
-from daemon.services.alerts import Alerts
-from daemon.store.backlog import Backlog
+from daemon.runtime import broker
+from daemon.runtime.alerts import Alerts
+from daemon.storage.store.backlog import Backlog
 from tests.support.commands import farfield
 from tests.support.publishing import add_results, influx_1, mqtt, publish_all
 from tests.support.servers import InfluxDB, Mosquitto, wait_for

@@ -8,10 +8,10 @@ import pytest
 
 from acquisition.audio.playback import Playback, Player
 from acquisition.simulated.faults import Fault, FaultKind
-from daemon.link.letters import Arrived
+from daemon.measuring.link.messages import Arrived
 from daemon.records import Alert, Excess, Gap, Level, Reception, Rollup, Transmission
 from daemon.simulation.simulation import simulating
-from daemon.store.folder import CALIBRATION_FILE, locked
+from daemon.storage.store.folder import CALIBRATION_FILE, locked
 from tests.support.links import link_end, linked
 from tests.support.stations import small_station, stored
 

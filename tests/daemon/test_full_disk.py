@@ -8,7 +8,7 @@ import pytest
 import urllib3
 
 from daemon.simulation.simulation import simulating
-from daemon.store.folder import own_store
+from daemon.storage.store.folder import own_store
 from tests.support.commands import FARFIELD
 from tests.support.disks import small_disk
 from tests.support.inboxes import Webhook

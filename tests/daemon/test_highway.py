@@ -5,8 +5,8 @@ from statistics import fmean
 import numpy as np
 import pytest
 
-from daemon.passive.heard import a_weighted_db
-from daemon.prediction.jobs import measured_case, run_case
+from daemon.measuring.passive.band_levels import a_weighted_db
+from daemon.modelling.prediction.jobs import measured_case, run_case
 from propagation.air import Air
 from propagation.models.model import Conditions
 from propagation.spectrum import OCTAVES_HZ

@@ -9,15 +9,15 @@ import pytest
 from pydantic import ValidationError
 
 from acquisition.simulated.clock import SimulatedClock
-from daemon.learning.facts import SiteFacts
-from daemon.learning.model_file import MODEL_FILE, read_model, write_model
-from daemon.learning.observations import inputs_of_shot
-from daemon.learning.service import LearningService
+from daemon.modelling.learning.model_file import MODEL_FILE, read_model, write_model
+from daemon.modelling.learning.observations import inputs_of_shot
+from daemon.modelling.learning.service import LearningService
 from daemon.records import Alert, Excess, Prediction, ShotWeather
 from daemon.records.learning import Fit, Score
-from daemon.services.alerts import Alerts
-from daemon.services.workers import InlineWorker, ProcessWorker
+from daemon.runtime.alerts import Alerts
+from daemon.runtime.workers import InlineWorker, ProcessWorker
 from daemon.simulation.simulation import simulating
+from daemon.storage.store.site_facts import SiteFacts
 from propagation.site.family import fit_tone
 from propagation.site.model import SiteModel
 from tests.support.campaigns import (

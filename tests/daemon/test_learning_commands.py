@@ -8,7 +8,7 @@ import pytest
 from pyarrow import parquet
 
 from daemon.errors import StationError
-from daemon.learning.model_file import MODEL_FILE, read_model
+from daemon.modelling.learning.model_file import MODEL_FILE, read_model
 from daemon.records import Alert, Level, Profile, Rollup
 from tests.support.campaigns import START_S, add_campaign, campaign, station_store, write_table
 from tests.support.commands import error_of

@@ -5,10 +5,10 @@ import json
 import pytest
 
 from acquisition.simulated.faults import Fault, FaultKind
-from daemon.link.letters import Arrived, BadLetterError, read_letter
+from daemon.measuring.link.messages import Arrived, BadLetterError, read_letter
 from daemon.records import Alert, Delay, Excess, Health, HeardTone, Level, Prediction, Rollup, Transmission
 from daemon.simulation.simulation import simulating
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from tests.support.links import link_end, linked
 from tests.support.stations import small_station, stored
 

@@ -13,7 +13,7 @@ import pytest
 from daemon.config.loading import walk_sections
 from daemon.config.scenario import Scenario
 from daemon.records import Mast, Profile, Weather
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.store.store import STORE_FILE, Store
 from propagation.ground.presets import PRESETS
 from propagation.models import harmonoise
 from tests.support.scenarios import STILL_MEADOW, column, ground_losses_db, output_of, predicted, refusal

@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from daemon.cli.app import app
-from daemon.store.folder import is_in_use, is_muted, own_store
+from daemon.storage.store.folder import is_in_use, is_muted, own_store
 from tests.support.commands import FARFIELD, farfield, json_lines, started
 from tests.support.disks import small_disk
 from tests.support.servers import wait_for

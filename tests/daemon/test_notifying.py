@@ -4,9 +4,9 @@ import apprise.plugins.custom_json
 import pytest
 
 from acquisition.simulated.clock import SimulatedClock
-from daemon.alerting.notifier import Notifier
+from daemon.outputs.alerting.notifier import Notifier
 from daemon.records import Alert
-from daemon.services.alerts import Alerts
+from daemon.runtime.alerts import Alerts
 from tests.support.inboxes import Webhook
 from tests.support.stations import small_station
 

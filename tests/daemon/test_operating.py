@@ -7,7 +7,7 @@ import pytest
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.records import Alert, Calibration, Check, Level, Rollup, Transmission
 from daemon.simulation.simulation import simulating
-from daemon.store.folder import is_locked
+from daemon.storage.store.folder import is_locked
 from tests.support.commands import error_of, farfield, json_lines, started
 from tests.support.servers import wait_for
 from tests.support.stations import SMALL_STATION, small_station, stored

@@ -13,14 +13,14 @@ from pydantic import ValidationError
 
 from daemon.config.loading import load_config
 from daemon.errors import StationError
-from daemon.page import history, latest
-from daemon.page.host import PageHost
-from daemon.page.site import describe_site
+from daemon.outputs.page import history, latest
+from daemon.outputs.page.host import PageHost
+from daemon.outputs.page.site import describe_site
 from daemon.records import Alert, Excess, Level, Prediction, Rollup, Weather
 from daemon.records.text import iso_time
-from daemon.runtime.jobs import in_background
 from daemon.simulation.simulation import simulating
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.jobs import in_background
+from daemon.storage.store.store import STORE_FILE, Store
 from tests.support.browser import visiting
 from tests.support.commands import json_lines, started
 from tests.support.long_records import repeat

@@ -10,11 +10,11 @@ from pydantic import ValidationError
 
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.config.schema import Config
-from daemon.passive.window import WindowAnalysis
+from daemon.measuring.passive.window import WindowAnalysis
 from daemon.records import Alert, Excess, Level, Loss, Prediction, ShotWeather
 from daemon.simulation.simulation import simulating
 from daemon.simulation.truth import TRUTH_FILE, Truth
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 from tests.support.commands import json_lines
 from tests.support.stations import small_station, stored

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import pytest
 
 from acquisition.simulated.clock import SimulatedClock
-from daemon.prediction.field import read_field
+from daemon.modelling.prediction import service as predictions
+from daemon.modelling.prediction.field import read_field
+from daemon.modelling.prediction.service import PredictionService
 from daemon.records import Alert, Excess, Prediction, Profile, ShotWeather
-from daemon.services import predictions
-from daemon.services.alerts import Alerts
-from daemon.services.predictions import PredictionService
-from daemon.services.workers import InlineWorker, StoppedError, WorkerError
-from daemon.store.store import STORE_FILE, Store
+from daemon.runtime.alerts import Alerts
+from daemon.runtime.workers import InlineWorker, StoppedError, WorkerError
+from daemon.storage.store.store import STORE_FILE, Store
 from propagation.models.registry import MODELS
 from tests.support.scenarios import output_of
 from tests.support.stations import SMALL_STATION, small_station, stored

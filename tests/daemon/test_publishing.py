@@ -7,10 +7,10 @@ import subprocess
 import pytest
 import urllib3
 
-from daemon.publish.registry import make_destination, publishing
+from daemon.outputs.publish.registry import make_destination, publishing
 from daemon.records import RECORD_TYPES, Alert, Excess, Gap, Level
 from daemon.runtime.outage import DeliveryError
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from tests.support.commands import error_of, farfield, json_lines
 from tests.support.publishing import START_S, add_results, influx_1, mqtt, publish_all
 from tests.support.servers import InfluxDB, Mosquitto, free_port, program, wait_for

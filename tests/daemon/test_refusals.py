@@ -9,13 +9,13 @@ from contextlib import ExitStack, closing
 import pytest
 
 from acquisition.simulated.clock import SimulatedClock
-from daemon.publish.publisher import Publisher
-from daemon.publish.registry import make_destination
+from daemon.outputs.publish.publisher import Publisher
+from daemon.outputs.publish.registry import make_destination
 from daemon.records import RECORD_TYPES, Alert, Excess, Level
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.outage import DeliveryError
-from daemon.services.alerts import Alerts
-from daemon.store.backlog import Backlog
-from daemon.store.store import Store
+from daemon.storage.store.backlog import Backlog
+from daemon.storage.store.store import Store
 from tests.support.publishing import START_S, add_levels_at, add_results, mqtt
 from tests.support.servers import Mosquitto, wait_for
 from tests.support.stations import small_station

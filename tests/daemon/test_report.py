@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from daemon.errors import StationError
-from daemon.learning.columns import ColumnStore, Span
+from daemon.outputs.report.blocks import Chart, Table
+from daemon.outputs.report.document import sections_of
+from daemon.outputs.report.survey import Survey
 from daemon.records import Alert, Calibration, Check, Day, Delay, Gap, Profile, Rollup, Transmission
 from daemon.records.learning import Fit
-from daemon.report.blocks import Chart, Table
-from daemon.report.document import sections_of
-from daemon.report.survey import Survey
-from daemon.store.store import STORE_FILE
+from daemon.storage.store.columns import ColumnStore, Span
+from daemon.storage.store.store import STORE_FILE
 from tests.support.browser import visiting
 from tests.support.campaigns import START_S, add_campaign, excess_record, prediction_record, station_store
 from tests.support.scenarios import output_of

@@ -10,12 +10,12 @@ import pytest
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.cli.report import report
 from daemon.errors import StationError
-from daemon.learning.columns import Span
+from daemon.measuring.reprocess.executors import Pool
+from daemon.measuring.reprocess.run import Request, reprocess
 from daemon.records import Check, Delay, Direction, Excess, Prediction, Rollup, ShotWeather, Transmission
-from daemon.reprocess.executors import Pool
-from daemon.reprocess.run import Request, reprocess
 from daemon.simulation.simulation import simulating
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.store.columns import Span
+from daemon.storage.store.store import STORE_FILE, Store
 from tests.support.commands import error_of, json_lines
 from tests.support.servers import free_port
 from tests.support.stations import ARRAY_STATION, small_station, stored

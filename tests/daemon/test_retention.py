@@ -5,13 +5,13 @@ from contextlib import closing
 
 import pytest
 
-from daemon.archive.items import Item
-from daemon.archive.keeper import Keeper
-from daemon.archive.shelf import Shelf
 from daemon.records import Gap, Level, Transmission
-from daemon.store.backlog import Backlog
-from daemon.store.pruning import delete_oldest
-from daemon.store.store import Store
+from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.items import Item
+from daemon.storage.archive.writer import Keeper
+from daemon.storage.store.backlog import Backlog
+from daemon.storage.store.pruning import delete_oldest
+from daemon.storage.store.store import Store
 from tests.support.publishing import add_levels_at
 from tests.support.rooms import DAY_S, NOON_S, Room
 from tests.support.stations import stored

@@ -4,10 +4,10 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from acquisition.simulated.faults import Fault, FaultKind
+from daemon.measuring.noise.rollups import RollupService
 from daemon.records import Day, Level, Rollup
-from daemon.services.rollups import RollupService
 from daemon.simulation.simulation import simulating
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from tests.support.stations import small_station, stored
 
 NOON_S = 1_780_308_000

@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 from acquisition.audio.playback import PlaybackRefusedError, Player
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.config.shots import PowerConfig
-from daemon.link.letters import Arrived
+from daemon.measuring.link.messages import Arrived
+from daemon.measuring.shot.power import choose_step_db
+from daemon.measuring.shot.signals import Signals
+from daemon.measuring.weather.service import WeatherService
 from daemon.records import Alert, Excess, Level, ShotWeather, Transmission
-from daemon.shot.power import choose_step_db
-from daemon.shot.signals import Signals
 from daemon.simulation.simulation import simulating
-from daemon.store.store import Store
-from daemon.weather.service import WeatherService
+from daemon.storage.store.store import Store
 from tests.support.commands import farfield
 from tests.support.links import link_end
 from tests.support.stations import small_station, stored

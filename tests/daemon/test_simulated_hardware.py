@@ -6,7 +6,7 @@ from daemon.records import Alert, Delay, Excess, Level
 from daemon.simulation.hardware import Deviations
 from daemon.simulation.simulation import simulating
 from daemon.simulation.truth import Truth
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from tests.support.commands import error_of, json_lines
 from tests.support.links import Pair, link_end
 from tests.support.stations import SMALL_STATION, small_station, stored

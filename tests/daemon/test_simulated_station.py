@@ -7,10 +7,10 @@ import pytest
 
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.records import Alert, Check, Excess, Gap, Level, Prediction, Transmission, Weather
-from daemon.services import committer
 from daemon.simulation.simulation import simulating
 from daemon.simulation.truth import Truth
-from daemon.store.store import Store
+from daemon.storage.store import committer
+from daemon.storage.store.store import Store
 from propagation.models import iso9613
 from tests.support.commands import farfield
 from tests.support.stations import small_station, stored

@@ -5,10 +5,10 @@ import pytest
 
 from daemon.errors import StationError
 from daemon.records import RECORD_TYPES, Excess, Gap, Level, Record
-from daemon.store.backlog import Backlog
-from daemon.store.folder import own_store
-from daemon.store.store import Store
-from daemon.store.untimed import UntimedRecords
+from daemon.storage.store.backlog import Backlog
+from daemon.storage.store.folder import own_store
+from daemon.storage.store.store import Store
+from daemon.storage.store.untimed import UntimedRecords
 from tests.support.publishing import START_S
 from tests.support.stations import stored
 

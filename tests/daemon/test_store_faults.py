@@ -11,13 +11,13 @@ import pytest
 
 from acquisition.simulated.clock import SimulatedClock
 from daemon.errors import StationError
-from daemon.learning.columns import ColumnStore, Span
 from daemon.records import Alert, Excess, Gap, Health, Level, Transmission
-from daemon.services.alerts import Alerts, raised_alerts
-from daemon.services.committer import Committer
+from daemon.runtime.alerts import Alerts, raised_alerts
 from daemon.simulation.simulation import simulating
-from daemon.store.folder import own_store
-from daemon.store.store import Store
+from daemon.storage.store.columns import ColumnStore, Span
+from daemon.storage.store.committer import Committer
+from daemon.storage.store.folder import own_store
+from daemon.storage.store.store import Store
 from tests.support.commands import farfield
 from tests.support.publishing import START_S, add_results, mqtt, publish_all
 from tests.support.servers import wait_for

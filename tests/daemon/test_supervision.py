@@ -11,15 +11,15 @@ import pytest
 import urllib3
 
 from acquisition.simulated.clock import SimulatedClock
-from daemon import live
 from daemon.config.schema import Config
-from daemon.page import host
+from daemon.outputs.page import host
 from daemon.records import Alert
-from daemon.runtime import jobs
+from daemon.runtime import workers
+from daemon.runtime.alerts import Alerts, raised_alerts
 from daemon.runtime.supervised import Supervised
-from daemon.services import workers
-from daemon.services.alerts import Alerts, raised_alerts
-from daemon.store.store import Store
+from daemon.station import live
+from daemon.storage import jobs
+from daemon.storage.store.store import Store
 from tests.support.inboxes import Webhook
 from tests.support.publishing import START_S, mqtt
 from tests.support.servers import free_port, wait_for
@@ -58,7 +58,7 @@ def test_a_job_goes_on_after_anything_that_it_raises(store, monkeypatch, action)
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 def test_a_job_that_hangs_or_whose_thread_ends_has_an_alert(store, monkeypatch):
-    from daemon.runtime.stalls import StallWatch
+    from daemon.station.stalls import StallWatch
 
     release, watch, alerts = threading.Event(), StallWatch(), Alerts(store, SimulatedClock(START_S))
     monkeypatch.setattr(Supervised, "fail", lambda *_: exit_thread())
@@ -132,8 +132,8 @@ class Card:
 
 def test_a_loop_that_stalls_is_told_meanwhile_and_the_heartbeat_stops(tmp_path, monkeypatch, mosquitto):
     card, stop = Card(), threading.Event()
-    monkeypatch.setattr("daemon.runtime.stalls.LOOP_STALLED_AFTER_S", 2.0)
-    monkeypatch.setattr("daemon.hardware.PortAudioCard", lambda *_, **__: card)
+    monkeypatch.setattr("daemon.station.stalls.LOOP_STALLED_AFTER_S", 2.0)
+    monkeypatch.setattr("daemon.station.hardware.PortAudioCard", lambda *_, **__: card)
     with Webhook() as webhook, mosquitto.subscribed("farfield/small/alerts/stalled/loop") as messages:
         tables = tomllib.loads(SMALL_STATION) | {"mqtt": mqtt(mosquitto), "page": {"enabled": False}}
         tables["notify"] = [{"url": webhook.url, "raise_after_s": 0}]

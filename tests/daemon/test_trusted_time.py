@@ -5,8 +5,8 @@ import pytest
 from acquisition.clock_state import ClockState
 from acquisition.simulated.clock import SimulatedClock, StationClock
 from acquisition.simulated.faults import Fault, FaultKind, Faults
-from daemon.runtime.trusted_time import TrustedTime
-from daemon.shot.power import choose_step_db
+from daemon.measuring.clock.trusted_time import TrustedTime
+from daemon.measuring.shot.power import choose_step_db
 from tests.support.stations import small_station
 
 NOON_S = 1_780_308_000  # Monday at 13:00 in Helsinki

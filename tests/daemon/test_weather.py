@@ -14,12 +14,12 @@ from acquisition.instruments.registry import INSTRUMENTS
 from acquisition.simulated.atmosphere import Atmosphere, TrueWeather
 from acquisition.simulated.faults import Fault, FaultKind
 from acquisition.upper_air.folder import WatchedFolder
-from daemon.hardware import open_port
+from daemon.measuring.weather.service import WeatherService
 from daemon.records import Alert, Gap, Mast, Profile, Turbulence, UpperAir, Weather
-from daemon.services.alerts import Alerts
+from daemon.runtime.alerts import Alerts
 from daemon.simulation.simulation import simulating
-from daemon.store.store import Store
-from daemon.weather.service import WeatherService
+from daemon.station.hardware import open_port
+from daemon.storage.store.store import Store
 from tests.acquisition.test_serial_port import plug_in
 from tests.support.commands import error_of, farfield, json_lines
 from tests.support.servers import wait_for

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from daemon.services.workers import ProcessWorker, WorkerError
+from daemon.runtime.workers import ProcessWorker, WorkerError
 
 
 def test_a_job_runs_in_another_process_at_the_lowest_priority():

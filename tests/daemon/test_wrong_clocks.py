@@ -8,7 +8,7 @@ import pytest
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.records import Alert, Excess, Gap, Health, Level, Rollup, Transmission
 from daemon.simulation.simulation import simulating
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from tests.support.links import link_end, linked
 from tests.support.stations import small_station, stored
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from daemon.config.destinations import MqttConfig
-from daemon.publish.broker import Broker, topic
-from daemon.publish.mqtt import MqttDestination
+from daemon.outputs.publish.mqtt import MqttDestination
 from daemon.records import Alert
+from daemon.runtime.broker import Broker, topic
 from daemon.runtime.outage import DeliveryError, RefusedError
-from daemon.store.store import Entry
+from daemon.storage.store.store import Entry
 from tests.support.servers import Server, program, wait_for
 
 SHIPPED = Path(__file__).resolve().parents[2] / "deploy" / "mosquitto"

@@ -14,10 +14,10 @@ import pytest
 import yaml
 
 from daemon.config.destinations import InfluxConfig
-from daemon.publish.influx import InfluxDestination
+from daemon.outputs.publish.influx import InfluxDestination
 from daemon.records import Gap, History, Level
 from daemon.runtime.outage import DeliveryError
-from daemon.store.store import Entry
+from daemon.storage.store.store import Entry
 from tests.support.commands import error_of, farfield
 from tests.support.grafana import DataSource
 from tests.support.servers import InfluxDB, program

@@ -11,11 +11,11 @@ import pytest
 
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.config.schema import Config
-from daemon.publish.registry import publishing
+from daemon.outputs.publish.registry import publishing
 from daemon.records import RECORD_TYPES, Alert, Excess, Level, Prediction, Transmission
-from daemon.services.alerts import raised_alerts
+from daemon.runtime.alerts import raised_alerts
 from daemon.simulation.simulation import DEFAULT_START_S, simulating
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.store.store import STORE_FILE, Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 from tests.support.grafana import DASHBOARDS, RULES, DataSource, panel, panels_of
 from tests.support.servers import InfluxDB, free_port

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 import numpy as np
 from scipy.signal import lfilter
 
-from daemon.learning.facts import SiteFacts
 from daemon.records import Excess, Prediction, ShotWeather
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.store.site_facts import SiteFacts
+from daemon.storage.store.store import STORE_FILE, Store
 from propagation.site.inputs import Shots
 from tests.support.stations import small_station
 

@@ -9,14 +9,14 @@ from zoneinfo import ZoneInfo
 from acquisition.ports.port import Chunk
 from acquisition.simulated.clock import SimulatedClock
 from daemon.config.schema import Config
-from daemon.passive.service import SETTLING_S, PassiveService
+from daemon.measuring.passive.service import SETTLING_S, PassiveService
+from daemon.measuring.weather.service import WeatherService
+from daemon.modelling.prediction.service import PredictionService
 from daemon.records import Excess, Level, Loss, Prediction, ShotWeather
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.supervised import Supervised
-from daemon.services.alerts import Alerts
-from daemon.services.predictions import PredictionService
-from daemon.services.workers import InlineWorker
-from daemon.store.store import Store
-from daemon.weather.service import WeatherService
+from daemon.runtime.workers import InlineWorker
+from daemon.storage.store.store import Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 from propagation.spectrum import OCTAVES_HZ
 

@@ -9,8 +9,8 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 
 from daemon.records import RECORD_TYPES, Level
-from daemon.store.backlog import Backlog
-from daemon.store.store import Store
+from daemon.storage.store.backlog import Backlog
+from daemon.storage.store.store import Store
 from tests.support.commands import started
 from tests.support.servers import InfluxDB, Mosquitto, wait_for
 from tests.support.stations import short_path

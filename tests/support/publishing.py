@@ -1,6 +1,6 @@
 """Records to publish, and the sections that name the test servers."""
 
-from daemon.publish.registry import publishing
+from daemon.outputs.publish.registry import publishing
 from daemon.records import Excess, Level
 
 START_S = 1_780_308_000

@@ -3,13 +3,13 @@
 import numpy as np
 
 from acquisition.simulated.clock import SimulatedClock
-from daemon.archive.items import Item
-from daemon.archive.keeper import Keeper
-from daemon.archive.shelf import Shelf
-from daemon.archive.transfer import Transfer
-from daemon.runtime.jobs import InlineJob
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
+from daemon.runtime.alerts import Alerts
+from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.items import Item
+from daemon.storage.archive.transfer import Transfer
+from daemon.storage.archive.writer import Keeper
+from daemon.storage.jobs import InlineJob
+from daemon.storage.store.store import Store
 from tests.support.servers import Server, program
 from tests.support.stations import small_station
 

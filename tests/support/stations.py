@@ -3,7 +3,7 @@
 import tomllib
 
 from daemon.config.schema import Config
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 
 SMALL_STATION = """
 [station]

@@ -8,11 +8,11 @@ from acquisition.clock import Clock
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
 from daemon.records import Calibration
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.services.alerts import Alerts
-from daemon.store.folder import CALIBRATION_FILE, is_locked
-from daemon.store.saved import Marker
-from daemon.store.store import Store
+from daemon.storage.store.folder import CALIBRATION_FILE, is_locked
+from daemon.storage.store.saved_state import Marker
+from daemon.storage.store.store import Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 from dsp.levels.meter import Levels
 

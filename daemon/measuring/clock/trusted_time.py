@@ -13,8 +13,8 @@ from pydantic import BaseModel
 from acquisition.clock import Clock, is_plausible, uptime
 from acquisition.clock_state import ClockState
 from daemon.records.base import clock_fields
-from daemon.store.saved import SavedState
-from daemon.store.store import Store
+from daemon.storage.store.saved_state import SavedState
+from daemon.storage.store.store import Store
 
 Basis = Literal["synchronised", "battery", "peer"]
 

@@ -14,14 +14,14 @@ from pydantic import BaseModel
 
 from acquisition.clock import EARLIEST_PLAUSIBLE_S, Clock, is_plausible
 from daemon.config.schema import Config
+from daemon.measuring.clock.trusted_time import LARGEST_DOUBT_S, LARGEST_DRIFT, SMALLEST_STEP_S, Trust
 from daemon.records import Gap, Health, Level
 from daemon.records.text import iso_time
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.runtime.trusted_time import LARGEST_DOUBT_S, LARGEST_DRIFT, SMALLEST_STEP_S, Trust
-from daemon.services.alerts import Alerts
-from daemon.store.saved import SavedState
-from daemon.store.store import Store
-from daemon.store.untimed import UNTIMED_FOLDER, UntimedRecords, last_ids
+from daemon.storage.store.saved_state import SavedState
+from daemon.storage.store.store import Store
+from daemon.storage.store.untimed import UNTIMED_FOLDER, UntimedRecords, last_ids
 
 _DAY_S = 86400
 _HARMLESS_ERROR_S = 60.0

@@ -1,9 +1,9 @@
 """When the receiver of a link may hear the source. The source plays by its own clock, whatever happens here."""
 
 from daemon.config.schema import Config
+from daemon.measuring.clock.trusted_time import LARGEST_DRIFT, TrustedTime
 from daemon.records import Activity, Reception, Transmission
-from daemon.runtime.trusted_time import LARGEST_DRIFT, TrustedTime
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 
 
 class Earshot:

@@ -9,7 +9,8 @@ from collections.abc import Callable
 
 from acquisition.clock import Clock
 from daemon.config.schema import Config
-from daemon.link.letters import (
+from daemon.measuring.clock.trusted_time import TrustedTime
+from daemon.measuring.link.messages import (
     LARGEST_LETTER_BYTES,
     MOST_ANSWERED,
     MOST_WANTED,
@@ -22,14 +23,13 @@ from daemon.link.letters import (
     stand_in,
     unfit_to_send,
 )
+from daemon.measuring.shot.signals import schedule_version
 from daemon.records import Reception, Transmission
 from daemon.records.text import iso_time
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.runtime.trusted_time import TrustedTime
-from daemon.services.alerts import Alerts
-from daemon.shot.signals import schedule_version
-from daemon.store.saved import Marker
-from daemon.store.store import Store
+from daemon.storage.store.saved_state import Marker
+from daemon.storage.store.store import Store
 
 _GREET_EVERY_S = 60.0
 _HOLD_FILE = "link-hold"

@@ -5,11 +5,11 @@ from collections import deque
 
 from acquisition.clock import SystemClock
 from daemon.config.schema import Config
-from daemon.link.letters import LARGEST_LETTER_BYTES, Arrived
-from daemon.publish.broker import Broker, topic
+from daemon.measuring.link.messages import LARGEST_LETTER_BYTES, Arrived
+from daemon.runtime.alerts import Alerts
+from daemon.runtime.broker import Broker, topic
 from daemon.runtime.outage import DeliveryError, Outage
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 
 _IDLE_S = 0.25
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from daemon.config.schema import Config
 from daemon.records import Day, Rollup
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from dsp.decibels import mean_square, power_db
 from dsp.levels.summary import lden_db
 

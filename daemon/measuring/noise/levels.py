@@ -7,12 +7,12 @@ from functools import partial
 from acquisition.audio.card import AudioBlock
 from acquisition.clock import is_plausible
 from daemon.config.schema import Config
+from daemon.measuring.activity import ActivityLog
+from daemon.measuring.calibration.calibrator import CalibratorWatch
+from daemon.measuring.noise.intervals import Interval, IntervalMeter, in_tenths
+from daemon.measuring.noise.rollups import RollupService
 from daemon.records import LEVEL_QUANTITIES, Gap, Level
-from daemon.services.activity import ActivityLog
-from daemon.services.calibrator import CalibratorWatch
-from daemon.services.intervals import Interval, IntervalMeter, in_tenths
-from daemon.services.rollups import RollupService
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 
 _AUDIO_DELAY_S = 5.0  # Audio that has not come by then will not come.
 _SHORTEST_S = 0.001  # A shorter piece could take the time stamp of the interval after it.

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 from daemon.config.schema import Config
 from daemon.records import Rollup
 from daemon.records.text import iso_time
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
+from daemon.runtime.alerts import Alerts
+from daemon.storage.store.store import Store
 
 _HYSTERESIS_DB = 2.0
 

@@ -9,10 +9,10 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from daemon.config.schema import Config
+from daemon.measuring.noise.days import DayService
+from daemon.measuring.noise.intervals import in_tenths
 from daemon.records import LEVEL_QUANTITIES, Level, Period, Rollup
-from daemon.services.days import DayService
-from daemon.services.intervals import in_tenths
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from dsp.levels.meter import Levels
 from dsp.levels.summary import Summary
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from daemon.passive.heard import Floats, Heard, decibels
+from daemon.measuring.passive.band_levels import Floats, Heard, decibels
 from daemon.records import ExcessStatus
 
 _PARTS = 10

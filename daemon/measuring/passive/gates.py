@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
-from daemon.passive.heard import Floats, Heard, a_weighted_db, stated_squares
+from daemon.measuring.passive.band_levels import Floats, Heard, a_weighted_db, stated_squares
 from daemon.records import ExcessStatus, ShotWeather
 from dsp.decibels import mean_square
 from propagation.weather.stability import wind_at_m_s

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from acquisition.clock import Clock, is_plausible
 from daemon.config.schema import Config
-from daemon.passive.window import WindowAnalysis
+from daemon.measuring.passive.window import WindowAnalysis
+from daemon.measuring.shot.results import Predict
+from daemon.measuring.weather.service import WeatherService
 from daemon.records import Excess, Level, Loss, ShotWeather
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.supervised import Supervised
-from daemon.services.alerts import Alerts
-from daemon.shot.results import Predict
-from daemon.store.store import Store
-from daemon.weather.service import WeatherService
+from daemon.storage.store.store import Store
 
 SETTLING_S = 2.0  # for the last levels of a window to arrive
 _LATE_S = 60.0  # The running means of the weather are no longer those of the window.

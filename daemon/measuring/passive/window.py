@@ -7,9 +7,9 @@ import numpy as np
 
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
-from daemon.passive.bands import Band, compare, signals
-from daemon.passive.gates import Gate, Gates
-from daemon.passive.heard import Heard, a_weighted_db, a_weights, decibels
+from daemon.measuring.passive.band_levels import Heard, a_weighted_db, a_weights, decibels
+from daemon.measuring.passive.bands import Band, compare, signals
+from daemon.measuring.passive.gates import Gate, Gates
 from daemon.records import Excess, Level, Loss, ShotWeather
 from propagation.relative import absorptions_db, spreading_db
 from propagation.sources import Source

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from daemon.archive.items import Item, read_item
 from daemon.config.schema import Config
 from daemon.errors import StationError
+from daemon.measuring.reprocess.archive_search import Found
+from daemon.measuring.reprocess.corrections import Corrections
+from daemon.measuring.shot.capture import Capture
+from daemon.measuring.shot.reception import hear_sweeps, heard_tones, reception_fields
+from daemon.measuring.shot.results import shot_results
 from daemon.records import HeardTone, Reception, Record, ShotWeather, Transmission
-from daemon.reprocess.corrections import Corrections
-from daemon.reprocess.finding import Found
-from daemon.shot.capture import Capture
-from daemon.shot.hearing import hear_sweeps, heard_tones, reception_fields
-from daemon.shot.results import shot_results
+from daemon.storage.archive.items import Item, read_item
 from dsp.decibels import mean_square, power_db
 from dsp.delay import Arrival
 from dsp.excerpt import Excerpt

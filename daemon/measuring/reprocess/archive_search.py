@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from daemon.archive.items import ItemKind
-from daemon.archive.shelf import ARCHIVE_FOLDER, TIME_FORMAT
 from daemon.errors import StationError
+from daemon.storage.archive.index import ARCHIVE_FOLDER, TIME_FORMAT
+from daemon.storage.archive.items import ItemKind
 
 _STATES = ("local", "copied")
 

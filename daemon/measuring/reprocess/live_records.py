@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from daemon.config.prediction import SITE_MODEL
-from daemon.learning.columns import Span
 from daemon.records import (
     Alert,
     Calibration,
@@ -21,7 +20,8 @@ from daemon.records import (
     UpperAir,
     Weather,
 )
-from daemon.store.store import Store
+from daemon.storage.store.columns import Span
+from daemon.storage.store.store import Store
 
 _WHATEVER_THE_CALIBRATION = (Weather, Turbulence, Mast, Profile, UpperAir, Check, Calibration, Gap, Alert)
 _OF_THE_LIVE_CALIBRATION = (Rollup, Day)

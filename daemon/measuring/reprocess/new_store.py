@@ -7,11 +7,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from daemon.errors import StationError
-from daemon.learning.columns import ColumnStore, Span
+from daemon.measuring.reprocess.corrections import Corrections
 from daemon.records import Transmission
-from daemon.reprocess.corrections import Corrections
-from daemon.store.folder import REPROCESSED, own_store
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.store.columns import ColumnStore, Span
+from daemon.storage.store.folder import REPROCESSED, own_store
+from daemon.storage.store.store import STORE_FILE, Store
 
 
 @contextmanager

@@ -9,19 +9,19 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from daemon.archive.items import ABOUT_FILE, is_intact
 from daemon.config.schema import Config
 from daemon.errors import StationError
-from daemon.learning.columns import Span
-from daemon.learning.facts import SiteFacts
+from daemon.measuring.reprocess.analysis import Outcome, Task, analyse, recorded_config
+from daemon.measuring.reprocess.archive_search import Found, archive_roots, find_items
+from daemon.measuring.reprocess.corrections import Corrections
+from daemon.measuring.reprocess.executors import Pool
+from daemon.measuring.reprocess.live_records import copy_context, predictions_beside
+from daemon.measuring.reprocess.new_store import new_store, slots_sent
 from daemon.records import Transmission
-from daemon.reprocess.analysis import Outcome, Task, analyse, recorded_config
-from daemon.reprocess.corrections import Corrections
-from daemon.reprocess.executors import Pool
-from daemon.reprocess.finding import Found, archive_roots, find_items
-from daemon.reprocess.live_records import copy_context, predictions_beside
-from daemon.reprocess.new_store import new_store, slots_sent
-from daemon.store.store import STORE_FILE, Store
+from daemon.storage.archive.items import ABOUT_FILE, is_intact
+from daemon.storage.store.columns import Span
+from daemon.storage.store.site_facts import SiteFacts
+from daemon.storage.store.store import STORE_FILE, Store
 
 _AHEAD_PER_WORKER = 4
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from daemon.config.schema import Config
+from daemon.config.timeline import FASTEST_SOUND_M_S, SLOWEST_SOUND_M_S
 from daemon.records import Delay, Direction, Reception, Transmission
-from daemon.shot.timeline import FASTEST_SOUND_M_S, SLOWEST_SOUND_M_S
 from dsp.delay import Arrival
 from dsp.direction import find_direction
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from acquisition.audio.card import AudioBlock, clipped_channels
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
-from daemon.shot.timeline import Span
+from daemon.config.timeline import Span
 from dsp.decibels import power_db
 from dsp.delay import Arrival, find_arrival
 from dsp.excerpt import Excerpt, lowest_rate_hz

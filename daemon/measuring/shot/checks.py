@@ -11,11 +11,11 @@ import numpy as np
 
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
+from daemon.measuring.shot.capture import Capture
+from daemon.measuring.shot.neighbours import differences_db
 from daemon.records import Baseline, Check, CheckName, CheckStatus
-from daemon.services.alerts import Alerts
-from daemon.shot.capture import Capture
-from daemon.shot.neighbours import differences_db
-from daemon.store.store import Store
+from daemon.runtime.alerts import Alerts
+from daemon.storage.store.store import Store
 from dsp.tones.detector import Tone
 from propagation.free_field import free_field_level_db
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from daemon.config.shots import PowerConfig
 from daemon.records import Excess, Transmission
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 
 _RECENT_SHOTS = 2
 # How much more loss to expect for each m/s by which the wind has turned against the sound.

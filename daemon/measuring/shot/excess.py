@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from daemon.config.schema import Config
+from daemon.config.timeline import FASTEST_SOUND_M_S, SLOWEST_SOUND_M_S
 from daemon.records import Excess, ExcessStatus, HeardTone, Reception, Transmission
-from daemon.shot.timeline import FASTEST_SOUND_M_S, SLOWEST_SOUND_M_S
 from dsp.tones.detector import Tone
 from propagation.air import Air
 from propagation.free_field import free_field_level_db

@@ -2,8 +2,8 @@
 
 from acquisition.audio.card import AudioBlock
 from daemon.config.schema import Config
+from daemon.measuring.noise.intervals import Interval, IntervalMeter, in_tenths
 from daemon.records import History
-from daemon.services.intervals import Interval, IntervalMeter, in_tenths
 
 _STEP_S = 0.2
 

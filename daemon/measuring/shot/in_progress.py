@@ -5,9 +5,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from daemon.archive.items import write_durably
 from daemon.records import Transmission
-from daemon.store.files import sync_folder
+from daemon.storage.archive.items import write_durably
+from daemon.storage.store.files import sync_folder
 
 _FILE = "shot-under-way.json"
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from acquisition.clock import Clock, is_plausible
+from daemon.measuring.calibration.calibrator import CalibratorWatch
+from daemon.measuring.clock.trusted_time import TrustedTime
 from daemon.records import Transmission
 from daemon.records.text import iso_time
-from daemon.runtime.trusted_time import TrustedTime
-from daemon.services.alerts import Alerts
-from daemon.services.calibrator import CalibratorWatch
-from daemon.store.folder import is_muted
-from daemon.store.store import Store
+from daemon.runtime.alerts import Alerts
+from daemon.storage.store.folder import is_muted
+from daemon.storage.store.store import Store
 
 # A shot that cannot be stored is noise for nothing.
 SILENCING_ALERTS = {

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
+from daemon.measuring.shot.capture import Capture
 from daemon.records import HeardTone
-from daemon.shot.capture import Capture
 from dsp.delay import Arrival
 from dsp.tones.detector import Tone
 

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from daemon.archive.items import Item
 from daemon.config.schema import Config
+from daemon.measuring.shot.arrivals import arrival_records
+from daemon.measuring.shot.excess import excess_records
 from daemon.records import Delay, Direction, Excess, HeardTone, Profile, Reception, ShotWeather, Transmission
-from daemon.services.alerts import Alerts
-from daemon.shot.arrivals import arrival_records
-from daemon.shot.excess import excess_records
-from daemon.store.store import Store
+from daemon.runtime.alerts import Alerts
+from daemon.storage.archive.items import Item
+from daemon.storage.store.store import Store
 
 Predict = Callable[[Sequence[Excess], ShotWeather, Profile | None], object]
 

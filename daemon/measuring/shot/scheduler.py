@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from acquisition.audio.card import AudioBlock
 from acquisition.clock import Clock, uptime
 from acquisition.errors import AcquisitionError
+from daemon.measuring.clock.trusted_time import SMALLEST_STEP_S
+from daemon.measuring.shot.in_progress import ShotUnderWay
+from daemon.measuring.shot.interlock import SILENCING_ALERTS, Interlock
+from daemon.measuring.shot.sequence import Rig, Shot, ShotAbortedError, unused_slot
 from daemon.records import Reception, Transmission
 from daemon.records.text import iso_time
-from daemon.runtime.trusted_time import SMALLEST_STEP_S
-from daemon.services.alerts import Alerts
-from daemon.shot.interlock import SILENCING_ALERTS, Interlock
-from daemon.shot.sequence import Rig, Shot, ShotAbortedError, unused_slot
-from daemon.shot.under_way import ShotUnderWay
+from daemon.runtime.alerts import Alerts
 
 logger = logging.getLogger(__name__)
 

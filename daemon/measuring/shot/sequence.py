@@ -10,26 +10,26 @@ from typing import Any, Literal
 from acquisition.audio.card import AudioBlock, SoundCard
 from acquisition.clock import Clock
 from acquisition.ports.port import Switch
-from daemon.archive.items import Item
-from daemon.archive.recorders import describe_audio
 from daemon.config.schema import Config
+from daemon.config.timeline import Span
+from daemon.measuring.activity import ActivityLog
+from daemon.measuring.clock.trusted_time import Trust, TrustedTime
+from daemon.measuring.recorders import describe_audio
+from daemon.measuring.shot.capture import Capture
+from daemon.measuring.shot.checks import Checks, may_be_too_loud
+from daemon.measuring.shot.closed_loop import ToneKey, lowest_sufficient_step_db, recent_shots
+from daemon.measuring.shot.emission import emitted_powers
+from daemon.measuring.shot.history import HistoryRecorder
+from daemon.measuring.shot.in_progress import ShotUnderWay
+from daemon.measuring.shot.power import choose_step_db
+from daemon.measuring.shot.reception import hear_sweeps, heard_tones, reception_fields
+from daemon.measuring.shot.results import Results
+from daemon.measuring.shot.signals import Signals, schedule_version
+from daemon.measuring.weather.service import WeatherService
 from daemon.records import Check, Reception, ShotWeather, Transmission
 from daemon.runtime.supervised import Supervised
-from daemon.runtime.trusted_time import Trust, TrustedTime
-from daemon.services.activity import ActivityLog
-from daemon.shot.capture import Capture
-from daemon.shot.checks import Checks, may_be_too_loud
-from daemon.shot.closed_loop import ToneKey, lowest_sufficient_step_db, recent_shots
-from daemon.shot.emission import emitted_powers
-from daemon.shot.hearing import hear_sweeps, heard_tones, reception_fields
-from daemon.shot.history import HistoryRecorder
-from daemon.shot.power import choose_step_db
-from daemon.shot.results import Results
-from daemon.shot.signals import Signals, schedule_version
-from daemon.shot.timeline import Span
-from daemon.shot.under_way import ShotUnderWay
-from daemon.store.store import Store
-from daemon.weather.service import WeatherService
+from daemon.storage.archive.items import Item
+from daemon.storage.store.store import Store
 from dsp.decibels import mean_square, power_db
 from dsp.delay import Arrival
 from dsp.tones.detector import Tone

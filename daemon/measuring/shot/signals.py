@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from daemon.config.schema import Config
 from daemon.config.shots import SourceConfig
-from daemon.shot.timeline import Span, Timeline
+from daemon.config.timeline import Span, Timeline
 from dsp import excitation
 from dsp.decibels import amplitude_ratio, mean_square
 

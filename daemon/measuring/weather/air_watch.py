@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 from acquisition.clock import Clock
 from acquisition.instruments.sample import AIR_QUANTITIES, AirQuantity
 from daemon.config.schema import Config
+from daemon.measuring.weather.feed import WeatherFeed
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.services.alerts import Alerts
-from daemon.weather.feed import WeatherFeed
 
 _PATIENCE_S = 90.0  # A WXT sends its temperature and humidity once a minute, unless it is set otherwise.
 _ASSUMED_KEYS = {"temperature": "assumed_temperature_c", "humidity": "assumed_relative_humidity_pct"}

@@ -7,11 +7,11 @@ from acquisition.instruments.sample import AIR_QUANTITIES, AirQuantity, WeatherS
 from acquisition.ports.port import Port
 from daemon.config.schema import Config
 from daemon.config.weather import InstrumentConfig
+from daemon.measuring.weather.period import WELL_COVERED_PCT, PeriodSum
+from daemon.measuring.weather.window import Window, coverage_pct
 from daemon.records import Gap, GapCause, Turbulence, Weather
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
-from daemon.weather.period import WELL_COVERED_PCT, PeriodSum
-from daemon.weather.window import Window, coverage_pct
+from daemon.runtime.alerts import Alerts
+from daemon.storage.store.store import Store
 
 # Chunks are stamped in another thread, so they can seem a little older than the last step.
 _CLOCK_STEP_S = 5.0

@@ -6,8 +6,8 @@ from typing import Any
 
 from acquisition.instruments.sample import WeatherSample
 from daemon.errors import StationError
+from daemon.measuring.weather.period import WELL_COVERED_PCT, PeriodSum
 from daemon.records.text import iso_time
-from daemon.weather.period import WELL_COVERED_PCT, PeriodSum
 
 
 def file_periods(

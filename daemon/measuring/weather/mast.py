@@ -8,9 +8,9 @@ from astral import Observer, sun
 
 from acquisition.instruments.sample import WeatherSample
 from daemon.config.schema import Config
+from daemon.measuring.weather.period import along_path_m_s
+from daemon.measuring.weather.window import Reading
 from daemon.records import Mast
-from daemon.weather.period import along_path_m_s
-from daemon.weather.window import Reading
 from propagation.weather import harmonoise
 from propagation.weather.stability import pasquill_class, richardson_number, wind_at_m_s
 from propagation.weather.surface_layer import AtHeight, Observations, Scales, spans_heights

@@ -7,14 +7,14 @@ from typing import Literal
 from acquisition.clock import Clock
 from acquisition.ports.port import Port
 from daemon.config.schema import Config
+from daemon.measuring.weather.air_watch import AirWatch
+from daemon.measuring.weather.feed import WeatherFeed
+from daemon.measuring.weather.mast import MastView, first
+from daemon.measuring.weather.period import along_path_m_s
+from daemon.measuring.weather.upper_air import AscentSource, UpperAirService, aloft
 from daemon.records import Profile, ShotWeather, WeatherSource
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
-from daemon.weather.air_watch import AirWatch
-from daemon.weather.feed import WeatherFeed
-from daemon.weather.mast import MastView, first
-from daemon.weather.period import along_path_m_s
-from daemon.weather.upper_air import AscentSource, UpperAirService, aloft
+from daemon.runtime.alerts import Alerts
+from daemon.storage.store.store import Store
 from propagation.air import STANDARD_PRESSURE_HPA
 from propagation.weather.harmonoise import profile_class
 from propagation.weather.profile import sound_speed_profile

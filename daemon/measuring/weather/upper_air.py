@@ -7,8 +7,8 @@ from typing import Protocol
 from acquisition.upper_air.formats import Ascent
 from daemon.config.weather import UpperAirConfig
 from daemon.records import UpperAir
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
+from daemon.runtime.alerts import Alerts
+from daemon.storage.store.store import Store
 from propagation.weather.profile import Aloft
 from propagation.weather.stability import layering
 from propagation.weather.surface_layer import AtHeight

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from acquisition.instruments.sample import WeatherSample
-from daemon.weather.period import WELL_COVERED_PCT, PeriodSum
+from daemon.measuring.weather.period import WELL_COVERED_PCT, PeriodSum
 from propagation.weather.turbulence import Turbulence
 
 _LEAST_WIND_COVERAGE_PCT = 50

@@ -15,10 +15,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from daemon.errors import StationError
-from daemon.learning.columns import Span
-from daemon.learning.headings import QUANTITIES, meaning, meanings
-from daemon.learning.spreadsheet import Sheet, day_comes_first, decimal_mark, moment_s, number, read_sheet
+from daemon.modelling.learning.headings import QUANTITIES, meaning, meanings
+from daemon.modelling.learning.spreadsheet import Sheet, day_comes_first, decimal_mark, moment_s, number, read_sheet
 from daemon.records import ExcessStatus
+from daemon.storage.store.columns import Span
 from propagation.site.inputs import INPUTS, WIND_HEIGHT_M, WINDS, Flags, Floats, Shots, stability_index, wind_gain
 
 _AIR_HEAT_CAPACITY_J_M3_K = 1220

@@ -6,13 +6,13 @@ from itertools import groupby
 from acquisition.clock import Clock
 from daemon.config.schema import Config
 from daemon.errors import StationError
-from daemon.learning.columns import ColumnStore, Span
-from daemon.learning.facts import SiteFacts
-from daemon.learning.model_file import MODEL_FILE, read_model
-from daemon.learning.observations import SITE, inputs_of_shot
+from daemon.modelling.learning.model_file import MODEL_FILE, read_model
+from daemon.modelling.learning.observations import SITE, inputs_of_shot
 from daemon.records import Excess, Prediction, ShotWeather
-from daemon.services.alerts import Alerts
-from daemon.store.store import Entry, Store
+from daemon.runtime.alerts import Alerts
+from daemon.storage.store.columns import ColumnStore, Span
+from daemon.storage.store.site_facts import SiteFacts
+from daemon.storage.store.store import Entry, Store
 from propagation.site.model import Estimate, SiteModel
 
 ALERT = "learning"

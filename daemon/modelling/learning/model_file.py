@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from acquisition.text import detect_encoding
 from daemon.errors import StationError
-from daemon.learning.files import replacing
+from daemon.storage.atomic_files import replacing
 from propagation.site.model import FORMAT_VERSION, SiteModel
 
 MODEL_FILE = "site-model.json"

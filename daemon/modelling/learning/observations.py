@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daemon.learning.columns import Columns, ColumnStore, Span
-from daemon.learning.facts import SiteFacts
 from daemon.records import Excess, Prediction, Profile, ShotWeather
+from daemon.storage.store.columns import Columns, ColumnStore, Span
+from daemon.storage.store.site_facts import SiteFacts
 from propagation.site.inputs import INPUTS, WIND_HEIGHT_M, WINDS, Floats, Shots, stability_index, wind_gain
 
 SITE = "site"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from daemon.config.suggestions import did_you_mean
 from daemon.errors import StationError
-from daemon.learning.model_file import read_model
+from daemon.modelling.learning.model_file import read_model
 from propagation.models.model import Conditions, Predicted
 from propagation.models.registry import MODELS
 from propagation.path import SoundPath

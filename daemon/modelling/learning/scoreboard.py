@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from daemon.learning.columns import ColumnStore, Span
-from daemon.learning.observations import ByTime, Observations, Tone
+from daemon.modelling.learning.observations import ByTime, Observations, Tone
 from daemon.records.learning import Score
+from daemon.storage.store.columns import ColumnStore, Span
 from propagation.site.scores import Skill, skills
 
 

@@ -7,16 +7,16 @@ from typing import TypeVar
 
 from acquisition.clock import Clock
 from daemon.config.schema import Config
-from daemon.learning.facts import SiteFacts
-from daemon.learning.follower import ALERT, Follower
-from daemon.learning.observations import SITE
-from daemon.learning.scoreboard import score_records
-from daemon.learning.training import Training, fit_record
+from daemon.modelling.learning.live_prediction import ALERT, Follower
+from daemon.modelling.learning.observations import SITE
+from daemon.modelling.learning.scoreboard import score_records
+from daemon.modelling.learning.training import Training, fit_record
 from daemon.records import Excess, Record
 from daemon.records.learning import Fit, Score
-from daemon.services.alerts import Alerts
-from daemon.services.workers import Worker
-from daemon.store.store import Store
+from daemon.runtime.alerts import Alerts
+from daemon.runtime.workers import Worker
+from daemon.storage.store.site_facts import SiteFacts
+from daemon.storage.store.store import Store
 from propagation.site.inputs import DAY_S
 
 T = TypeVar("T")

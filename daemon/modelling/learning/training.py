@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from daemon.errors import StationError
-from daemon.learning.columns import ColumnStore, Span
-from daemon.learning.facts import SiteFacts
-from daemon.learning.model_file import MODEL_FILE, read_model, write_model
-from daemon.learning.observations import Observations
+from daemon.modelling.learning.model_file import MODEL_FILE, read_model, write_model
+from daemon.modelling.learning.observations import Observations
 from daemon.records.learning import Fit
+from daemon.storage.store.columns import ColumnStore, Span
+from daemon.storage.store.site_facts import SiteFacts
 from propagation.site.family import fit_tone
 from propagation.site.model import SiteModel, ToneModel
 

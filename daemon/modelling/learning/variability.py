@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from daemon.learning.columns import ColumnStore, Span
-from daemon.learning.facts import SiteFacts
-from daemon.learning.observations import Tone
+from daemon.modelling.learning.observations import Tone
 from daemon.records import Rollup
+from daemon.storage.store.columns import ColumnStore, Span
+from daemon.storage.store.site_facts import SiteFacts
 from propagation.site.inputs import DAY_S, Floats
 from propagation.site.variability import Budget, Screening, budget, screen, spread_against_level
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import FiniteFloat, TypeAdapter, ValidationError
 
-from daemon.prediction.files import replace_file
+from daemon.modelling.prediction.files import replace_file
 from propagation.models import harmonoise
 from propagation.models.model import Conditions, Cost, Predicted
 from propagation.path import SoundPath

@@ -12,7 +12,7 @@ from daemon.config.path import PathConfig
 from daemon.config.schema import Config
 from daemon.errors import StationError
 from daemon.records import Mast, Profile, Weather
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 from propagation.air import Air
 from propagation.atmosphere import LogLinearProfile, curvature_per_m
 

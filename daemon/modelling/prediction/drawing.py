@@ -2,7 +2,7 @@
 
 import plotly.graph_objects as go
 
-from daemon.prediction.field import WaveField
+from daemon.modelling.prediction.field import WaveField
 
 _LOUDEST_DB, _QUIETEST_DB = -12, 36
 _GROUND = "#6b5b45"

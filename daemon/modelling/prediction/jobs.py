@@ -50,7 +50,7 @@ def model_with_cache(name: str, data_dir: Path | None) -> Model:
     """The model, with what it has already computed for this site."""
     if name != "harmonoise":
         return load_model(name)
-    from daemon.prediction.class_table import ClassTable
+    from daemon.modelling.prediction.class_table import ClassTable
 
     return ClassTable(data_dir)
 

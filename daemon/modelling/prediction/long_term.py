@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from daemon.config.path import PathConfig
-from daemon.prediction.climate import Climate
+from daemon.modelling.prediction.climate import Climate
 from propagation.air import Air
 from propagation.case import Case, total
 from propagation.models.model import Conditions, Cost, Model

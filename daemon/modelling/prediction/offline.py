@@ -11,10 +11,10 @@ from pathlib import Path
 from daemon.config.loading import load_config
 from daemon.config.scenario import Scenario
 from daemon.errors import StationError
-from daemon.prediction.climate import PERIODS, Climate, read_climate
-from daemon.prediction.jobs import model_with_cache
-from daemon.prediction.long_term import table_cost, weighted_cases
-from daemon.store.store import STORE_FILE, Store
+from daemon.modelling.prediction.climate import PERIODS, Climate, read_climate
+from daemon.modelling.prediction.jobs import model_with_cache
+from daemon.modelling.prediction.long_term import table_cost, weighted_cases
+from daemon.storage.store.store import STORE_FILE, Store
 from propagation.case import Case, combined, require_within
 from propagation.models.model import Cost, Predicted, RefusedError
 from propagation.spectrum import Spectrum, mean_loss_db

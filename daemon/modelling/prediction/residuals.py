@@ -5,8 +5,8 @@ from statistics import fmean
 
 from daemon.config.schema import Config
 from daemon.records import Excess, Prediction
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
+from daemon.runtime.alerts import Alerts
+from daemon.storage.store.store import Store
 
 _COVERED = 0.75  # The shots must span this share of the time.
 _CLEARED_BELOW = 0.75  # of the limit

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from daemon.config.schema import Config
-from daemon.prediction.field import keep_field
-from daemon.prediction.jobs import measured_case, run_case, run_relative_case, shot_conditions
+from daemon.modelling.prediction.field import keep_field
+from daemon.modelling.prediction.jobs import measured_case, run_case, run_relative_case, shot_conditions
 from daemon.records import Excess, Prediction, Profile, ShotWeather
 from daemon.records.text import iso_time
-from daemon.services.alerts import Alerts
-from daemon.services.workers import StoppedError, Worker
-from daemon.store.store import Store
+from daemon.runtime.alerts import Alerts
+from daemon.runtime.workers import StoppedError, Worker
+from daemon.storage.store.store import Store
 from propagation.case import Case
 from propagation.models.model import Predicted
 from propagation.models.registry import MODELS

@@ -6,9 +6,9 @@ from urllib.parse import unquote
 
 import apprise
 
-from daemon.alerting.episodes import Message
 from daemon.config.alerts import NotifyConfig
 from daemon.errors import StationError
+from daemon.outputs.alerting.episodes import Message
 from daemon.runtime.outage import DeliveryError
 
 _TYPES = {

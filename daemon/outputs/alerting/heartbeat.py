@@ -8,9 +8,9 @@ import urllib3
 from acquisition.clock import Clock
 from daemon.config.alerts import AlertsConfig
 from daemon.errors import StationError
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.outage import Outage
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 
 _TIMEOUT_S = 20
 

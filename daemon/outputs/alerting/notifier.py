@@ -9,16 +9,16 @@ import sqlite3
 from collections.abc import Callable
 
 from acquisition.clock import Clock
-from daemon.alerting.courier import Courier
-from daemon.alerting.episodes import Episodes, Message
 from daemon.config.alerts import NotifyConfig
 from daemon.config.schema import Config
+from daemon.outputs.alerting.episodes import Episodes, Message
+from daemon.outputs.alerting.sender import Courier
 from daemon.records import Alert
+from daemon.runtime.alerts import Alerts, raised_alerts
 from daemon.runtime.outage import DeliveryError, Outage
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.services.alerts import Alerts, raised_alerts
-from daemon.store.backlog import first_entries
-from daemon.store.store import Store
+from daemon.storage.store.backlog import first_entries
+from daemon.storage.store.store import Store
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class Notifier:
         simulated: bool,
         store_alert: Callable[[], Alert | None] = lambda: None,
     ) -> None:
-        from daemon.alerting.channel import Channel  # Apprise is slow to import.
+        from daemon.outputs.alerting.channel import Channel  # Apprise is slow to import.
 
         self.name, self._rules, self._clock = rules.name, rules, clock
         self._simulated, self._store_alert = simulated, store_alert

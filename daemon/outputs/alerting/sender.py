@@ -8,12 +8,12 @@ parts, and a small part that is still refused is set aside.
 from typing import TYPE_CHECKING
 
 from acquisition.clock import Clock
-from daemon.alerting.episodes import Episodes, Message
+from daemon.outputs.alerting.episodes import Episodes, Message
 from daemon.runtime.outage import DeliveryError
 from daemon.runtime.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
-    from daemon.alerting.channel import Channel
+    from daemon.outputs.alerting.channel import Channel
 
 _DIGEST_ABOVE = 10
 _SMALLEST_PART_CHARACTERS = 80

@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from daemon.publish.destination import Destination
+from daemon.outputs.publish.destination import Destination
 from daemon.records import Alert
-from daemon.runtime.jobs import Job
-from daemon.services.alerts import Alerts
-from daemon.store.store import Entry, Store
+from daemon.runtime.alerts import Alerts
+from daemon.storage.jobs import Job
+from daemon.storage.store.store import Entry, Store
 
 UNSTORED_ID = 0  # It comes again with an id of its own once it is stored.
 _RETRY_S = 10.0

@@ -8,7 +8,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from daemon.page.assets import asset_response
+from daemon.outputs.page.assets import asset_response
 
 _OPEN_PATHS = ("/health", "/static/page.css")
 _COOKIE_LIFE_S = 400 * 86400

@@ -8,12 +8,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from daemon.page.latest import Json
-from daemon.page.site import Site
+from daemon.outputs.page.latest import Json
+from daemon.outputs.page.site import Site
 from daemon.records import Day, Excess, Prediction, Record, Rollup, Weather
 from daemon.records.text import iso_time
-from daemon.store.formats import rounded_fields
-from daemon.store.store import Store
+from daemon.storage.store.formats import rounded_fields
+from daemon.storage.store.store import Store
 
 MOST_POINTS = 300
 _PERIODS_S = {"1min": 60, "15min": 900, "1h": 3600}

@@ -12,12 +12,12 @@ from multiprocessing.process import BaseProcess
 from daemon.config.page import USUAL_PORTS
 from daemon.config.schema import Config
 from daemon.errors import StationError
-from daemon.page.probe import Probe
-from daemon.page.process import serve
-from daemon.page.site import describe_site
+from daemon.outputs.page.probe import Probe
+from daemon.outputs.page.process import serve
+from daemon.outputs.page.site import describe_site
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.children import start_child
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
+from daemon.storage.store.store import Store
 
 logger = logging.getLogger(__name__)
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from daemon.page.site import Site
+from daemon.outputs.page.site import Site
+from daemon.outputs.status import station_status
 from daemon.records import (
     RECORD_TYPES,
     Alert,
@@ -24,12 +25,11 @@ from daemon.records import (
     Weather,
 )
 from daemon.records.text import iso_time
-from daemon.status import station_status
-from daemon.store.backlog import Backlog
-from daemon.store.folder import is_in_use
-from daemon.store.formats import rounded_fields
-from daemon.store.store import Store
-from daemon.store.tables import R
+from daemon.storage.store.backlog import Backlog
+from daemon.storage.store.folder import is_in_use
+from daemon.storage.store.formats import rounded_fields
+from daemon.storage.store.store import Store
+from daemon.storage.store.tables import R
 
 Json = dict[str, Any]
 

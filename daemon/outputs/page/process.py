@@ -4,7 +4,7 @@ import socket
 import threading
 from pathlib import Path
 
-from daemon.page.site import Site
+from daemon.outputs.page.site import Site
 
 _MOST_CONNECTIONS = 400
 
@@ -12,7 +12,7 @@ _MOST_CONNECTIONS = 400
 def serve(listener: socket.socket, site: Site, store_path: Path, token: str | None) -> None:
     import uvicorn
 
-    from daemon.page.routes import make_app
+    from daemon.outputs.page.routes import make_app
 
     settings = uvicorn.Config(
         make_app(site, store_path, token),

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from starlette.exceptions import HTTPException
 
-from daemon.page.site import Site
+from daemon.outputs.page.site import Site
 
 _MOST_HOURS = 24 * 366 * 10
 

@@ -15,13 +15,14 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from daemon.errors import StationError
-from daemon.page import history, latest
-from daemon.page.access import Access
-from daemon.page.assets import asset_response
-from daemon.page.latest import Json
-from daemon.page.query import Query
-from daemon.page.site import Site
-from daemon.prediction.field import FIELD_FILE, read_field
+from daemon.modelling.prediction.field import FIELD_FILE, read_field
+from daemon.outputs.page import history, latest
+from daemon.outputs.page.access import Access
+from daemon.outputs.page.assets import asset_response
+from daemon.outputs.page.latest import Json
+from daemon.outputs.page.query import Query
+from daemon.outputs.page.site import Site
+from daemon.outputs.status import open_for_status
 from daemon.records import (
     RECORD_TYPES,
     Alert,
@@ -37,9 +38,8 @@ from daemon.records import (
 )
 from daemon.records.text import iso_time
 from daemon.runtime.unstored import ask_for_unstored
-from daemon.status import open_for_status
-from daemon.store.formats import as_json
-from daemon.store.store import Store
+from daemon.storage.store.formats import as_json
+from daemon.storage.store.store import Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 
 _MOST_RECORDS = 1000

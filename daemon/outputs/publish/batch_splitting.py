@@ -8,10 +8,10 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
-from daemon.publish.destination import Destination, RejectedError, TooLargeError
+from daemon.outputs.publish.destination import Destination, RejectedError, TooLargeError
 from daemon.records import Record
 from daemon.runtime.outage import RefusedError
-from daemon.store.store import Entry
+from daemon.storage.store.store import Entry
 
 Entries = Sequence[Entry[Record]]
 Refusal = RefusedError | RejectedError | TooLargeError

@@ -7,7 +7,7 @@ from typing import Protocol
 from daemon.records import Record
 from daemon.runtime.outage import DeliveryError as DeliveryError
 from daemon.runtime.outage import RefusedError as RefusedError
-from daemon.store.store import Entry
+from daemon.storage.store.store import Entry
 
 
 class TooLargeError(Exception):

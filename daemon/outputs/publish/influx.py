@@ -10,13 +10,13 @@ from influxdb_client.rest import ApiException
 from influxdb_client.service.write_service import WriteService
 
 from daemon.config.destinations import InfluxConfig
-from daemon.publish.destination import RejectedError, TooLargeError, encoding
-from daemon.publish.line_protocol import PRECISION, to_lines
-from daemon.publish.tls import tls_context
+from daemon.outputs.publish.destination import RejectedError, TooLargeError, encoding
+from daemon.outputs.publish.line_protocol import PRECISION, to_lines
 from daemon.records import Record
 from daemon.redaction import keep_secret, redacted
 from daemon.runtime.outage import DeliveryError, RefusedError
-from daemon.store.store import Entry
+from daemon.runtime.tls import tls_context
+from daemon.storage.store.store import Entry
 
 _Write = Callable[[bytes], tuple[int, str]]  # lines in; HTTP status and body out
 

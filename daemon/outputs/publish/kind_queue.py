@@ -3,16 +3,16 @@
 from functools import partial
 
 from acquisition.clock import Clock
-from daemon.publish.destination import Destination, TooLargeError
-from daemon.publish.sifting import Entries, Sifting
+from daemon.outputs.publish.batch_splitting import Entries, Sifting
+from daemon.outputs.publish.destination import Destination, TooLargeError
 from daemon.records import Alert, Record
 from daemon.records.text import storable_text
 from daemon.redaction import redacted
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.outage import DeliveryError
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.services.alerts import Alerts
-from daemon.store.backlog import Backlog, first_entries
-from daemon.store.store import Store
+from daemon.storage.store.backlog import Backlog, first_entries
+from daemon.storage.store.store import Store
 
 _BATCH_RECORDS = 500
 # Of a longer queue all but the newest are put off, and follow when fresh records leave room.

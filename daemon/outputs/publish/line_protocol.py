@@ -8,8 +8,8 @@ from influxdb_client.client.write.point import Point
 
 from daemon.records import Record
 from daemon.records.text import key_text
-from daemon.store.formats import as_columns
-from daemon.store.store import Entry
+from daemon.storage.store.formats import as_columns
+from daemon.storage.store.store import Entry
 
 PRECISION = "ms"
 

@@ -5,12 +5,12 @@ import json
 from collections.abc import Sequence
 
 from daemon.config.destinations import MqttConfig
-from daemon.publish.broker import Broker, topic
-from daemon.publish.destination import encoding
+from daemon.outputs.publish.destination import encoding
 from daemon.records import Record
+from daemon.runtime.broker import Broker, topic
 from daemon.runtime.outage import DeliveryError, RefusedError
-from daemon.store.formats import as_json
-from daemon.store.store import Entry
+from daemon.storage.store.formats import as_json
+from daemon.storage.store.store import Entry
 
 _LONGEST_TOPIC_BYTES = 65535
 

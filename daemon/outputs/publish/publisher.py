@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 
 from acquisition.clock import Clock
-from daemon.publish.destination import Destination
-from daemon.publish.lane import Lane
+from daemon.outputs.publish.destination import Destination
+from daemon.outputs.publish.kind_queue import Lane
 from daemon.records import RECORD_TYPES
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.outage import DeliveryError, Outage
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.services.alerts import Alerts
-from daemon.store.backlog import Backlog
-from daemon.store.store import Store
+from daemon.storage.store.backlog import Backlog
+from daemon.storage.store.store import Store
 
 _IDLE_S = 1.0
 _STALLED_S = 10.0

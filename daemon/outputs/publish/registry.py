@@ -7,17 +7,17 @@ from pathlib import Path
 from acquisition.clock import SystemClock
 from daemon.config.destinations import InfluxConfig, MqttConfig
 from daemon.config.schema import Config
-from daemon.publish.destination import Destination
-from daemon.publish.publisher import Publisher
-from daemon.runtime.jobs import in_background
+from daemon.outputs.publish.destination import Destination
+from daemon.outputs.publish.publisher import Publisher
+from daemon.storage.jobs import in_background
 
 
 def make_destination(section: InfluxConfig | MqttConfig, station: str) -> Destination:
     if isinstance(section, InfluxConfig):
-        from daemon.publish.influx import InfluxDestination
+        from daemon.outputs.publish.influx import InfluxDestination
 
         return InfluxDestination(section)
-    from daemon.publish.mqtt import MqttDestination
+    from daemon.outputs.publish.mqtt import MqttDestination
 
     return MqttDestination(section, station)
 

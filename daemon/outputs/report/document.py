@@ -6,11 +6,11 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from daemon.learning.observations import SITE
-from daemon.report import loss, noise, quality, weather
-from daemon.report.blocks import Cell, Section, Table, cell_text, duration_text, utc
-from daemon.report.models import Scoreboard
-from daemon.report.survey import Survey
+from daemon.modelling.learning.observations import SITE
+from daemon.outputs.report import loss, noise, quality, weather
+from daemon.outputs.report.blocks import Cell, Section, Table, cell_text, duration_text, utc
+from daemon.outputs.report.models import Scoreboard
+from daemon.outputs.report.survey import Survey
 from daemon.version import named_version
 
 _ACTIVE = (

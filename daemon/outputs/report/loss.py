@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from daemon.learning.observations import Tone
-from daemon.report.blocks import (
+from daemon.modelling.learning.observations import Tone
+from daemon.outputs.report.blocks import (
     BLUE_TO_RED,
     COLOURS,
     GREY,
@@ -27,7 +27,7 @@ from daemon.report.blocks import (
     trace,
     utc,
 )
-from daemon.report.survey import SEASONS, Survey, seasons
+from daemon.outputs.report.survey import SEASONS, Survey, seasons
 from propagation.site import censored
 from propagation.site.censored import Quantile
 from propagation.site.inputs import DAY_S, Flags, Floats, Shots

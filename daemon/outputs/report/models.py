@@ -6,10 +6,9 @@ from dataclasses import astuple
 
 import numpy as np
 
-from daemon.learning.observations import SITE, ByTime, Tone
-from daemon.learning.scoreboard import Standing, overall, standings
-from daemon.records.learning import Fit
-from daemon.report.blocks import (
+from daemon.modelling.learning.observations import SITE, ByTime, Tone
+from daemon.modelling.learning.scoreboard import Standing, overall, standings
+from daemon.outputs.report.blocks import (
     Chart,
     Section,
     Table,
@@ -23,8 +22,9 @@ from daemon.report.blocks import (
     trace,
     utc,
 )
-from daemon.report.loss import LOSS_AXIS, bounds_trace
-from daemon.report.survey import Survey
+from daemon.outputs.report.loss import LOSS_AXIS, bounds_trace
+from daemon.outputs.report.survey import Survey
+from daemon.records.learning import Fit
 from propagation.models.registry import MODELS
 from propagation.site.inputs import INPUTS
 

@@ -5,9 +5,8 @@ from dataclasses import asdict, astuple
 
 import numpy as np
 
-from daemon.learning.variability import budget_of, screening_rows, screenings, trend
-from daemon.records import Day, Rollup
-from daemon.report.blocks import (
+from daemon.modelling.learning.variability import budget_of, screening_rows, screenings, trend
+from daemon.outputs.report.blocks import (
     GREY,
     Cell,
     Chart,
@@ -22,7 +21,8 @@ from daemon.report.blocks import (
     plain,
     trace,
 )
-from daemon.report.survey import Survey
+from daemon.outputs.report.survey import Survey
+from daemon.records import Day, Rollup
 from dsp.levels.summary import lden_db
 
 _QUARTER_S = 900

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import get_args
 
 from daemon.errors import StationError
-from daemon.learning.files import replacing
 from daemon.records import Record
-from daemon.store.formats import as_columns, column_names, series_names
-from daemon.store.store import Entry
+from daemon.storage.atomic_files import replacing
+from daemon.storage.store.formats import as_columns, column_names, series_names
+from daemon.storage.store.store import Entry
 
 _GROUP_ROWS = 20_000
 

@@ -5,10 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from daemon.learning.columns import Columns, Span
-from daemon.learning.observations import Tone
-from daemon.records import Alert, Calibration, Check, Gap, Transmission
-from daemon.report.blocks import (
+from daemon.modelling.learning.observations import Tone
+from daemon.outputs.report.blocks import (
     Cell,
     Chart,
     Section,
@@ -25,7 +23,9 @@ from daemon.report.blocks import (
     trace,
     utc,
 )
-from daemon.report.survey import Survey
+from daemon.outputs.report.survey import Survey
+from daemon.records import Alert, Calibration, Check, Gap, Transmission
+from daemon.storage.store.columns import Columns, Span
 from propagation.site.inputs import DAY_S, Floats
 
 _MOST_ROWS = 12

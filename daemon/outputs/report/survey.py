@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from daemon.errors import StationError
-from daemon.learning.columns import ColumnStore, Span
-from daemon.learning.observations import Observations, Tone
-from daemon.learning.variability import BUDGET_DETAILS, local_s
+from daemon.modelling.learning.observations import Observations, Tone
+from daemon.modelling.learning.variability import BUDGET_DETAILS, local_s
 from daemon.records import Excess, Loss, Rollup, Transmission, Weather
+from daemon.storage.store.columns import ColumnStore, Span
 from propagation.site.inputs import DAY_S, Flags, Floats, months
 
 SEASONS = {"Dec–Feb": (12, 1, 2), "Mar–May": (3, 4, 5), "Jun–Aug": (6, 7, 8), "Sep–Nov": (9, 10, 11)}

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from daemon.records import Delay, Profile
-from daemon.report.blocks import (
+from daemon.outputs.report.blocks import (
     BLUE_TO_RED,
     Chart,
     Section,
@@ -18,7 +17,8 @@ from daemon.report.blocks import (
     plain,
     trace,
 )
-from daemon.report.survey import Survey, seasons
+from daemon.outputs.report.survey import Survey, seasons
+from daemon.records import Delay, Profile
 from propagation.air import ZERO_CELSIUS_K
 from propagation.site.completion import correlation
 from propagation.site.inputs import HOUR, INPUTS, SEASON, Flags, Floats

@@ -15,8 +15,8 @@ from datetime import UTC, datetime
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from daemon.archive.items import ABOUT_FILE, Item, write_item
 from daemon.records.text import has_date
+from daemon.storage.archive.items import ABOUT_FILE, Item, write_item
 
 ARCHIVE_FOLDER = "archive"
 TIME_FORMAT = "%Y%m%dT%H%M%SZ"

@@ -13,15 +13,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 from acquisition.clock import is_plausible
-from daemon.archive.intake import item_gap
-from daemon.archive.shelf import Shelf, Shelved
 from daemon.config.schema import Config
 from daemon.records.text import storable_text
-from daemon.services.alerts import Alerts
-from daemon.store.gaps import commit_gaps
-from daemon.store.pruning import BULK, STEADY_S, delete_delivered, delete_oldest, shrink, spare_bytes
-from daemon.store.store import Store
-from daemon.store.untimed_pruning import UntimedPruning
+from daemon.runtime.alerts import Alerts
+from daemon.storage.archive.index import Shelf, Shelved
+from daemon.storage.archive.write_queue import item_gap
+from daemon.storage.store.gaps import commit_gaps
+from daemon.storage.store.pruning import BULK, STEADY_S, delete_delivered, delete_oldest, shrink, spare_bytes
+from daemon.storage.store.store import Store
+from daemon.storage.store.untimed_pruning import UntimedPruning
 
 _ALERT_ABOVE, _CLEAR_BELOW = 0.9, 0.8  # of the budget
 _ITEMS_AT_A_TIME = 200

@@ -7,8 +7,8 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 
-from daemon.archive.items import ABOUT_FILE, SUMS_FILE, second_name
 from daemon.runtime.outage import DeliveryError
+from daemon.storage.archive.items import ABOUT_FILE, SUMS_FILE, second_name
 
 logger = logging.getLogger(__name__)
 

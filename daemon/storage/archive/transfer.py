@@ -13,16 +13,16 @@ from typing import Protocol
 from urllib.parse import quote
 
 from acquisition.clock import Clock
-from daemon.archive.intake import item_gap
-from daemon.archive.items import ABOUT_FILE, SUMS_FILE, is_intact, second_name, write_durably
-from daemon.archive.rsync import Rsync
-from daemon.archive.shelf import Shelf, Shelved
 from daemon.config.schema import Config
 from daemon.records.text import storable_text
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.outage import DeliveryError, Outage
-from daemon.services.alerts import Alerts
-from daemon.store.gaps import commit_gaps
-from daemon.store.store import Store
+from daemon.storage.archive.index import Shelf, Shelved
+from daemon.storage.archive.items import ABOUT_FILE, SUMS_FILE, is_intact, second_name, write_durably
+from daemon.storage.archive.rsync import Rsync
+from daemon.storage.archive.write_queue import item_gap
+from daemon.storage.store.gaps import commit_gaps
+from daemon.storage.store.store import Store
 
 logger = logging.getLogger(__name__)
 

@@ -3,10 +3,10 @@
 import threading
 from collections import deque
 
-from daemon.archive.items import Item
 from daemon.records import Gap, GapCause
-from daemon.store.gaps import commit_gaps, make_gap
-from daemon.store.store import Store
+from daemon.storage.archive.items import Item
+from daemon.storage.store.gaps import commit_gaps, make_gap
+from daemon.storage.store.store import Store
 
 MOST_WAITING_BYTES = 200_000_000
 _ABOUT_BYTES = 50_000  # A generous guess at an item's description, as Python objects.

@@ -5,15 +5,15 @@ import sqlite3
 from collections.abc import Callable
 
 from acquisition.clock import Clock, is_plausible
-from daemon.archive.intake import MOST_WAITING_BYTES, Intake
-from daemon.archive.items import Item
-from daemon.archive.retention import Retention
-from daemon.archive.shelf import Shelf
 from daemon.config.schema import Config
 from daemon.records.text import iso_time, storable_text
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.services.alerts import Alerts
-from daemon.store.store import Store
+from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.items import Item
+from daemon.storage.archive.retention import Retention
+from daemon.storage.archive.write_queue import MOST_WAITING_BYTES, Intake
+from daemon.storage.store.store import Store
 
 logger = logging.getLogger(__name__)
 

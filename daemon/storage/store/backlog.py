@@ -8,8 +8,8 @@ from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 
 from daemon.records import RECORD_TYPES, Record
-from daemon.store.store import Entry, Store
-from daemon.store.tables import R
+from daemon.storage.store.store import Entry, Store
+from daemon.storage.store.tables import R
 
 IdRange = tuple[int, int]  # the first and the last
 

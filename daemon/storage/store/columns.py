@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daemon.records import Record
-from daemon.store.store import Entry, Store
-from daemon.store.tables import POSSIBLE_TIMES_S, R
+from daemon.storage.store.store import Entry, Store
+from daemon.storage.store.tables import POSSIBLE_TIMES_S, R
 
 Columns = dict[str, NDArray[Any]]
 _CHUNK_ROWS = 20_000

@@ -8,15 +8,15 @@ from pathlib import Path
 from acquisition.clock import Clock
 from daemon.errors import StationError
 from daemon.records import Gap, History, Level
-from daemon.services.alerts import Alerts
-from daemon.services.store_alerts import StoreAlerts
-from daemon.store.connections import is_busy
-from daemon.store.damage import replace_damaged, set_aside
-from daemon.store.files import STORE_FILE, inode_of, release_reserve
-from daemon.store.findings import findings_of, forget_findings
-from daemon.store.gaps import spread_staged_gaps
-from daemon.store.store import USUAL_WAIT_S, Store
-from daemon.store.untimed import UNTIMED_FOLDER, UntimedRecords
+from daemon.runtime.alerts import Alerts
+from daemon.storage.store.connections import is_busy
+from daemon.storage.store.damage import replace_damaged, set_aside
+from daemon.storage.store.files import STORE_FILE, inode_of, release_reserve
+from daemon.storage.store.gaps import spread_staged_gaps
+from daemon.storage.store.problem_alerts import StoreAlerts
+from daemon.storage.store.problems import findings_of, forget_findings
+from daemon.storage.store.store import USUAL_WAIT_S, Store
+from daemon.storage.store.untimed import UNTIMED_FOLDER, UntimedRecords
 
 logger = logging.getLogger(__name__)
 

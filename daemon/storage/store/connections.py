@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from daemon.errors import StationError
-from daemon.store.files import inode_of, is_in_use, log_index_of, log_of, size_bytes
-from daemon.store.findings import findings_of
+from daemon.storage.store.files import inode_of, is_in_use, log_index_of, log_of, size_bytes
+from daemon.storage.store.problems import findings_of
 
 
 def is_damage(error: BaseException | None) -> bool:

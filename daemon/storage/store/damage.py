@@ -16,13 +16,13 @@ from pydantic import BaseModel
 from acquisition.clock import is_plausible
 from daemon.errors import StationError
 from daemon.records import RECORD_TYPES, Alert, Baseline, Calibration, Check, HeardTone, Reception, Record, Rollup
-from daemon.store.connections import is_damage
-from daemon.store.files import keep_reserve, log_index_of, log_of, release_reserve, size_bytes, sync_folder
-from daemon.store.pages import PageFile
-from daemon.store.pruning import BULK
-from daemon.store.salvage import Salvage
-from daemon.store.store import ID_FLOORS, Entry, Store, require_known_format
-from daemon.store.tables import insert_statement, to_row
+from daemon.storage.store.connections import is_damage
+from daemon.storage.store.files import keep_reserve, log_index_of, log_of, release_reserve, size_bytes, sync_folder
+from daemon.storage.store.pruning import BULK
+from daemon.storage.store.raw_pages import PageFile
+from daemon.storage.store.salvage import Salvage
+from daemon.storage.store.store import ID_FLOORS, Entry, Store, require_known_format
+from daemon.storage.store.tables import insert_statement, to_row
 
 logger = logging.getLogger(__name__)
 

@@ -6,14 +6,14 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from daemon.errors import StationError
-from daemon.store.damage import find_damage, finish_setting_aside, replace_damaged, set_aside, unrecovered
-from daemon.store.files import LOCK_FILE, STORE_FILE, keep_reserve, size_bytes
-from daemon.store.files import MUTE_FILE as MUTE_FILE
-from daemon.store.files import is_in_use as is_in_use
-from daemon.store.files import is_locked as is_locked
-from daemon.store.files import locked as locked
-from daemon.store.findings import forget_findings
-from daemon.store.store import DAMAGED, LOOP_WAIT_S, USUAL_WAIT_S, Store
+from daemon.storage.store.damage import find_damage, finish_setting_aside, replace_damaged, set_aside, unrecovered
+from daemon.storage.store.files import LOCK_FILE, STORE_FILE, keep_reserve, size_bytes
+from daemon.storage.store.files import MUTE_FILE as MUTE_FILE
+from daemon.storage.store.files import is_in_use as is_in_use
+from daemon.storage.store.files import is_locked as is_locked
+from daemon.storage.store.files import locked as locked
+from daemon.storage.store.problems import forget_findings
+from daemon.storage.store.store import DAMAGED, LOOP_WAIT_S, USUAL_WAIT_S, Store
 
 CALIBRATION_FILE = "calibrating"
 REPROCESSED = "reprocessed"  # the setting that lists the runs of `reprocess`

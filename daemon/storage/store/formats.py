@@ -7,8 +7,8 @@ from typing import Any
 from daemon.records import Record
 from daemon.records.text import iso_time as iso_time
 from daemon.records.text import key_text as key_text
-from daemon.store.store import Entry
-from daemon.store.tables import R, tuple_fields
+from daemon.storage.store.store import Entry
+from daemon.storage.store.tables import R, tuple_fields
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from acquisition.clock import EARLIEST_PLAUSIBLE_S, is_plausible
 from daemon.records import Gap, GapCause, Level
 from daemon.records.text import storable_text
-from daemon.store.store import Store
-from daemon.store.tables import insert_statement, to_row
+from daemon.storage.store.store import Store
+from daemon.storage.store.tables import insert_statement, to_row
 
 
 def make_gap(source: str, time_s: float, duration_s: float, cause: GapCause) -> Gap:

@@ -2,13 +2,13 @@
 
 from acquisition.clock import Clock
 from daemon.records import Gap
+from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.services.alerts import Alerts
-from daemon.store.damage import Note, damaged_stores, unrecovered
-from daemon.store.recovery import WHOLE_STORE
-from daemon.store.screening import SET_ASIDE_FILE
-from daemon.store.store import Store
-from daemon.store.untimed import UNTIMED_FOLDER
+from daemon.storage.store.damage import Note, damaged_stores, unrecovered
+from daemon.storage.store.recovery import WHOLE_STORE
+from daemon.storage.store.store import Store
+from daemon.storage.store.untimed import UNTIMED_FOLDER
+from daemon.storage.store.validation import SET_ASIDE_FILE
 
 _LOOK_EVERY_S = 10.0
 _UNREADABLE_FORGOTTEN_S = 86400.0

@@ -6,7 +6,7 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-from daemon.store.files import inode_of, is_in_use
+from daemon.storage.store.files import inode_of, is_in_use
 
 logger = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 
 from daemon.records import Gap, History, Level, Record
-from daemon.store.backlog import Backlog, IdRange, merged
-from daemon.store.gaps import insert_gap, make_gap
-from daemon.store.store import Store
+from daemon.storage.store.backlog import Backlog, IdRange, merged
+from daemon.storage.store.gaps import insert_gap, make_gap
+from daemon.storage.store.store import Store
 
 BULK: tuple[type[Record], ...] = (Level, History)
 STEADY_S = 600.0  # A longer step between two rows is a break in the recording, or a jump of the clock.

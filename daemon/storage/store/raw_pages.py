@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from daemon.store.files import log_of
+from daemon.storage.store.files import log_of
 
 MAGIC = b"SQLite format 3\0"
 _USUAL_PAGE_BYTES = 4096

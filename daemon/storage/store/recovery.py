@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from acquisition.clock import is_plausible
 from daemon.records import RECORD_TYPES, Alert, Baseline, Gap, Record
-from daemon.store.backlog import known_destinations
-from daemon.store.damage import RECOVERED, Note, insert_old, unrecovered
-from daemon.store.salvage import Salvage
-from daemon.store.store import ID_FLOORS, Entry, Store
+from daemon.storage.store.backlog import known_destinations
+from daemon.storage.store.damage import RECOVERED, Note, insert_old, unrecovered
+from daemon.storage.store.salvage import Salvage
+from daemon.storage.store.store import ID_FLOORS, Entry, Store
 
 WHOLE_STORE = "store"  # the source of the gap that stands for a damaged store until it is recovered
 _BATCH_ROWS = 1000  # A running station waits for each batch.

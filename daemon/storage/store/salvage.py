@@ -6,9 +6,9 @@ from contextlib import closing, suppress
 from typing import Any
 
 from daemon.records import RECORD_TYPES, Record
-from daemon.store.pages import MAGIC, PageFile, Row
-from daemon.store.store import APPLICATION_ID, Entry
-from daemon.store.tables import R, from_row
+from daemon.storage.store.raw_pages import MAGIC, PageFile, Row
+from daemon.storage.store.store import APPLICATION_ID, Entry
+from daemon.storage.store.tables import R, from_row
 
 _SCHEMA_PAGES = 500  # The tables are made first, so their definitions lie near the start.
 _LARGEST_ID = 10**15

@@ -7,8 +7,8 @@ from typing import Generic, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from daemon.store.files import sync_folder
-from daemon.store.store import Store
+from daemon.storage.store.files import sync_folder
+from daemon.storage.store.store import Store
 
 M = TypeVar("M", bound=BaseModel)
 

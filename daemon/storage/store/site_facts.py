@@ -7,8 +7,8 @@ from typing import Self
 from pydantic import BaseModel
 
 from daemon.config.schema import Config
-from daemon.learning.columns import Span
-from daemon.store.store import Store
+from daemon.storage.store.columns import Span
+from daemon.storage.store.store import Store
 from propagation.site.inputs import DAY_S
 from propagation.site.model import Geometry
 

@@ -19,12 +19,19 @@ from acquisition.clock import EARLIEST_PLAUSIBLE_S, is_plausible
 from daemon.errors import StationError
 from daemon.records import RECORD_TYPES, Gap, Record
 from daemon.records.text import safe_text
-from daemon.store.connections import Connection, is_busy, is_damage, open_for_reading, open_for_writing, open_in_memory
-from daemon.store.files import STORE_FILE as STORE_FILE
-from daemon.store.files import require_store as require_store
-from daemon.store.findings import findings_of
-from daemon.store.screening import keep_refused, screened
-from daemon.store.tables import POSSIBLE_TIMES_S, R, ensure_table, from_row, insert_statement, reason_in, to_row
+from daemon.storage.store.connections import (
+    Connection,
+    is_busy,
+    is_damage,
+    open_for_reading,
+    open_for_writing,
+    open_in_memory,
+)
+from daemon.storage.store.files import STORE_FILE as STORE_FILE
+from daemon.storage.store.files import require_store as require_store
+from daemon.storage.store.problems import findings_of
+from daemon.storage.store.tables import POSSIBLE_TIMES_S, R, ensure_table, from_row, insert_statement, reason_in, to_row
+from daemon.storage.store.validation import keep_refused, screened
 
 SCHEMA_VERSION = 1
 APPLICATION_ID = 0x46464C44  # "FFLD"

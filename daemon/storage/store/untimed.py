@@ -10,7 +10,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 from acquisition.clock import is_plausible
 from daemon.records import RECORD_TYPES, Alert, Baseline, Gap, Record, UpperAir
-from daemon.store.store import LOOP_WAIT_S, STORE_FILE, Store
+from daemon.storage.store.store import LOOP_WAIT_S, STORE_FILE, Store
 
 logger = logging.getLogger(__name__)
 

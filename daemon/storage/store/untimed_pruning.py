@@ -4,10 +4,10 @@ import logging
 import sqlite3
 
 from daemon.errors import StationError
-from daemon.store.gaps import commit_gaps, make_gap
-from daemon.store.pruning import BULK, delete_first, shrink, spare_bytes
-from daemon.store.store import STORE_FILE, Store
-from daemon.store.untimed import UNTIMED_FOLDER
+from daemon.storage.store.gaps import commit_gaps, make_gap
+from daemon.storage.store.pruning import BULK, delete_first, shrink, spare_bytes
+from daemon.storage.store.store import STORE_FILE, Store
+from daemon.storage.store.untimed import UNTIMED_FOLDER
 
 logger = logging.getLogger(__name__)
 

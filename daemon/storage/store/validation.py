@@ -8,8 +8,8 @@ from typing import Any
 
 from daemon.records import Record
 from daemon.records.text import LONGEST_TEXT, safe_text
-from daemon.store.files import size_bytes
-from daemon.store.tables import require_possible_time
+from daemon.storage.store.files import size_bytes
+from daemon.storage.store.tables import require_possible_time
 
 logger = logging.getLogger(__name__)
 

@@ -8,14 +8,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from acquisition.simulated.clock import StationClock
 from acquisition.simulated.faults import Fault, FaultKind, Faults
 from daemon.errors import StationError
-from daemon.publish.destination import RejectedError
-from daemon.publish.publisher import Publisher
+from daemon.outputs.publish.destination import RejectedError
+from daemon.outputs.publish.publisher import Publisher
 from daemon.runtime.outage import DeliveryError
 from daemon.simulation.hardware import install_hardware
 from daemon.simulation.simulation import Simulation
 from daemon.simulation.truth import Truth
-from daemon.store.folder import own_store
-from daemon.store.store import Store
+from daemon.storage.store.folder import own_store
+from daemon.storage.store.store import Store
 from tests.support.lives.site import DELIVERED_KINDS, draw_deviations, make_config
 
 IDLE_STEP_S = 1200.0

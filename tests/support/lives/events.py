@@ -5,8 +5,8 @@ import sqlite3
 from contextlib import suppress
 
 from acquisition.simulated.faults import FaultKind
-from daemon.store.backlog import Backlog
-from daemon.store.folder import CALIBRATION_FILE, MUTE_FILE, is_locked, locked
+from daemon.storage.store.backlog import Backlog
+from daemon.storage.store.folder import CALIBRATION_FILE, MUTE_FILE, is_locked, locked
 
 _HOUR_S, _DAY_S = 3600, 86400
 _GPS_ROLLOVER_S = 1024 * 7 * _DAY_S

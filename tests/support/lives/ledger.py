@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 from typing import NamedTuple
 
-from daemon.archive.shelf import Shelf
+from daemon.storage.archive.index import Shelf
 from tests.support.lives.site import DELIVERED_KINDS
 
 _DAY_S = 86400

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 from unittest.mock import patch
 
-from daemon.link.earshot import Earshot
-from daemon.shot.power import choose_step_db
-from daemon.store.backlog import Backlog
-from daemon.store.saved import Marker
+from daemon.measuring.link.audibility import Earshot
+from daemon.measuring.shot.power import choose_step_db
+from daemon.storage.store.backlog import Backlog
+from daemon.storage.store.saved_state import Marker
 
 
 class Safeguard(NamedTuple):
@@ -42,15 +42,19 @@ def _set_aside_counts_as_delivered(backlog, record_type, undelivered=Backlog.und
 
 SAFEGUARDS = {
     "quiet-ceiling": Safeguard(
-        1, replaced("daemon.shot.sequence.choose_step_db", lambda *arguments: choose_step_db(*arguments[:4]))
+        1, replaced("daemon.measuring.shot.sequence.choose_step_db", lambda *arguments: choose_step_db(*arguments[:4]))
     ),
-    "calibration-hold": Safeguard(1, replaced("daemon.services.calibrator.Marker", _Forgetful)),
+    "calibration-hold": Safeguard(1, replaced("daemon.measuring.calibration.calibrator.Marker", _Forgetful)),
     "fade-out": Safeguard(1, replaced("acquisition.simulated.card.FED_WITHIN_S", math.inf)),
-    "pairing": Safeguard(2, replaced("daemon.shot.excess._is_same_slot", lambda *_: True), needs_link=True),
+    "pairing": Safeguard(2, replaced("daemon.measuring.shot.excess._is_same_slot", lambda *_: True), needs_link=True),
     "retention": Safeguard(3, replaced("daemon.station.Station.expired_before_s", _by_the_clock_alone)),
-    "wrong-times": Safeguard(3, replaced("daemon.services.wrong_times.WrongTimes._withdraw", lambda *_: None)),
-    "set-aside": Safeguard(3, replaced("daemon.store.backlog.Backlog.undelivered", _set_aside_counts_as_delivered)),
-    "shot-under-way": Safeguard(3, replaced("daemon.shot.under_way.ShotUnderWay.note", lambda *_: None)),
-    "audio-watch": Safeguard(4, replaced("daemon.alerting.audio._LONGEST_SILENCE_S", math.inf)),
-    "earshot": Safeguard(5, replaced("daemon.link.earshot.Earshot.during", _only_in_own_shots), needs_link=True),
+    "wrong-times": Safeguard(3, replaced("daemon.measuring.clock.wrong_times.WrongTimes._withdraw", lambda *_: None)),
+    "set-aside": Safeguard(
+        3, replaced("daemon.storage.store.backlog.Backlog.undelivered", _set_aside_counts_as_delivered)
+    ),
+    "shot-under-way": Safeguard(3, replaced("daemon.measuring.shot.in_progress.ShotUnderWay.note", lambda *_: None)),
+    "audio-watch": Safeguard(4, replaced("daemon.station.audio_watch._LONGEST_SILENCE_S", math.inf)),
+    "earshot": Safeguard(
+        5, replaced("daemon.measuring.link.audibility.Earshot.during", _only_in_own_shots), needs_link=True
+    ),
 }
