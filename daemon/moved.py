@@ -73,6 +73,7 @@ MOVED_MODULES: dict[str, str] = {
     "daemon.store.saved": "daemon.storage.store.saved_state",
     "daemon.store.screening": "daemon.storage.store.validation",
     "daemon.weather": "daemon.measuring.weather",
+    "docs.dashboards": "deploy.grafana.generator",  # in a checkout only
 }
 
 # Packages whose modules went to several places. They import as empty packages.
