@@ -26,7 +26,7 @@ bench: .venv/installed-dev
 
 docs: .venv/installed-dev
 	$(BIN)/python -m docs.generate
-	$(BIN)/python -m docs.dashboards
+	$(BIN)/python -m deploy.grafana.generator
 	$(BIN)/python -m benchmarks.conformance
 
 .venv/installed: pyproject.toml constraints.txt

@@ -46,7 +46,7 @@ try_demo() {
     echo -n "  demo, $1: the page after $(($(now_ms) - start_ms)) ms"
     wait_until answers "${url}api/v1/shot" '"status":"measured"'
     echo ", a shot after $(($(now_ms) - start_ms)) ms"
-    for file in "$scratch"/source/daemon/page/static/*; do get "${url}static/${file##*/}" | cmp - "$file"; done
+    for file in "$scratch"/source/daemon/outputs/page/static/*; do get "${url}static/${file##*/}" | cmp - "$file"; done
     answers "${url}static/plotly.min.js" 'plotly.js v'
     wait_until answers "${url}health" ok
     kill "$demo_pid"

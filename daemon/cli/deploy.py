@@ -38,11 +38,15 @@ def deploy(
 
 
 def _shipped() -> dict[Path, bytes]:
-    """Not hidden files: a checkout may hold a .env with passwords."""
+    """Hidden files are left out, because a checkout may hold a .env with passwords. So is Grafana's generator."""
     if not _SOURCE.is_dir():
         raise StationError(f"{_SOURCE} is missing; install farfield from a wheel or from git")
     names = (path.relative_to(_SOURCE) for path in sorted(_SOURCE.rglob("*")) if path.is_file())
-    return {name: (_SOURCE / name).read_bytes() for name in names if not any(part[0] == "." for part in name.parts)}
+    return {
+        name: (_SOURCE / name).read_bytes()
+        for name in names
+        if not any(part[0] == "." for part in name.parts) and not name.is_relative_to("grafana/generator")
+    }
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from docs.dashboards.files import files
+from deploy.grafana.generator.files import files
 from tests.support.grafana import DASHBOARDS, GRAFANA, RULES, panels_of
 from tests.support.servers import program
 

@@ -1,1 +1,1 @@
-"""The source of the dashboards and alert rules in deploy/grafana. `make docs` writes them."""
+"""The source of the dashboards and alert rules in the folders beside this one. `make docs` writes them."""

@@ -1,4 +1,4 @@
-from docs.dashboards.files import files
+from deploy.grafana.generator.files import files
 
 for path, text in files().items():
     path.parent.mkdir(parents=True, exist_ok=True)

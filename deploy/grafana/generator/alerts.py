@@ -4,7 +4,7 @@ from grafana_foundation_sdk.builders import alerting, expr
 from grafana_foundation_sdk.models.alerting import Query as Step
 from grafana_foundation_sdk.models.alerting import RelativeTimeRange
 
-from docs.dashboards.queries import DATA_SOURCE, Query
+from deploy.grafana.generator.queries import DATA_SOURCE, Query
 
 LEAST_FREE_GB = 2  # where a station with the default storage.keep_free_gb raises its own alert
 LONGEST_BACKLOG = 1000

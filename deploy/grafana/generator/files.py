@@ -5,9 +5,9 @@ from pathlib import Path
 
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
-from docs.dashboards import alerts, fleet, health, noise, propagation, weather
+from deploy.grafana.generator import alerts, fleet, health, noise, propagation, weather
 
-GRAFANA = Path(__file__).resolve().parents[2] / "deploy" / "grafana"
+GRAFANA = Path(__file__).resolve().parents[1]
 
 
 def files() -> dict[Path, str]:

@@ -2,11 +2,11 @@
 
 from grafana_foundation_sdk.builders import dashboard, table
 
-from docs.dashboards import panels
-from docs.dashboards.alerts import LEAST_FREE_GB, LONGEST_BACKLOG, MEMORY_DAYS
-from docs.dashboards.health import ALERT_COLUMNS
-from docs.dashboards.panels import Columns, counts, limit, lines, rows, words
-from docs.dashboards.queries import energy_mean, in_view, log, newest, per_step
+from deploy.grafana.generator import panels
+from deploy.grafana.generator.alerts import LEAST_FREE_GB, LONGEST_BACKLOG, MEMORY_DAYS
+from deploy.grafana.generator.health import ALERT_COLUMNS
+from deploy.grafana.generator.panels import Columns, counts, limit, lines, rows, words
+from deploy.grafana.generator.queries import energy_mean, in_view, log, newest, per_step
 
 _STATION: dict[str, object] = {
     "displayName": "Station",

@@ -2,10 +2,10 @@
 
 from grafana_foundation_sdk.builders import dashboard, stat, table, timeseries
 
-from docs.dashboards import panels
-from docs.dashboards.alerts import LEAST_FREE_GB, LONGEST_BACKLOG
-from docs.dashboards.panels import DECIBELS, Columns, dots, limit, lines, rows, tile
-from docs.dashboards.queries import STATION, Query, each, log, newest, per_step
+from deploy.grafana.generator import panels
+from deploy.grafana.generator.alerts import LEAST_FREE_GB, LONGEST_BACKLOG
+from deploy.grafana.generator.panels import DECIBELS, Columns, dots, limit, lines, rows, tile
+from deploy.grafana.generator.queries import STATION, Query, each, log, newest, per_step
 
 ALERT_COLUMNS: Columns = {
     "state": {"displayName": "State", **panels.words({"raised": ("raised", "red"), "cleared": ("cleared", "green")})},

@@ -5,9 +5,19 @@ from grafana_foundation_sdk.models.common import LineInterpolation
 
 from daemon.records import Rollup
 from daemon.storage.store.formats import column_names
-from docs.dashboards import panels
-from docs.dashboards.panels import DECIBELS, MINUTE_MS, PER_CENT, Columns, lines
-from docs.dashboards.queries import CHANNEL, FITTING_PERIOD, STATION, Query, each, energy_mean, in_view, log, per_step
+from deploy.grafana.generator import panels
+from deploy.grafana.generator.panels import DECIBELS, MINUTE_MS, PER_CENT, Columns, lines
+from deploy.grafana.generator.queries import (
+    CHANNEL,
+    FITTING_PERIOD,
+    STATION,
+    Query,
+    each,
+    energy_mean,
+    in_view,
+    log,
+    per_step,
+)
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 
 _ROLLUPS = f"{CHANNEL} AND {FITTING_PERIOD}"

@@ -10,7 +10,7 @@ from grafana_foundation_sdk.models import common as style
 from grafana_foundation_sdk.models import dashboard as model
 from grafana_foundation_sdk.models.heatmap import HeatmapColorMode
 
-from docs.dashboards.queries import DATA_SOURCE, Query, in_view
+from deploy.grafana.generator.queries import DATA_SOURCE, Query, in_view
 
 P = TypeVar("P", timeseries.Panel, table.Panel, stat.Panel, heatmap.Panel)
 

@@ -6,9 +6,9 @@ from grafana_foundation_sdk.builders import dashboard, table, timeseries
 from grafana_foundation_sdk.models.common import VisibilityMode
 
 from daemon.config.prediction import MODEL_NAMES, SITE_MODEL
-from docs.dashboards import panels
-from docs.dashboards.panels import DECIBELS, PER_CENT, Columns, colour, counts, dots, rows, settings
-from docs.dashboards.queries import CHANNEL, STATION, TONE, Query, chosen, each, in_view, log, newest, per_step
+from deploy.grafana.generator import panels
+from deploy.grafana.generator.panels import DECIBELS, PER_CENT, Columns, colour, counts, dots, rows, settings
+from deploy.grafana.generator.queries import CHANNEL, STATION, TONE, Query, chosen, each, in_view, log, newest, per_step
 
 _MODEL_COLOURS = dict(zip(MODEL_NAMES, cycle(["blue", "yellow", "purple", "orange", "super-light-blue", "green"])))
 _STATUS_COLOURS = {"measured": "green", "below_noise": "red"}

@@ -2,8 +2,8 @@
 
 from grafana_foundation_sdk.builders import dashboard, timeseries
 
-from docs.dashboards import panels
-from docs.dashboards.queries import STATION, per_step
+from deploy.grafana.generator import panels
+from deploy.grafana.generator.queries import STATION, per_step
 
 # Title, unit, kind, field, description.
 _SECTIONS = {
