@@ -19,7 +19,7 @@ from dsp.levels.bands import NOMINAL_BANDS_HZ
 from tests.support.commands import json_lines
 from tests.support.stations import small_station, stored
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "roadside.toml"
+EXAMPLE = Path(__file__).parents[4] / "examples" / "roadside.toml"
 START_S = 1_780_293_600
 CALM = {"temperature_c": 20, "relative_humidity_pct": 70, "pressure_hpa": 1013.25, "wind_speed_m_s": 2}
 MAST = {"name": "mast", "model": "vaisala-wxt", "port": "mast", "height_m": 4, "azimuth_deg": 0, "rate_hz": 0.5}

@@ -13,7 +13,7 @@ from daemon.measuring.shot.closed_loop import lowest_sufficient_step_db
 from daemon.measuring.shot.signals import Signals
 from daemon.records import Delay, Direction, Excess, History, Transmission
 from daemon.simulation.simulation import simulating
-from tests.daemon.test_simulated_station import NOON_S, START_S, run, worst_error_db
+from tests.daemon.station.test_simulated_station import NOON_S, START_S, run, worst_error_db
 from tests.support.stations import ARRAY_STATION, SMALL_STATION, small_station, stored
 
 

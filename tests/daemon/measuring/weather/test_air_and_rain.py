@@ -13,9 +13,9 @@ from daemon.records import Alert, Weather
 from daemon.runtime.alerts import Alerts
 from daemon.station.hardware import open_port
 from daemon.station.probes import describe
-from tests.daemon.test_passive import window
-from tests.daemon.test_real_parts import MONITOR_ONLY, replaying
-from tests.daemon.test_weather import NOON_S, instrument
+from tests.daemon.measuring.passive.test_passive import window
+from tests.daemon.measuring.weather.test_weather import NOON_S, instrument
+from tests.daemon.station.test_real_parts import MONITOR_ONLY, replaying
 from tests.support.commands import farfield
 from tests.support.servers import Chrony
 from tests.support.stations import SMALL_STATION, small_station, stored

@@ -19,7 +19,7 @@ from propagation.models import harmonoise
 from tests.support.scenarios import STILL_MEADOW, column, ground_losses_db, output_of, predicted, refusal
 from tests.support.stations import SMALL_STATION
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "models.md").read_text()
+MANUAL = (Path(__file__).parents[4] / "docs" / "models.md").read_text()
 UPWIND, NEUTRAL, DOWNWIND = 3, 13, 23
 SOURCE = "[source]\nsound_power_db = [[1000, 110]]\nevening_db = -3\nnight_db = -10\n"
 FREE_FIELD_DB = 110 - 10 * math.log10(4 * math.pi * 300**2)

@@ -29,7 +29,7 @@ from tests.support.stations import SMALL_STATION, small_station, stored
 
 MARKUP = "<img src=x onerror=alert(1)><b>&amp;</b>"
 TOKEN = "a-token-of-enough-length"
-ROADSIDE = Path(__file__).parents[2] / "examples" / "roadside.toml"
+ROADSIDE = Path(__file__).parents[4] / "examples" / "roadside.toml"
 MONITOR = """
 station = { name = "yard", data_dir = "data" }
 audio = { device = "system", sample_rate_hz = 6000 }
