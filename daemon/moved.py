@@ -21,6 +21,7 @@ MOVED_MODULES: dict[str, str] = {
     "daemon.archive.keeper": "daemon.storage.archive.writer",
     "daemon.archive.recorders": "daemon.measuring.recorders",
     "daemon.archive.shelf": "daemon.storage.archive.index",
+    "daemon.archive.transfer": "daemon.storage.archive.remote_copy",
     "daemon.hardware": "daemon.station.hardware",
     "daemon.learning": "daemon.modelling.learning",
     "daemon.learning.columns": "daemon.storage.store.columns",
