@@ -49,7 +49,7 @@ def steep(degrees):
     return [(path, each) for each in (63, 125, 250, 500, 1000)]
 
 
-def screened(degrees):
+def validated(degrees):
     path = path_of(60, 1, 2, [(0, 0, cases.RIGID)], [(6 / math.tan(math.radians(degrees)), 5)])
     return [(path, each) for each in np.geomspace(200, 2000, 21)]
 
@@ -73,7 +73,7 @@ def report_limits():
     """In still air, to either side of each limit of `propagation.wave.validity`."""
     for name, chosen, values, reference_db in [
         ("Degrees at the ground", steep, (45, 60, 70, 80), exact.complex_images_db),
-        ("Degrees over a barrier", screened, (30, 45, 60, 75), exact.rigid_screen_db),
+        ("Degrees over a barrier", validated, (30, 45, 60, 75), exact.rigid_screen_db),
         ("Degrees between a ridge's slopes", ridged, (15, 30, 45, 60), exact.boundary_elements_db),
         ("Wavelengths from source to receiver", near, (4, 2, 1, 0.5), exact.complex_images_db),
     ]:

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from types import ModuleType
 
 # From the old name to today's. A package takes its modules with it, apart from those that have their own line.
-MOVED_MODULES: dict[str, str] = {
+MOVED_MODULES = {
     "daemon.alerting": "daemon.outputs.alerting",
     "daemon.alerting.audio": "daemon.station.audio_watch",
     "daemon.alerting.courier": "daemon.outputs.alerting.sender",
@@ -81,7 +81,25 @@ MOVED_MODULES: dict[str, str] = {
 DISSOLVED_PACKAGES = ("daemon.services",)
 
 # For a renamed module: the old and the new names of its classes and functions.
-RENAMED: dict[str, dict[str, str]] = {}
+RENAMED = {
+    "daemon.measuring.link.endpoints": {
+        "LinkEnd": "Endpoint",
+        "ReceiverEnd": "ReceiverEndpoint",
+        "SourceEnd": "SourceEndpoint",
+    },
+    "daemon.measuring.link.messages": {
+        "BadLetterError": "BadMessageError",
+        "Letter": "LinkMessage",
+        "Mailbox": "Transport",
+        "read_letter": "read_message",
+    },
+    "daemon.measuring.link.transport": {"MqttMailbox": "MqttTransport"},
+    "daemon.measuring.passive.band_levels": {"Heard": "BandLevels"},
+    "daemon.modelling.learning.live_prediction": {"Follower": "LivePredictor"},
+    "daemon.storage.archive.index": {"Shelf": "ArchiveIndex", "Shelved": "IndexedItem"},
+    "daemon.storage.archive.remote_copy": {"FarEnd": "RemoteArchive", "far_end": "remote_archive"},
+    "daemon.storage.archive.writer": {"Keeper": "ArchiveWriter"},
+}
 
 
 def current_name(name: str) -> str | None:

@@ -18,7 +18,7 @@ from benchmarks.weather import frames
 from daemon.config.loading import load_config
 from daemon.records import Excess, Gap, Level, Prediction
 from daemon.simulation.simulation import DEMO_SITE
-from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.index import ArchiveIndex
 from daemon.storage.store.store import STORE_FILE, Store
 from tests.support.commands import started
 from tests.support.servers import Jack, wait_for
@@ -134,7 +134,7 @@ def run(folder, minutes=20):
     print(log.getvalue(), end="")
     for name, megabytes in zip(["the store", *relays], daily_mb, strict=True):
         print(f"{name}: {megabytes:.0f} MB a day")
-    items = Shelf(folder / "data").items()
+    items = ArchiveIndex(folder / "data").items()
     for kind in sorted({item.name.parts[0] for item in items}):
         sizes_mb = [item.size_bytes / 1e6 for item in items if item.name.parts[0] == kind]
         print(f"archive of {kind}: {len(sizes_mb)} items, {sum(sizes_mb):.2f} MB, the largest {max(sizes_mb):.2f} MB")

@@ -13,7 +13,7 @@ from daemon.outputs.alerting.notifier import Notifier
 from daemon.outputs.publish.registry import publishing
 from daemon.records import Alert, Prediction, Transmission
 from daemon.simulation.simulation import DEMO_SITE, simulating
-from daemon.storage.archive.transfer import Transfer
+from daemon.storage.archive.remote_copy import Transfer
 from tests.support.inboxes import MailServer, Webhook
 from tests.support.publishing import influx_1, mqtt
 from tests.support.stations import stored

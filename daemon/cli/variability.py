@@ -66,7 +66,7 @@ def _print_screenings(days: "list[tuple[str, date, Screening]]") -> None:
     from daemon.modelling.learning.variability import screening_rows
 
     if not days:
-        print("\nNo meter was screened: that takes six daytime hours of levels on one day.")
+        print("\nNo meter was validated: that takes six daytime hours of levels on one day.")
         return
     print("\nStandard deviation of the daytime LAeq, dB; the median of the days.\n")
     print_table(["channel", "days", "LAeq", "of minutes", "of hours", "suspect days"], screening_rows(days))

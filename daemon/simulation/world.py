@@ -24,17 +24,17 @@ from daemon.runtime.workers import SHORTEST_TIMEOUT_S, InlineWorker, ProcessWork
 from daemon.simulation.hardware import connection_of, install_hardware
 from daemon.simulation.truth import Truth
 from daemon.station import Devices
-from daemon.storage.archive.index import Shelf
-from daemon.storage.archive.writer import Keeper
+from daemon.storage.archive.index import ArchiveIndex
+from daemon.storage.archive.writer import ArchiveWriter
 from daemon.storage.store.folder import is_muted
 from propagation.air import Air
 
 
-class SimulatedMailbox:
+class SimulatedTransport:
     """Letters go nowhere until it has a `peer`."""
 
     def __init__(self, clock: StationClock | None = None) -> None:
-        self.peer: SimulatedMailbox | None = None
+        self.peer: SimulatedTransport | None = None
         self.arrived: list[Arrived] = []
         self._clock = clock
 
@@ -66,9 +66,11 @@ class World:
         self.hardware = hardware = install_hardware(config, data_dir)
         deviations, self._seed = hardware.deviations, seed
         self.clock = station_clock or StationClock(clock, faults, deviations.clock_ahead_s, deviations.clock_drift_ppm)
-        self.shelf, self.mailbox = Shelf(data_dir), SimulatedMailbox(self.clock)
+        self.shelf, self.mailbox = ArchiveIndex(data_dir), SimulatedTransport(self.clock)
         self.expired_before_s: Callable[[float], float | None] = lambda _: None  # until a station runs here
-        self.keeper = Keeper(config, self.shelf, self._free_bytes, self.clock, lambda days: self.expired_before_s(days))
+        self.keeper = ArchiveWriter(
+            config, self.shelf, self._free_bytes, self.clock, lambda days: self.expired_before_s(days)
+        )
         self.atmosphere = atmosphere = Atmosphere(seed, hardware.utc_offset_s)
         self._site = site = replace(hardware.site, sample_rate_hz=config.audio.sample_rate_hz)
         self.path = None
@@ -151,3 +153,6 @@ class World:
 def _absorption_db_per_m(weather: TrueWeather, frequency_hz: float) -> float:
     air = Air(weather.temperature_c, weather.relative_humidity_pct, weather.pressure_hpa)
     return air.absorption_db_per_m(frequency_hz)
+
+
+SimulatedMailbox = SimulatedTransport  # its released name

@@ -17,7 +17,7 @@ from acquisition.ports.serial_port import ControlLine, PortSettings, SerialPort
 from acquisition.upper_air.folder import WatchedFolder
 from daemon.config.schema import Config
 from daemon.config.weather import InstrumentConfig, UpperAirConfig
-from daemon.measuring.link.messages import Mailbox
+from daemon.measuring.link.messages import Transport
 from daemon.measuring.shot.signals import Signals
 from daemon.measuring.weather.upper_air import upper_air_record
 from daemon.runtime.workers import SHORTEST_TIMEOUT_S, ProcessWorker
@@ -56,7 +56,9 @@ def free_bytes(data_dir: Path) -> int:
     return shutil.disk_usage(data_dir).free
 
 
-def open_devices(config: Config, signals: Signals, archive: Callable[[Item], None], mailbox: Mailbox | None) -> Devices:
+def open_devices(
+    config: Config, signals: Signals, archive: Callable[[Item], None], mailbox: Transport | None
+) -> Devices:
     """A device that is absent is no error here: its driver keeps trying, and the station raises an alert."""
     upper_air = config.weather.upper_air
     return Devices(

@@ -11,7 +11,7 @@ from functools import partial
 from acquisition.clock import SystemClock
 from daemon.config.schema import Config
 from daemon.errors import StationError
-from daemon.measuring.link.transport import MqttMailbox
+from daemon.measuring.link.transport import MqttTransport
 from daemon.measuring.shot.signals import Signals
 from daemon.outputs.alerting.notifier import Notifier
 from daemon.outputs.alerting.unstored import RemadeAfterStandIn, WithUnstoredAlerts
@@ -27,9 +27,9 @@ from daemon.runtime.workers import ProcessWorker
 from daemon.station.hardware import free_bytes, open_devices
 from daemon.station.loop import Devices, Station
 from daemon.station.stalls import StallWatch
-from daemon.storage.archive.index import Shelf
-from daemon.storage.archive.transfer import Transfer
-from daemon.storage.archive.writer import Keeper
+from daemon.storage.archive.index import ArchiveIndex
+from daemon.storage.archive.remote_copy import Transfer
+from daemon.storage.archive.writer import ArchiveWriter
 from daemon.storage.jobs import Job, JobThread, running
 from daemon.storage.store.committer import unwritable_message
 from daemon.storage.store.connections import is_store_fault
@@ -55,11 +55,11 @@ class LiveStation:
         self._station: Station | None = None
         self._store: Store | None = None
         self._opening_alerts: list[Alert] = []
-        shelf = Shelf(config.station.data_dir)
-        self._keeper = Keeper(
+        shelf = ArchiveIndex(config.station.data_dir)
+        self._keeper = ArchiveWriter(
             config, shelf, partial(free_bytes, config.station.data_dir), clock, self._expired_before_s
         )
-        self._mailbox = MqttMailbox(config) if config.link else None
+        self._mailbox = MqttTransport(config) if config.link else None
         self._watch = StallWatch()
         self._watch_thread = self._thread(self._watch)
         self._threads = [self._watch_thread]

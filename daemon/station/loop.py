@@ -17,9 +17,9 @@ from daemon.measuring.activity import ActivityLog
 from daemon.measuring.calibration.calibrator import CalibratorWatch
 from daemon.measuring.clock.trusted_time import TrustedTime
 from daemon.measuring.clock.wrong_times import WrongTimes
-from daemon.measuring.link.audibility import Earshot
-from daemon.measuring.link.endpoints import LinkEnd, ReceiverEnd, SourceEnd
-from daemon.measuring.link.messages import Mailbox
+from daemon.measuring.link.audibility import SourceAudibility
+from daemon.measuring.link.endpoints import Endpoint, ReceiverEndpoint, SourceEndpoint
+from daemon.measuring.link.messages import Transport
 from daemon.measuring.noise.levels import LevelService
 from daemon.measuring.noise.limits import LevelLimits
 from daemon.measuring.passive.service import PassiveService
@@ -63,7 +63,7 @@ class Devices:
     archive: Callable[[Item], None]
     free_bytes: Callable[[], int]
     ascents: AscentSource | None = None
-    mailbox: Mailbox | None = None
+    mailbox: Transport | None = None
     expects_audio: Callable[[], bool] = lambda: True  # A simulation may skip it.
 
 
@@ -85,7 +85,7 @@ class Station:
             store, clock, alerts, calibrators, self._is_held, time if role == "source" else None
         )
         self._raw_weather = RawWeather(config, devices.archive)
-        activity = ActivityLog(Earshot(config, store, time).during if role == "receiver" else None)
+        activity = ActivityLog(SourceAudibility(config, store, time).during if role == "receiver" else None)
         checks, ports = Checks(config, store, alerts), self._recorded_ports()
 
         supervise = self._supervise
@@ -216,12 +216,12 @@ class Station:
                 ports[each.name] = RecordedPort(ports[each.name], each.name, self._raw_weather)
         return ports
 
-    def _link_end(self, results: Results) -> LinkEnd:
+    def _link_end(self, results: Results) -> Endpoint:
         assert self._devices.mailbox
         common = self._config, self._devices.mailbox, self._store, self.alerts, self._devices.clock
         if self._config.loudspeaker:
-            return SourceEnd(*common, self.time)
-        return ReceiverEnd(*common, results.complete_stored, self._wants_silence, self.time)
+            return SourceEndpoint(*common, self.time)
+        return ReceiverEndpoint(*common, results.complete_stored, self._wants_silence, self.time)
 
     def _wants_silence(self) -> bool:
         return self._interlock.operators_reason() is not None

@@ -34,7 +34,7 @@ from daemon.redaction import redacted
 from daemon.runtime.broker import Broker, topic
 from daemon.runtime.outage import DeliveryError
 from daemon.station.hardware import card_settings, open_port, open_switch
-from daemon.storage.archive.transfer import far_end
+from daemon.storage.archive.remote_copy import remote_archive
 from daemon.storage.store.folder import check_store, is_in_use
 
 _LISTEN_S = 12.0
@@ -211,7 +211,7 @@ def _probe_notify(section: NotifyConfig) -> str:
 
 
 def _probe_far_end(config: Config) -> str:
-    far_end(config).probe()
+    remote_archive(config).probe()
     return "reached"
 
 

@@ -36,7 +36,7 @@ class StallWatch:
         self._stepped_s, self._allowed_s = time.monotonic(), _START_S if starting else LOOP_STALLED_AFTER_S
 
     def step(self, store: Store, alerts: Alerts) -> float:
-        store.findings.collect_from_children()
+        store.problems.collect_from_children()
         stalls = dict(self._stalls())
         for subject, message in stalls.items():
             alerts.set("stalled", subject, message)

@@ -4,10 +4,10 @@ import numpy as np
 
 from acquisition.simulated.clock import SimulatedClock
 from daemon.runtime.alerts import Alerts
-from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.index import ArchiveIndex
 from daemon.storage.archive.items import Item
-from daemon.storage.archive.transfer import Transfer
-from daemon.storage.archive.writer import Keeper
+from daemon.storage.archive.remote_copy import Transfer
+from daemon.storage.archive.writer import ArchiveWriter
 from daemon.storage.jobs import InlineJob
 from daemon.storage.store.store import Store
 from tests.support.servers import Server, program
@@ -39,8 +39,8 @@ class Room:
     def __init__(self, folder, **changes):
         self.config, self.size_bytes = small_station(**changes), 10**12
         self.store, self.clock = Store(folder / "farfield.sqlite3", "small", durable=False), SimulatedClock(NOON_S)
-        self.alerts, self.shelf = Alerts(self.store, self.clock), Shelf(folder)
-        self.keeper = Keeper(self.config, self.shelf, self.free_bytes, self.clock)
+        self.alerts, self.shelf = Alerts(self.store, self.clock), ArchiveIndex(folder)
+        self.keeper = ArchiveWriter(self.config, self.shelf, self.free_bytes, self.clock)
         self._job = InlineJob(self.keeper, self.store, self.alerts, self.clock)
 
     def free_bytes(self):

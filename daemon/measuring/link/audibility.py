@@ -6,7 +6,7 @@ from daemon.records import Activity, Reception, Transmission
 from daemon.storage.store.store import Store
 
 
-class Earshot:
+class SourceAudibility:
     """Each slot counts, widened by what both clocks may be off. If the time is not trusted, every moment counts."""
 
     def __init__(self, config: Config, store: Store, time: TrustedTime) -> None:

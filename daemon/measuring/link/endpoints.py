@@ -16,9 +16,9 @@ from daemon.measuring.link.messages import (
     MOST_WANTED,
     UNUSABLE,
     Arrived,
-    BadLetterError,
-    Letter,
-    Mailbox,
+    BadMessageError,
+    LinkMessage,
+    Transport,
     read_what_is_usable,
     stand_in,
     unfit_to_send,
@@ -35,11 +35,11 @@ _GREET_EVERY_S = 60.0
 _HOLD_FILE = "link-hold"
 
 
-class LinkEnd(ABC):
+class Endpoint(ABC):
     def __init__(
         self,
         config: Config,
-        mailbox: Mailbox,
+        mailbox: Transport,
         store: Store,
         alerts: Alerts,
         clock: Clock,
@@ -50,7 +50,7 @@ class LinkEnd(ABC):
         self._link, self._mailbox, self._store, self._alerts = config.link, mailbox, store, alerts
         self._version, self._patience_s = schedule_version(config), config.alerts.peer_silent_after_s
         self._since_heard, self._since_posted = Stopwatch(clock), Stopwatch(clock)
-        self._posted: Letter | None = None
+        self._posted: LinkMessage | None = None
 
     @property
     def held(self) -> bool:
@@ -66,7 +66,7 @@ class LinkEnd(ABC):
         for arrived in self._mailbox.take():
             try:
                 self._receive(read_what_is_usable(arrived.payload), arrived)
-            except BadLetterError as error:
+            except BadMessageError as error:
                 message = f"A message from {peer} was refused: {error}. Check who may write to its topic."
                 self._alerts.set("link_message", peer, message)
         if self._since_heard.elapsed_s > self._patience_s:
@@ -80,10 +80,10 @@ class LinkEnd(ABC):
             stamped = letter.model_copy(update={"time_s": self._time.claimed_s()})
             self._mailbox.post(stamped.model_dump_json(exclude_none=True).encode())
 
-    def _receive(self, letter: Letter, arrived: Arrived) -> None:
+    def _receive(self, letter: LinkMessage, arrived: Arrived) -> None:
         peer = self._link.peer
         if letter.role == self._link.role:
-            raise BadLetterError(f"it is a {letter.role} too")
+            raise BadMessageError(f"it is a {letter.role} too")
         self._alerts.clear("link_message", peer)
         if arrived.fresh:
             self._since_heard.reset()
@@ -99,25 +99,25 @@ class LinkEnd(ABC):
         self._read(letter)
 
     @abstractmethod
-    def _read(self, letter: Letter) -> None: ...
+    def _read(self, letter: LinkMessage) -> None: ...
 
     @abstractmethod
-    def _compose(self) -> Letter: ...
+    def _compose(self) -> LinkMessage: ...
 
 
-class SourceEnd(LinkEnd):
+class SourceEndpoint(Endpoint):
     def __init__(
         self,
         config: Config,
-        mailbox: Mailbox,
+        mailbox: Transport,
         store: Store,
         alerts: Alerts,
         clock: Clock,
         time: TrustedTime | None = None,
     ) -> None:
         super().__init__(config, mailbox, store, alerts, clock, time)
-        self._theirs: Letter | None = None
-        self._answer: tuple[int, Letter] | None = None  # and the id of the last transmission when it was made
+        self._theirs: LinkMessage | None = None
+        self._answer: tuple[int, LinkMessage] | None = None  # and the id of the last transmission when it was made
         self._hold = Marker(store.path.parent / _HOLD_FILE)
         self._asked_to_hold = self._hold.is_set
 
@@ -130,16 +130,16 @@ class SourceEnd(LinkEnd):
         super().step()
         self._hold.set(self.held)
 
-    def _read(self, letter: Letter) -> None:
+    def _read(self, letter: LinkMessage) -> None:
         self._theirs, self._answer, self._asked_to_hold = letter, None, letter.hold
 
-    def _compose(self) -> Letter:
+    def _compose(self) -> LinkMessage:
         last_id = self._store.last_id(Transmission)
         if self._answer is None or self._answer[0] != last_id:
             self._answer = last_id, self._look_up(self._theirs.wanted if self._theirs else ())
         return self._answer[1]
 
-    def _look_up(self, wanted: tuple[float, ...]) -> Letter:
+    def _look_up(self, wanted: tuple[float, ...]) -> LinkMessage:
         last = self._store.last(Transmission)
         found: list[Transmission] = []
         unknown, room_bytes = [], LARGEST_LETTER_BYTES // 2
@@ -151,7 +151,9 @@ class SourceEnd(LinkEnd):
             found += records
             if not records and last and slot_s < last.time_s:
                 unknown.append(slot_s)
-        return Letter(role="source", schedule_version=self._version, transmissions=tuple(found), unknown=tuple(unknown))
+        return LinkMessage(
+            role="source", schedule_version=self._version, transmissions=tuple(found), unknown=tuple(unknown)
+        )
 
 
 def _fit_to_send(record: Transmission) -> Transmission:
@@ -162,13 +164,13 @@ def _fit_to_send(record: Transmission) -> Transmission:
     return stand_in(record.time_s, problem) if problem else record
 
 
-class ReceiverEnd(LinkEnd):
+class ReceiverEndpoint(Endpoint):
     """`complete` gets each transmission once, and stages its results beside it, so that both are stored or neither."""
 
     def __init__(
         self,
         config: Config,
-        mailbox: Mailbox,
+        mailbox: Transport,
         store: Store,
         alerts: Alerts,
         clock: Clock,
@@ -210,17 +212,17 @@ class ReceiverEnd(LinkEnd):
         elif sent.status == "sent":
             self._alerts.clear("link_record", self._link.peer, "A later shot was completed")
 
-    def _read(self, letter: Letter) -> None:
+    def _read(self, letter: LinkMessage) -> None:
         reason = "the source has no record of this slot"
         unknown = (Transmission(time_s=slot_s, status="skipped", reason=reason) for slot_s in letter.unknown)
         self._answered |= {
             each.time_s: each for each in (*unknown, *letter.transmissions) if each.time_s in self._wanted
         }
 
-    def _compose(self) -> Letter:
+    def _compose(self) -> LinkMessage:
         # While answers are being worked through, the question stays as it is.
         wanted = self._posted.wanted if self._answered and self._posted else sorted(self._wanted, reverse=True)
-        return Letter(
+        return LinkMessage(
             role="receiver",
             schedule_version=self._version,
             hold=self._wants_silence(),

@@ -14,11 +14,11 @@ MOST_WANTED, MOST_ANSWERED = 500, 20
 Slots = Annotated[tuple[float, ...], Field(max_length=MOST_WANTED)]
 
 
-class BadLetterError(Exception):
+class BadMessageError(Exception):
     """The message is no letter, for the reason given. The reason quotes nothing of it."""
 
 
-class Letter(BaseModel):
+class LinkMessage(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, strict=True)
 
     format: Literal[1] = 1
@@ -55,34 +55,34 @@ def stand_in(slot_s: float, problem: str) -> Transmission:
     return Transmission(time_s=slot_s, status="aborted", reason=f"{UNUSABLE}: {problem}")
 
 
-def read_letter(payload: bytes) -> Letter:
+def read_message(payload: bytes) -> LinkMessage:
     if len(payload) > LARGEST_LETTER_BYTES:
-        raise BadLetterError(f"it is over {LARGEST_LETTER_BYTES} bytes")
+        raise BadMessageError(f"it is over {LARGEST_LETTER_BYTES} bytes")
     try:
-        return Letter.model_validate_json(payload, extra="ignore")  # The other end may have a later release.
+        return LinkMessage.model_validate_json(payload, extra="ignore")  # The other end may have a later release.
     except ValidationError as error:
         problem = error.errors()[0]
-        raise BadLetterError(problem["msg"] if problem["type"] == "value_error" else problem["type"]) from None
+        raise BadMessageError(problem["msg"] if problem["type"] == "value_error" else problem["type"]) from None
 
 
-def read_what_is_usable(payload: bytes) -> Letter:
-    """Like `read_letter`, but a bad transmission is replaced by a stand-in, and costs no other."""
+def read_what_is_usable(payload: bytes) -> LinkMessage:
+    """Like `read_message`, but a bad transmission is replaced by a stand-in, and costs no other."""
     try:
-        return read_letter(payload)
-    except BadLetterError as error:
+        return read_message(payload)
+    except BadMessageError as error:
         try:
             fields = json.loads(payload[:LARGEST_LETTER_BYTES])
             items = fields.pop("transmissions")[:MOST_ANSWERED]
             transmissions = tuple(_usable(fields, item) for item in items)
-            return read_letter(json.dumps(fields).encode()).model_copy(update={"transmissions": transmissions})
+            return read_message(json.dumps(fields).encode()).model_copy(update={"transmissions": transmissions})
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             raise error from None
 
 
 def _usable(fields: dict[str, Any], item: Any) -> Transmission:
     try:
-        return read_letter(json.dumps(fields | {"transmissions": [item]}).encode()).transmissions[0]
-    except BadLetterError as error:
+        return read_message(json.dumps(fields | {"transmissions": [item]}).encode()).transmissions[0]
+    except BadMessageError as error:
         return stand_in(item["time_s"], str(error))
 
 
@@ -92,7 +92,7 @@ class Arrived(NamedTuple):
     time_s: float | None = None  # by our own clock
 
 
-class Mailbox(Protocol):
+class Transport(Protocol):
     """No method waits."""
 
     def post(self, payload: bytes) -> None:

@@ -14,7 +14,7 @@ from daemon.storage.store.store import Store
 _IDLE_S = 0.25
 
 
-class MqttMailbox:
+class MqttTransport:
     """A mailbox for the station, and a job for a thread."""
 
     name = "link"

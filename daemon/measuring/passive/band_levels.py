@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Heard:
+class BandLevels:
     """`squares` is (intervals, bands). It holds only the intervals that count, which begin at `times_s`."""
 
     times_s: Floats
@@ -58,11 +58,11 @@ class Heard:
     def means(self) -> Floats:
         return np.asarray(self.squares.sum(axis=0) / max(1, len(self.squares)))
 
-    def during(self, other: "Heard") -> "Heard":
+    def during(self, other: "BandLevels") -> "BandLevels":
         """Only what was heard at the same time cancels the changes of the source."""
         shared = np.isin(self.times_s, other.times_s)
         flags = self.clipped, self.failed, self.calibrator
-        return Heard(self.times_s[shared], self.squares[shared], self.interval_s, *flags)
+        return BandLevels(self.times_s[shared], self.squares[shared], self.interval_s, *flags)
 
     def in_parts(self, count: int) -> Floats:
         """The means of this many stretches, or of each interval if those are fewer."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from daemon.measuring.passive.band_levels import Floats, Heard, decibels
+from daemon.measuring.passive.band_levels import BandLevels, Floats, decibels
 from daemon.records import ExcessStatus
 
 _PARTS = 10
@@ -41,7 +41,7 @@ class Band:
     uncertainty_db: float | None = None
 
 
-def signals(heard: Heard, stated: Floats | None, margin_db: float) -> Iterator[Signal]:
+def signals(heard: BandLevels, stated: Floats | None, margin_db: float) -> Iterator[Signal]:
     """A stated background is taken off. Without one, the quietest seconds tell only how loud it can be at most."""
     margin, parts = 10 ** (margin_db / 10), heard.in_parts(_PARTS)
     lulls = heard.in_parts(round(heard.duration_s / _LULL_S)).min(axis=0)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
-from daemon.measuring.passive.band_levels import Floats, Heard, a_weighted_db, stated_squares
+from daemon.measuring.passive.band_levels import BandLevels, Floats, a_weighted_db, stated_squares
 from daemon.records import ExcessStatus, ShotWeather
 from dsp.decibels import mean_square
 from propagation.weather.stability import wind_at_m_s
@@ -32,14 +32,14 @@ class Gates:
     def background(self, microphone: MicrophoneConfig) -> Floats | None:
         return stated_squares(microphone.background_db or self._rules.background_db, self._spectrum)
 
-    def closed(self, receiver: MicrophoneConfig, heard: Mapping[str, Heard], weather: ShotWeather) -> Gate | None:
+    def closed(self, receiver: MicrophoneConfig, heard: Mapping[str, BandLevels], weather: ShotWeather) -> Gate | None:
         """The first that holds for all bands."""
         for microphone in (receiver, self._reference, *self._watchers):
             if gate := self._microphone(microphone, heard[microphone.name].during(heard[receiver.name])):
                 return gate
         return self._weather(receiver, weather)
 
-    def weak_source(self, near: Heard, far: Heard, spreading_db: float) -> Gate | None:
+    def weak_source(self, near: BandLevels, far: BandLevels, spreading_db: float) -> Gate | None:
         near_db, far_db = (a_weighted_db(each.means, self._spectrum) or 0.0 for each in (near, far))
         if near_db < (self._rules.least_reference_db or 0):
             return Gate("weak_source", f"the reference reads only {near_db:.1f} dB(A)")
@@ -48,14 +48,14 @@ class Gates:
             return Gate("weak_source", "the reference hears hardly more than the receiver")
         return None
 
-    def interfered(self, own: Heard, heard: Mapping[str, Heard]) -> NDArray[np.bool_]:
+    def interfered(self, own: BandLevels, heard: Mapping[str, BandLevels]) -> NDArray[np.bool_]:
         """For each band, whether the interferers may be heard at a microphone."""
         arriving = np.zeros(len(own.means))
         for watcher in self._watchers:
             arriving += heard[watcher.name].during(own).means / mean_square(watcher.interference_loss_db)
         return arriving * mean_square(self._rules.interference_margin_db) > own.means
 
-    def _microphone(self, microphone: MicrophoneConfig, heard: Heard) -> Gate | None:
+    def _microphone(self, microphone: MicrophoneConfig, heard: BandLevels) -> Gate | None:
         name, background = microphone.name, self.background(microphone)
         coverage_pct = 100 * heard.duration_s / self._config.weather.period_s
         if heard.calibrator:

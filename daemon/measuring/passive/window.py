@@ -7,7 +7,7 @@ import numpy as np
 
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
-from daemon.measuring.passive.band_levels import Heard, a_weighted_db, a_weights, decibels
+from daemon.measuring.passive.band_levels import BandLevels, a_weighted_db, a_weights, decibels
 from daemon.measuring.passive.bands import Band, compare, signals
 from daemon.measuring.passive.gates import Gate, Gates
 from daemon.records import Excess, Level, Loss, ShotWeather
@@ -34,7 +34,7 @@ class WindowAnalysis:
     def results(self, levels: Sequence[Level], weather: ShotWeather) -> list[Excess | Loss]:
         """`levels` are those of all microphones, and `weather` has the time at which the window began."""
         heard = {
-            microphone.name: Heard.of(
+            microphone.name: BandLevels.of(
                 [each for each in levels if each.channel == microphone.name],
                 self._spectrum,
                 self._config.levels.interval_s,
@@ -44,7 +44,7 @@ class WindowAnalysis:
         return [record for each in self._config.receivers for record in self._records(each, heard, weather)]
 
     def _records(
-        self, receiver: MicrophoneConfig, heard: Mapping[str, Heard], weather: ShotWeather
+        self, receiver: MicrophoneConfig, heard: Mapping[str, BandLevels], weather: ShotWeather
     ) -> Iterator[Excess | Loss]:
         near = heard[self._reference.name].during(heard[receiver.name])
         far = heard[receiver.name].during(near)
@@ -81,7 +81,9 @@ class WindowAnalysis:
             reference_laeq_db=a_weighted_db(near.means, self._spectrum),
         )
 
-    def _bands(self, receiver: MicrophoneConfig, near: Heard, far: Heard, heard: Mapping[str, Heard]) -> list[Band]:
+    def _bands(
+        self, receiver: MicrophoneConfig, near: BandLevels, far: BandLevels, heard: Mapping[str, BandLevels]
+    ) -> list[Band]:
         at_reference = signals(near, self._gates.background(self._reference), self._margin_db)
         at_receiver = signals(far, self._gates.background(receiver), self._margin_db)
         distance_m = self._config.distance_m(receiver)
@@ -94,7 +96,7 @@ class WindowAnalysis:
             ]
         return bands
 
-    def _broadband(self, bands: Sequence[Band], near: Heard, far: Heard) -> tuple[Gate | None, float | None]:
+    def _broadband(self, bands: Sequence[Band], near: BandLevels, far: BandLevels) -> tuple[Gate | None, float | None]:
         """The A-weighted loss is that of the summed spectra. It takes the status of the bands that matter."""
         weights = a_weights(self._spectrum)
         shares = np.maximum(*(each.means * weights / (each.means @ weights) for each in (near, far)))

@@ -12,7 +12,7 @@ from daemon.storage.store.files import sync_folder
 _FILE = "shot-under-way.json"
 
 
-class ShotUnderWay:
+class ShotInProgress:
     """A disk that cannot be written is reported elsewhere, and stops the shots."""
 
     def __init__(self, data_dir: Path) -> None:

@@ -8,7 +8,7 @@ from acquisition.audio.card import AudioBlock
 from acquisition.clock import Clock, uptime
 from acquisition.errors import AcquisitionError
 from daemon.measuring.clock.trusted_time import SMALLEST_STEP_S
-from daemon.measuring.shot.in_progress import ShotUnderWay
+from daemon.measuring.shot.in_progress import ShotInProgress
 from daemon.measuring.shot.interlock import SILENCING_ALERTS, Interlock
 from daemon.measuring.shot.sequence import Rig, Shot, ShotAbortedError, unused_slot
 from daemon.records import Reception, Transmission
@@ -31,7 +31,7 @@ class Scheduler:
         self.next_slot_s = self._slot_after(clock.now_s() + self._timeline.ARMING_S)
         recent = rig.store.latest(Transmission, rig.config.alerts.missed_shots) if rig.config.loudspeaker else []
         self._missed = next((index for index, each in enumerate(recent) if each.status == "sent"), len(recent))
-        self._under_way = ShotUnderWay(rig.store.path.parent)
+        self._under_way = ShotInProgress(rig.store.path.parent)
         self._recall_last_shot()
 
     @property

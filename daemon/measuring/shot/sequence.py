@@ -20,7 +20,7 @@ from daemon.measuring.shot.checks import Checks, may_be_too_loud
 from daemon.measuring.shot.closed_loop import ToneKey, lowest_sufficient_step_db, recent_shots
 from daemon.measuring.shot.emission import emitted_powers
 from daemon.measuring.shot.history import HistoryRecorder
-from daemon.measuring.shot.in_progress import ShotUnderWay
+from daemon.measuring.shot.in_progress import ShotInProgress
 from daemon.measuring.shot.power import choose_step_db
 from daemon.measuring.shot.reception import hear_sweeps, heard_tones, reception_fields
 from daemon.measuring.shot.results import Results
@@ -80,7 +80,7 @@ def _listening_fields(rig: Rig) -> dict[str, Any]:
 
 
 class Shot:
-    def __init__(self, rig: Rig, slot_s: float, under_way: ShotUnderWay | None = None) -> None:
+    def __init__(self, rig: Rig, slot_s: float, under_way: ShotInProgress | None = None) -> None:
         self.slot_s, self._under_way = slot_s, under_way
         self._rig, self._config, self._timeline = rig, rig.config, rig.config.timeline
         self._capture = Capture(rig.config, slot_s)

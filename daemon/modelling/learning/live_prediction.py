@@ -22,7 +22,7 @@ _LOOK_FOR_BASE_S = 5
 _INSTANT_S = 0.001
 
 
-class Follower:
+class LivePredictor:
     """`done_id` is the last `excess` record that has had its turn, and so may be learned from.
 
     It is not saved. The predictions tell it, so no restart can skip a shot or predict one twice.

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from acquisition.clock import Clock
 from daemon.config.schema import Config
-from daemon.modelling.learning.live_prediction import ALERT, Follower
+from daemon.modelling.learning.live_prediction import ALERT, LivePredictor
 from daemon.modelling.learning.observations import SITE
 from daemon.modelling.learning.scoreboard import score_records
 from daemon.modelling.learning.training import Training, fit_record
@@ -33,7 +33,7 @@ class LearningService:
         self._settings, self._facts = config.site_model, SiteFacts.of(config)
         self._channels = [microphone.name for microphone in config.receivers]
         self._facts.save(store)
-        self._follower = Follower(config, self._facts, store, alerts, clock)
+        self._follower = LivePredictor(config, self._facts, store, alerts, clock)
         self._chores = [self._every("scoreboard", self._settings.scoreboard_interval_h, Score, self._score)]
         if self._settings.refit and SITE in config.prediction.models:
             self._chores.append(self._every("fit", self._settings.refit_interval_h, Fit, self._refit))

@@ -12,7 +12,7 @@ from acquisition.clock import Clock
 from daemon.config.alerts import NotifyConfig
 from daemon.config.schema import Config
 from daemon.outputs.alerting.episodes import Episodes, Message
-from daemon.outputs.alerting.sender import Courier
+from daemon.outputs.alerting.sender import Sender
 from daemon.records import Alert
 from daemon.runtime.alerts import Alerts, raised_alerts
 from daemon.runtime.outage import DeliveryError, Outage
@@ -50,7 +50,7 @@ class Notifier:
         self.name, self._rules, self._clock = rules.name, rules, clock
         self._simulated, self._store_alert = simulated, store_alert
         sender = f"[simulated] {config.station.name}" if simulated else config.station.name
-        self._courier = Courier(Channel(rules, sender), clock)
+        self._courier = Sender(Channel(rules, sender), clock)
         advice = "Try `farfield test-alert`. The messages wait."
         self._outage = Outage("delivery", rules.name, advice, config.alerts.undelivered_after_s, clock)
         self._episodes, self._is_loaded = Episodes(), False

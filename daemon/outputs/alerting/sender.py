@@ -23,7 +23,7 @@ _NOTICE = Message(kind="problem", title="NOTICE", body="A message was refused. I
 _INSTEAD = "The text was refused. See farfield status."
 
 
-class Courier:
+class Sender:
     def __init__(self, channel: "Channel", clock: Clock) -> None:
         self._channel = channel
         self._has_failed = self._service_works = False

@@ -31,7 +31,7 @@ _T = TypeVar("_T")
 _Plan = Generator[_Request, Refusal | None, _T]  # It yields requests, and is sent their outcomes.
 
 
-class Sifting:
+class BatchSplitter:
     """`witnesses` gives a few records of the same kind, with which to try whether the server takes any."""
 
     def __init__(self, entries: Entries, witnesses: Callable[[], Entries], *, newest: bool) -> None:

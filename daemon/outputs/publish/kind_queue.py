@@ -3,7 +3,7 @@
 from functools import partial
 
 from acquisition.clock import Clock
-from daemon.outputs.publish.batch_splitting import Entries, Sifting
+from daemon.outputs.publish.batch_splitting import BatchSplitter, Entries
 from daemon.outputs.publish.destination import Destination, TooLargeError
 from daemon.records import Alert, Record
 from daemon.records.text import storable_text
@@ -22,13 +22,13 @@ _LONGEST_REST_S = 60.0
 _PRIME = 7919  # Steps of this size reach every record of a batch.
 
 
-class Lane:
+class KindQueue:
     def __init__(self, name: str, destination: Destination, record_type: type[Record], clock: Clock) -> None:
         self._name, self._destination, self.record_type = name, destination, record_type
         self.problem: str | None = None
         self.failures = 0
         self._batch_records = _BATCH_RECORDS
-        self._sifting: Sifting | None = None
+        self._sifting: BatchSplitter | None = None
         self._setbacks, self._since_setback = 0, Stopwatch(clock)
         self._may_have_set_aside = True
 
@@ -84,7 +84,7 @@ class Lane:
 
     def _begin(self, store: Store, entries: Entries, *, newest: bool) -> bool:
         if entries:
-            self._sifting = Sifting(entries, partial(self._witnesses, store, entries), newest=newest)
+            self._sifting = BatchSplitter(entries, partial(self._witnesses, store, entries), newest=newest)
         return bool(entries)
 
     def _send(self, store: Store) -> bool:
@@ -108,7 +108,7 @@ class Lane:
             self._settle(store, sifting)
         return True
 
-    def _settle(self, store: Store, sifting: Sifting) -> None:
+    def _settle(self, store: Store, sifting: BatchSplitter) -> None:
         backlog, entries = Backlog(store, self._name), sifting.entries
         rejections = {each: storable_text(redacted(str(refusal))) for each, refusal in sifting.refused.items()}
         if sifting.newest:

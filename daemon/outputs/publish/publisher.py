@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from acquisition.clock import Clock
 from daemon.outputs.publish.destination import Destination
-from daemon.outputs.publish.kind_queue import Lane
+from daemon.outputs.publish.kind_queue import KindQueue
 from daemon.records import RECORD_TYPES
 from daemon.runtime.alerts import Alerts
 from daemon.runtime.outage import DeliveryError, Outage
@@ -23,8 +23,8 @@ class Publisher:
     ) -> None:
         self.name, self.close, self._destination = name, destination.close, destination
         self._record_types = [record_type for kind, record_type in RECORD_TYPES.items() if kind in kinds]
-        self._lanes = [Lane(name, destination, record_type, clock) for record_type in self._record_types]
-        self._stalled: list[Lane] = []  # Their last turn failed slowly. The latest is last.
+        self._lanes = [KindQueue(name, destination, record_type, clock) for record_type in self._record_types]
+        self._stalled: list[KindQueue] = []  # Their last turn failed slowly. The latest is last.
         advice = "Check the link, the server and the credentials. The records wait in the store."
         self._outage = Outage("delivery", name, advice, patience_s, clock)
         self._since_turn, self._since_count = Stopwatch(clock), Stopwatch(clock)
@@ -71,7 +71,7 @@ class Publisher:
                     return more  # The whole server may hang, and the alert must not wait for every kind.
         return any(self._turn(lane, lane.send_old, store) for lane in working) or more
 
-    def _turn(self, lane: Lane, send: Callable[[Store], bool], store: Store) -> bool | None:
+    def _turn(self, lane: KindQueue, send: Callable[[Store], bool], store: Store) -> bool | None:
         """None if it failed."""
         self._since_turn.reset()
         failures = lane.failures

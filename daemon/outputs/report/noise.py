@@ -129,7 +129,7 @@ def _budget_chart(survey: Survey, channel: str) -> Iterator[Chart]:
 def _screening(survey: Survey) -> Iterator[str | Table | Chart]:
     days = [day for day in screenings(survey.store, survey.span, survey.facts) if survey.includes(day[0])]
     if not days:
-        yield "No meter was screened for faults: that takes six daytime hours of levels on one day."
+        yield "No meter was validated for faults: that takes six daytime hours of levels on one day."
         return
     headings = ["Microphone", "Days", "LAeq (dB)", "Spread of minutes (dB)", "Spread of hours (dB)", "Suspect days"]
     caption = "Screening of the meters by day; medians. A meter whose minutes vary far more than its hours is suspect."

@@ -23,7 +23,7 @@ TIME_FORMAT = "%Y%m%dT%H%M%SZ"
 _PARTIAL, _DELETED, _LOST = "partial", "deleted", "lost"
 
 
-class Shelved(NamedTuple):
+class IndexedItem(NamedTuple):
     time_s: float
     name: PurePath  # KIND/DAY/TIME
     size_bytes: int
@@ -40,30 +40,30 @@ class Trace(NamedTuple):
     was_written: bool
 
 
-class Shelf:
+class ArchiveIndex:
     """The keeper and the transfer share it, each from its own thread."""
 
     def __init__(self, data_dir: Path) -> None:
         self._root = data_dir / ARCHIVE_FOLDER
         self._lock = threading.Lock()
-        self._items: dict[PurePath, Shelved] | None = None
+        self._items: dict[PurePath, IndexedItem] | None = None
 
-    def items(self) -> list[Shelved]:
+    def items(self) -> list[IndexedItem]:
         """The oldest first."""
         with self._lock:
             return sorted(self._index().values())
 
-    def folder(self, item: Shelved) -> Path:
+    def folder(self, item: IndexedItem) -> Path:
         return self._root / ("copied" if item.copied else "local") / item.name
 
-    def duration_s(self, item: Shelved) -> float:
+    def duration_s(self, item: IndexedItem) -> float:
         """0 if it cannot be read."""
         try:
             return float(json.loads((self.folder(item) / ABOUT_FILE).read_text())["duration_s"])
         except (OSError, ValueError, KeyError, TypeError):
             return 0.0
 
-    def has_vanished(self, item: Shelved) -> bool:
+    def has_vanished(self, item: IndexedItem) -> bool:
         """Whether something other than the station has removed it."""
         with self._lock:
             return self._index().get(item.name) == item and not os.path.lexists(self.folder(item))
@@ -77,18 +77,18 @@ class Shelf:
             moment = datetime.fromtimestamp(time_s, UTC)
             name = PurePath(item.kind, f"{moment:%Y-%m-%d}", f"{moment:{TIME_FORMAT}}")
             with self._lock:
-                self._move(partial, Shelved(time_s, name, _size_bytes(partial), copied=False))
+                self._move(partial, IndexedItem(time_s, name, _size_bytes(partial), copied=False))
         except Exception:
             shutil.rmtree(partial, ignore_errors=True)
             raise
 
-    def mark_copied(self, item: Shelved) -> None:
+    def mark_copied(self, item: IndexedItem) -> None:
         with self._lock:
             if item.name in self._index():
                 self._move(self.folder(item), item._replace(copied=True), leaves=item.name)
                 _remove_if_empty(self.folder(item).parent)
 
-    def delete(self, item: Shelved, leave_trace: bool = False) -> None:
+    def delete(self, item: IndexedItem, leave_trace: bool = False) -> None:
         """Even if it raises OSError, the item is no longer listed, so that it is not tried for ever."""
         with self._lock:
             if (listed := self._index().pop(item.name, None)) is None:
@@ -119,7 +119,7 @@ class Shelf:
         letters = "".join(each for each in kind if each.isascii() and each.isalnum())[:40]
         return self._root / f"{prefix}_{letters}_{float(time_s)}_{float(duration_s)}_{uuid.uuid4().hex[:8]}"
 
-    def _move(self, folder: Path, item: Shelved, leaves: PurePath | None = None) -> None:
+    def _move(self, folder: Path, item: IndexedItem, leaves: PurePath | None = None) -> None:
         """Under the first free name: a clock that was stepped back comes to the same time again."""
         index = self._index()
         names = (PurePath(f"{item.name}-{count}") if count > 1 else item.name for count in itertools.count(1))
@@ -134,7 +134,7 @@ class Shelf:
             del index[leaves]
         index[item.name] = item
 
-    def _index(self) -> dict[PurePath, Shelved]:
+    def _index(self) -> dict[PurePath, IndexedItem]:
         if self._items is None:
             found = {}
             for state in ("copied", "local"):
@@ -144,7 +144,7 @@ class Shelf:
                         moment = datetime.strptime(folder.name.partition("-")[0], TIME_FORMAT).replace(tzinfo=UTC)
                         if folder.is_dir():
                             name = PurePath(folder.relative_to(self._root / state))
-                            found[name] = Shelved(moment.timestamp(), name, _size_bytes(folder), state == "copied")
+                            found[name] = IndexedItem(moment.timestamp(), name, _size_bytes(folder), state == "copied")
             self._items = found
         return self._items
 

@@ -17,7 +17,7 @@ from daemon.config.schema import Config
 from daemon.records.text import storable_text
 from daemon.runtime.alerts import Alerts
 from daemon.runtime.outage import DeliveryError, Outage
-from daemon.storage.archive.index import Shelf, Shelved
+from daemon.storage.archive.index import ArchiveIndex, IndexedItem
 from daemon.storage.archive.items import ABOUT_FILE, SUMS_FILE, is_intact, second_name, write_durably
 from daemon.storage.archive.rsync import Rsync
 from daemon.storage.archive.write_queue import item_gap
@@ -30,7 +30,7 @@ _IDLE_S = 30.0
 _ITEMS_AT_A_TIME = 10
 
 
-class FarEnd(Protocol):
+class RemoteArchive(Protocol):
     def copy(self, root: Path, names: Sequence[PurePath]) -> None:
         """Returns only when the far copies agree with the items under `root`. Raises DeliveryError or OSError."""
         ...
@@ -72,7 +72,7 @@ def _holds_something_else(far: Path, item: Path) -> bool:
     )
 
 
-def far_end(config: Config) -> FarEnd:
+def remote_archive(config: Config) -> RemoteArchive:
     station, archive = quote(config.station.name, safe="").replace(".", "%2E"), config.archive
     if archive.folder:
         return MountedFolder(archive.folder, station)
@@ -83,8 +83,8 @@ def far_end(config: Config) -> FarEnd:
 class Transfer:
     name = "far end"
 
-    def __init__(self, config: Config, shelf: Shelf, clock: Clock) -> None:
-        self._station, self._shelf, self._far_end = config.station.name, shelf, far_end(config)
+    def __init__(self, config: Config, shelf: ArchiveIndex, clock: Clock) -> None:
+        self._station, self._shelf, self._remote = config.station.name, shelf, remote_archive(config)
         advice = "Check the mount or the link, and the room there. The items wait here."
         self._outage = Outage("archive", self.name, advice, config.alerts.undelivered_after_s, clock)
         self._damaged: set[PurePath] = set()
@@ -123,13 +123,13 @@ class Transfer:
     def close(self) -> None:
         """No connection outlasts a batch."""
 
-    def _next_batch(self, waiting: Sequence[Shelved]) -> list[Shelved]:
+    def _next_batch(self, waiting: Sequence[IndexedItem]) -> list[IndexedItem]:
         """Those that have failed go last, and after a failure one goes alone, so that no item holds up another."""
         untried = [item for item in waiting if item.name not in self._failures]
         in_turn = untried or sorted(waiting, key=lambda item: self._failures[item.name])
         return in_turn[: 1 if self._is_failing else _ITEMS_AT_A_TIME]
 
-    def _set_aside(self, item: Shelved, store: Store, alerts: Alerts) -> None:
+    def _set_aside(self, item: IndexedItem, store: Store, alerts: Alerts) -> None:
         folder = self._shelf.folder(item)
         if self._shelf.has_vanished(item):
             commit_gaps(store, self._station, [item_gap(item.name.parts[0], item.time_s, 0, "damaged")])
@@ -140,10 +140,10 @@ class Transfer:
             message = f"{folder} cannot be read or does not agree with its checksums, so it is not copied."
             alerts.set("archive", "checksum", storable_text(f"{message} Check the disk, then move or delete the item."))
 
-    def _copy(self, batch: Sequence[Shelved]) -> tuple[int, str | None]:
+    def _copy(self, batch: Sequence[IndexedItem]) -> tuple[int, str | None]:
         """Returns how many were copied, and why others were not."""
         try:
-            self._far_end.copy(self._shelf.folder(batch[0]).parents[2], [item.name for item in batch])
+            self._remote.copy(self._shelf.folder(batch[0]).parents[2], [item.name for item in batch])
             for item in batch:
                 self._shelf.mark_copied(item)
         except Exception as error:
@@ -157,7 +157,7 @@ class Transfer:
 
     def _is_there(self) -> bool:
         try:
-            self._far_end.probe()
+            self._remote.probe()
         except (DeliveryError, OSError):
             return False
         return True

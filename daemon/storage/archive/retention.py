@@ -16,7 +16,7 @@ from acquisition.clock import is_plausible
 from daemon.config.schema import Config
 from daemon.records.text import storable_text
 from daemon.runtime.alerts import Alerts
-from daemon.storage.archive.index import Shelf, Shelved
+from daemon.storage.archive.index import ArchiveIndex, IndexedItem
 from daemon.storage.archive.write_queue import item_gap
 from daemon.storage.store.gaps import commit_gaps
 from daemon.storage.store.pruning import BULK, STEADY_S, delete_delivered, delete_oldest, shrink, spare_bytes
@@ -34,7 +34,7 @@ class Retention:
     def __init__(
         self,
         config: Config,
-        shelf: Shelf,
+        shelf: ArchiveIndex,
         free_bytes: Callable[[], int],
         expired_before_s: Callable[[float], float | None],
     ) -> None:
@@ -142,7 +142,7 @@ class Retention:
             more |= delete_delivered(store, kind, before_s, destinations)
         return more
 
-    def _give_up(self, item: Shelved, store: Store) -> None:
+    def _give_up(self, item: IndexedItem, store: Store) -> None:
         if item.copied:
             return self._delete(item)
         gap = item_gap(item.name.parts[0], item.time_s, self._shelf.duration_s(item), "disk")
@@ -164,7 +164,7 @@ class Retention:
                 except OSError as error:
                     self._undeletable[trace.folder] = error
 
-    def _delete(self, item: Shelved, leave_trace: bool = False) -> None:
+    def _delete(self, item: IndexedItem, leave_trace: bool = False) -> None:
         try:
             self._shelf.delete(item, leave_trace)
         except OSError as error:

@@ -14,7 +14,7 @@ _MOST_GAPS = 10_000
 _GAPS_AT_A_TIME = 100
 
 
-class Intake:
+class WriteQueue:
     """`put` is for any thread, and the rest for the keeper's."""
 
     def __init__(self) -> None:

@@ -9,10 +9,10 @@ from daemon.config.schema import Config
 from daemon.records.text import iso_time, storable_text
 from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
-from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.index import ArchiveIndex
 from daemon.storage.archive.items import Item
 from daemon.storage.archive.retention import Retention
-from daemon.storage.archive.write_queue import MOST_WAITING_BYTES, Intake
+from daemon.storage.archive.write_queue import MOST_WAITING_BYTES, WriteQueue
 from daemon.storage.store.store import Store
 
 logger = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ _RETRY_STORE_S = 5.0
 _LOSS_TOLD_FOR_S = 900  # The loss is over at once, but a person is told only of an alert that lasts.
 
 
-class Keeper:
+class ArchiveWriter:
     """`expired_before_s` turns a number of days into the time before which data is that old, or None if unknown."""
 
     name = "archive"
@@ -32,14 +32,14 @@ class Keeper:
     def __init__(
         self,
         config: Config,
-        shelf: Shelf,
+        shelf: ArchiveIndex,
         free_bytes: Callable[[], int],
         clock: Clock,
         expired_before_s: Callable[[float], float | None] | None = None,
     ) -> None:
         self._station, self._shelf, self._clock = config.station.name, shelf, clock
         self._retention = Retention(config, shelf, free_bytes, expired_before_s or self._by_a_synchronised_clock)
-        self._intake, self._overflows_told = Intake(), 0
+        self._intake, self._overflows_told = WriteQueue(), 0
         self._since_tidy, self._more_to_delete = Stopwatch(clock, _TIDY_EVERY_S), False
         self._since_store_failed = Stopwatch(clock, _RETRY_STORE_S)
         self._since_loss = {"queue": Stopwatch(clock), "item": Stopwatch(clock)}

@@ -14,7 +14,7 @@ from daemon.storage.store.damage import replace_damaged, set_aside
 from daemon.storage.store.files import STORE_FILE, inode_of, release_reserve
 from daemon.storage.store.gaps import spread_staged_gaps
 from daemon.storage.store.problem_alerts import StoreAlerts
-from daemon.storage.store.problems import findings_of, forget_findings
+from daemon.storage.store.problems import forget_problems, problems_of
 from daemon.storage.store.store import USUAL_WAIT_S, Store
 from daemon.storage.store.untimed import UNTIMED_FOLDER, UntimedRecords
 
@@ -113,14 +113,14 @@ class Committer:
 
     def _replace_untimed_store(self) -> bool:
         path = self._store.path.parent / UNTIMED_FOLDER / STORE_FILE
-        inode, reason = findings_of(path).damage or (None, "")
+        inode, reason = problems_of(path).damage or (None, "")
         if inode is not None and inode == inode_of(path):
             with suppress(*_FAILURES):
                 set_aside(path, reason)
-                forget_findings(path)
+                forget_problems(path)
                 message = f"{path} was damaged ({reason}) and is set aside. Recover it, and then remove it."
                 self._alerts.set("store_damaged", UNTIMED_FOLDER, message)
-                self._store.findings.is_new = True
+                self._store.problems.is_new = True
                 return True
         return False
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from daemon.errors import StationError
 from daemon.storage.store.files import inode_of, is_in_use, log_index_of, log_of, size_bytes
-from daemon.storage.store.problems import findings_of
+from daemon.storage.store.problems import problems_of
 
 
 def is_damage(error: BaseException | None) -> bool:
@@ -53,7 +53,7 @@ class _Cursor(sqlite3.Cursor):
 
 
 class Connection(sqlite3.Connection):
-    """It notes damage in the store's findings, so that it is seen even if the caller swallows the error."""
+    """It notes damage in the store's problems, so that it is seen even if the caller swallows the error."""
 
     path: Path
     uri: str  # with which another connection can attach the file
@@ -71,7 +71,7 @@ class Connection(sqlite3.Connection):
 
     def note(self, error: sqlite3.Error) -> None:
         if is_damage(error) and not self.was_overtaken():
-            findings_of(self.path).note_damage(self.inode, str(error))
+            problems_of(self.path).note_damage(self.inode, str(error))
 
     def was_overtaken(self) -> bool:
         """Whether the file has changed while it was read without locks."""

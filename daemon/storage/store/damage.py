@@ -144,7 +144,7 @@ def replace_damaged(store: Store) -> None:
         if store.path.stat().st_ino == store.connection.inode:
             set_aside(store.path, reason)
         store.reopen()
-        store.findings.damage, store.findings.is_new = None, True
+        store.problems.damage, store.problems.is_new = None, True
 
 
 def carry_over(salvage: Salvage, path: Path, name: str, reason: str) -> None:

@@ -12,7 +12,7 @@ from daemon.storage.store.files import MUTE_FILE as MUTE_FILE
 from daemon.storage.store.files import is_in_use as is_in_use
 from daemon.storage.store.files import is_locked as is_locked
 from daemon.storage.store.files import locked as locked
-from daemon.storage.store.problems import forget_findings
+from daemon.storage.store.problems import forget_problems
 from daemon.storage.store.store import DAMAGED, LOOP_WAIT_S, USUAL_WAIT_S, Store
 
 CALIBRATION_FILE = "calibrating"
@@ -93,7 +93,7 @@ def _open_sound(path: Path, station: str, simulated: bool, reprocessed: bool) ->
         if reprocessed:
             raise StationError(f"cannot open {path}: {damage}. {DAMAGED}")
         set_aside(path, damage)
-    forget_findings(path)
+    forget_problems(path)
     wait_s = USUAL_WAIT_S if reprocessed else LOOP_WAIT_S
     try:
         return Store(path, station, durable=not simulated, wait_s=wait_s, defers=not reprocessed)

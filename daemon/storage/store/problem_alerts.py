@@ -26,9 +26,9 @@ class StoreAlerts:
 
     def step(self) -> None:
         """Raises sqlite3.Error or OSError if the store cannot be read."""
-        findings = self._store.findings
-        if findings.is_new:
-            findings.is_new, self._is_watching = False, True
+        problems = self._store.problems
+        if problems.is_new:
+            problems.is_new, self._is_watching = False, True
             self._tell_of_records()
         if self._is_watching and (self._since_look.lap(_LOOK_EVERY_S) or self._inode != self._store.connection.inode):
             self._inode = self._store.connection.inode
@@ -37,13 +37,13 @@ class StoreAlerts:
             self._is_watching = any(map(self._alerts.is_raised, ("store_damaged", "record", "unreadable")))
 
     def _tell_of_records(self) -> None:
-        findings, alerts = self._store.findings, self._alerts
-        if problem := findings.refused:
-            findings.refused = None
+        problems, alerts = self._store.problems, self._alerts
+        if problem := problems.refused:
+            problems.refused = None
             file = self._store.path.with_name(SET_ASIDE_FILE)
             alerts.set("record", "store", f"{problem}. It is kept in {file}. Report it, and then remove that file.")
-        while findings.unreadable:
-            kind, problem = findings.unreadable.popitem()
+        while problems.unreadable:
+            kind, problem = problems.unreadable.popitem()
             alerts.set("unreadable", kind, f"{problem}, and is left out. `farfield export {kind}` counts such rows.")
             self._since_unreadable.reset()
 

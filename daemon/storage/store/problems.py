@@ -14,7 +14,7 @@ _NOTE_FILE = "damage-found"  # from the page's or a model's process
 _LOGGED_ROWS = 5  # of each kind
 
 
-class Findings:
+class StoreProblems:
     """Shared by the threads of a process. `is_new` is set with each finding, and reset by whoever acts on it."""
 
     def __init__(self, path: Path) -> None:
@@ -55,17 +55,17 @@ class Findings:
         self.refused, self.is_new = problem, True
 
 
-_by_path: dict[Path, Findings] = {}
+_by_path: dict[Path, StoreProblems] = {}
 
 
-def findings_of(path: Path) -> Findings:
-    return _by_path.setdefault(path.absolute(), Findings(path))
+def problems_of(path: Path) -> StoreProblems:
+    return _by_path.setdefault(path.absolute(), StoreProblems(path))
 
 
-def forget_findings(path: Path) -> None:
+def forget_problems(path: Path) -> None:
     """At a start: the file may have been repaired since."""
-    findings = findings_of(path)
-    findings.unreadable.clear()
-    findings.damage = findings.refused = None
+    problems = problems_of(path)
+    problems.unreadable.clear()
+    problems.damage = problems.refused = None
     with suppress(OSError):
         path.with_name(_NOTE_FILE).unlink()

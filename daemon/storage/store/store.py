@@ -29,9 +29,9 @@ from daemon.storage.store.connections import (
 )
 from daemon.storage.store.files import STORE_FILE as STORE_FILE
 from daemon.storage.store.files import require_store as require_store
-from daemon.storage.store.problems import findings_of
+from daemon.storage.store.problems import problems_of
 from daemon.storage.store.tables import POSSIBLE_TIMES_S, R, ensure_table, from_row, insert_statement, reason_in, to_row
-from daemon.storage.store.validation import keep_refused, screened
+from daemon.storage.store.validation import keep_refused, validated
 
 SCHEMA_VERSION = 1
 APPLICATION_ID = 0x46464C44  # "FFLD"
@@ -74,7 +74,7 @@ class Store:
     """Without `station` it only reads, and the file must exist.
 
     With `defers`, settings and cursors that cannot be written wait for the next commit, as records do.
-    A row that cannot be read back is left out, counted in `skipped`, and noted in `findings`.
+    A row that cannot be read back is left out, counted in `skipped`, and noted in `problems`.
     """
 
     def __init__(
@@ -89,7 +89,7 @@ class Store:
         defers: bool = False,
         stand_in: bool = False,
     ) -> None:
-        self.path, self.findings = path, findings_of(path)
+        self.path, self.problems = path, problems_of(path)
         self.staged: list[Record] = []
         self.staged_settings: dict[str, str | float] = {}
         self.skipped: Counter[str] = Counter()
@@ -111,7 +111,7 @@ class Store:
     @property
     def damage(self) -> str | None:
         """What a connection of this process has found wrong with the file."""
-        inode, reason = self.findings.damage or (None, None)
+        inode, reason = self.problems.damage or (None, None)
         return reason if inode == self.connection.inode else None
 
     @property
@@ -145,7 +145,7 @@ class Store:
         """A record that cannot be stored is set aside, and a gap takes its place."""
         for record in records:
             try:
-                self.staged.append(screened(record))
+                self.staged.append(validated(record))
             except ValueError as error:
                 self._refuse(record, reason_in(error))
             else:
@@ -273,7 +273,7 @@ class Store:
     def skip(self, kind: str, row_id: int, reason: str) -> None:
         """For readers that leave a row out."""
         self.skipped[kind] += 1
-        self.findings.note_unreadable(kind, row_id, reason)
+        self.problems.note_unreadable(kind, row_id, reason)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -302,7 +302,7 @@ class Store:
 
     def _refuse(self, record: Record, reason: str) -> None:
         keep_refused(self.path.parent, record, reason)
-        self.findings.note_refused(f"A record of {record.kind} cannot be stored ({reason})")
+        self.problems.note_refused(f"A record of {record.kind} cannot be stored ({reason})")
         is_timed = isinstance(record.time_s, int | float) and is_plausible(record.time_s)
         duration_s = getattr(record, "duration_s", None)
         gap = Gap(

@@ -18,7 +18,7 @@ _LARGEST_FILE_BYTES = 10_000_000
 _LARGEST_INTEGER = 2**63 - 1
 
 
-def screened(record: Record) -> Record:
+def validated(record: Record) -> Record:
     """The record, with its text made safe. Raises ValueError if it cannot be stored."""
     values = vars(record)
     if not all(map(_is_plain, values.values())):

@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 from typing import NamedTuple
 
-from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.index import ArchiveIndex
 from tests.support.lives.site import DELIVERED_KINDS
 
 _DAY_S = 86400
@@ -125,7 +125,7 @@ class Ledger:
             covered_s = max(covered_s, time_s + duration_s)
 
     def _check_items(self):
-        kept = {(each.name.parts[0], each.time_s) for each in Shelf(self._computer.folder).items()}
+        kept = {(each.name.parts[0], each.time_s) for each in ArchiveIndex(self._computer.folder).items()}
         for kind, item in self._items:
             is_explained = (kind, item.time_s) in kept or self._has_gap(f"archive:{kind}", item.time_s)
             if not (is_explained or self._is_older(item, self._computer.config.archive.keep_days)):

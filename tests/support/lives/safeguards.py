@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 from unittest.mock import patch
 
-from daemon.measuring.link.audibility import Earshot
+from daemon.measuring.link.audibility import SourceAudibility
 from daemon.measuring.shot.power import choose_step_db
 from daemon.storage.store.backlog import Backlog
 from daemon.storage.store.saved_state import Marker
@@ -30,7 +30,7 @@ def _by_the_clock_alone(station, days):
     return station.time.read().now_s - 86400 * days
 
 
-def _only_in_own_shots(earshot, start_s, end_s, during=Earshot.during):
+def _only_in_own_shots(earshot, start_s, end_s, during=SourceAudibility.during):
     """A slot that the receiver has given up is not flagged."""
     last = earshot._store.connection.execute("SELECT max(time_s) FROM receptions WHERE status = 'missed'").fetchone()[0]
     return "none" if 0 <= start_s - (last or 0) < 60 else during(earshot, start_s, end_s)
@@ -52,9 +52,9 @@ SAFEGUARDS = {
     "set-aside": Safeguard(
         3, replaced("daemon.storage.store.backlog.Backlog.undelivered", _set_aside_counts_as_delivered)
     ),
-    "shot-under-way": Safeguard(3, replaced("daemon.measuring.shot.in_progress.ShotUnderWay.note", lambda *_: None)),
+    "shot-under-way": Safeguard(3, replaced("daemon.measuring.shot.in_progress.ShotInProgress.note", lambda *_: None)),
     "audio-watch": Safeguard(4, replaced("daemon.station.audio_watch._LONGEST_SILENCE_S", math.inf)),
     "earshot": Safeguard(
-        5, replaced("daemon.measuring.link.audibility.Earshot.during", _only_in_own_shots), needs_link=True
+        5, replaced("daemon.measuring.link.audibility.SourceAudibility.during", _only_in_own_shots), needs_link=True
     ),
 }

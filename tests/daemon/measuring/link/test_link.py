@@ -5,7 +5,7 @@ import json
 import pytest
 
 from acquisition.simulated.faults import Fault, FaultKind
-from daemon.measuring.link.messages import Arrived, BadLetterError, read_letter
+from daemon.measuring.link.messages import Arrived, BadMessageError, read_message
 from daemon.records import Alert, Delay, Excess, Health, HeardTone, Level, Prediction, Rollup, Transmission
 from daemon.simulation.simulation import simulating
 from daemon.storage.store.store import Store
@@ -136,13 +136,13 @@ SENT = {"time_s": NOON_S, "status": "sent", "power_step_db": 0, "sound_powers_db
     ids=range(9),
 )
 def test_a_bad_message_is_refused_with_its_cause(payload, words):
-    with pytest.raises(BadLetterError, match=words):
-        read_letter(payload)
+    with pytest.raises(BadMessageError, match=words):
+        read_message(payload)
 
 
 def test_a_record_from_a_later_release_is_read():
     newer = SENT | {"power_uncertainties_db": [0], "a_later_field": 1}
-    assert read_letter(letter(transmissions=[newer], another=2)).transmissions[0].sound_powers_db == (90,)
+    assert read_message(letter(transmissions=[newer], another=2)).transmissions[0].sound_powers_db == (90,)
 
 
 def test_a_bad_message_raises_an_alert_and_a_good_one_ends_it(tmp_path):

@@ -17,10 +17,10 @@ from acquisition.simulated.faults import Fault, FaultKind
 from daemon.measuring.reprocess.archive_search import find_items
 from daemon.records import Alert, Excess, Gap, Level, Transmission
 from daemon.simulation.simulation import simulating
-from daemon.storage.archive import transfer
-from daemon.storage.archive.index import Shelf
+from daemon.storage.archive import remote_copy
+from daemon.storage.archive.index import ArchiveIndex
 from daemon.storage.archive.items import Item, is_intact, read_item
-from daemon.storage.archive.transfer import Transfer
+from daemon.storage.archive.remote_copy import Transfer
 from daemon.storage.store.store import Store
 from tests.support.commands import json_lines
 from tests.support.rooms import DAY_S, NOON_S, Room, RsyncDaemon
@@ -88,7 +88,7 @@ def test_nothing_is_deleted_before_its_far_copy_agrees(tmp_path, monkeypatch):
     assert "is not there" in room.copy()
     far.mkdir()
     with monkeypatch.context() as failing_disk:
-        failing_disk.setattr(transfer, "write_durably", lambda path, data: path.write_bytes(data[:-2]))
+        failing_disk.setattr(remote_copy, "write_durably", lambda path, data: path.write_bytes(data[:-2]))
         assert "does not agree" in room.copy()
     room.tidy()
     assert room.ages() == [(5, False), (1, False)]
@@ -277,7 +277,7 @@ def test_an_item_that_a_power_cut_leaves_half_written_gets_a_gap(tmp_path, monke
     with monkeypatch.context() as cut:
         cut.setattr(os, "fsync", lambda _: sys.exit())
         with pytest.raises(SystemExit):
-            Shelf(tmp_path).add(Item("shots", NOON_S, 80, {}))
+            ArchiveIndex(tmp_path).add(Item("shots", NOON_S, 80, {}))
     room = Room(tmp_path)
     room.tidy()
     assert [(gap.source, gap.time_s, gap.duration_s) for gap in stored(room.store, Gap)] == [

@@ -6,9 +6,9 @@ from contextlib import closing
 import pytest
 
 from daemon.records import Gap, Level, Transmission
-from daemon.storage.archive.index import Shelf
+from daemon.storage.archive.index import ArchiveIndex
 from daemon.storage.archive.items import Item
-from daemon.storage.archive.writer import Keeper
+from daemon.storage.archive.writer import ArchiveWriter
 from daemon.storage.store.backlog import Backlog
 from daemon.storage.store.pruning import delete_oldest
 from daemon.storage.store.store import Store
@@ -89,9 +89,9 @@ def test_records_with_a_wrong_time_do_not_cost_the_last_day(tmp_path, wrong_by_s
 
 
 def test_an_items_gap_is_stored_before_it_is_deleted(tmp_path, monkeypatch):
-    room, seen, delete = Room(tmp_path), [], Shelf.delete
+    room, seen, delete = Room(tmp_path), [], ArchiveIndex.delete
     room.add(2, 1)
-    monkeypatch.setattr(Shelf, "delete", lambda *given: (seen.append(len(committed_gaps(room))), delete(*given)))
+    monkeypatch.setattr(ArchiveIndex, "delete", lambda *given: (seen.append(len(committed_gaps(room))), delete(*given)))
     room.size_bytes = 0
     room.tidy()
     assert seen == [1, 2]
@@ -157,7 +157,7 @@ def test_a_store_that_can_shrink_gives_its_empty_pages_back(tmp_path):
 def test_two_gaps_of_one_source_and_time_get_a_millisecond_each(tmp_path):
     room = Room(tmp_path)
     room.size_bytes = 0
-    keeper = Keeper(room.config, room.shelf, room.free_bytes, room.clock)
+    keeper = ArchiveWriter(room.config, room.shelf, room.free_bytes, room.clock)
     for duration_s in (10, 80):
         keeper.put(Item("shots", NOON_S, duration_s, {}))
     keeper.step(room.store, room.alerts)
