@@ -12,6 +12,8 @@ from daemon.config.loading import subsection, walk_sections
 from daemon.config.schema import Config
 from daemon.outputs.publish.line_protocol import tag_names
 from daemon.records import RECORD_TYPES
+from daemon.station.live import JOB_ALERTS
+from daemon.station.services import SERVICES
 
 MARKER = "<!-- The rest of this page is written by `make docs`. -->\n"
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤"}
@@ -65,8 +67,14 @@ def configuration() -> str:
     return text
 
 
+def alerts() -> str:
+    declared = [*(alert for entry in SERVICES for alert in entry.service.alert_types), *JOB_ALERTS]
+    rows = sorted([f"`{alert.name}`", alert.meaning, alert.action] for alert in set(declared))
+    return f"\n## Alerts and what to do\n\n{table(['`alert`', 'Meaning', 'What to do'], rows)}"
+
+
 def records() -> str:
-    text = ""
+    text = "\n## Kinds\n"
     for kind, record_type in RECORD_TYPES.items():
         rows = []
         for name, field in record_type.model_fields.items():
@@ -81,13 +89,15 @@ def records() -> str:
                 rows.append([f"`{name}`", influx, meaning])
         topic = "/".join(["farfield/{station}", kind, *(f"{{{name}}}" for name in record_type.key)])
         about = " ".join((record_type.__doc__ or "").split())
-        text += f"\n### {kind}\n\n{about}\n\nTopic: `{topic}`\n\n{table(['Name', 'In InfluxDB', 'Meaning'], rows)}"
+        writers = dict.fromkeys(each.service.name for each in SERVICES if record_type in each.service.record_types)
+        text += f"\n### {kind}\n\n{about}\n\nTopic: `{topic}`. Written by: {', '.join(writers) or 'any service'}.\n\n"
+        text += table(["Name", "In InfluxDB", "Meaning"], rows)
     return text
 
 
 def pages() -> dict[Path, str]:
     """Each page as it should be."""
-    generated = {"configuration.md": configuration(), "records.md": records()}
+    generated = {"configuration.md": configuration(), "records.md": alerts() + records()}
     paths = {Path(__file__).with_name(name): text for name, text in generated.items()}
     return {path: path.read_text().partition(MARKER)[0] + MARKER + text for path, text in paths.items()}
 

@@ -9,6 +9,7 @@ from acquisition.audio.card import AudioBlock, clipped_channels
 from acquisition.ports.port import Chunk, Port
 from daemon.config.schema import Config
 from daemon.measuring.activity import ActivityLog
+from daemon.runtime.service import Service
 from daemon.storage.archive.items import Item
 from dsp.excerpt import Excerpt
 
@@ -29,8 +30,10 @@ def describe_audio(config: Config, excerpt: Excerpt, start_s: float) -> dict[str
     }
 
 
-class ClipRecorder:
+class ClipRecorder(Service):
     """A clip that a break falls into is dropped: the gap in the audio says why."""
+
+    name = "clips"
 
     def __init__(self, config: Config, activity: ActivityLog, archive: Callable[[Item], None]) -> None:
         self._config, self._activity, self._archive = config, activity, archive
@@ -62,8 +65,10 @@ class ClipRecorder:
             self._clip = None
 
 
-class RawWeather:
+class RawWeather(Service):
     """The bytes of every port, ten minutes to an item. `marks` pairs places in a file with their times of arrival."""
+
+    name = "raw weather"
 
     def __init__(self, config: Config, archive: Callable[[Item], None]) -> None:
         self._instruments, self._archive = config.weather.instruments, archive

@@ -1,12 +1,16 @@
 """Everything that the station knows, as records.
 
 The store's tables, InfluxDB's points, MQTT's messages, the exports and docs/records.md are all derived from these
-classes. A field added later needs a default, which rows from before it then get.
+classes. A new field needs a default, which older rows then get. A new class with a `kind` is found in any file of this
+folder.
 """
 
-from daemon.records import learning, predictions
+from importlib import import_module
+from pkgutil import iter_modules
+
 from daemon.records.base import Record
 from daemon.records.health import Alert, Baseline, Calibration, Check, CheckName, CheckStatus, Gap, GapCause, Health
+from daemon.records.learning import Fit, Score
 from daemon.records.noise import LEVEL_QUANTITIES, Activity, Day, Level, Period, Rollup
 from daemon.records.predictions import Prediction
 from daemon.records.shots import (
@@ -61,32 +65,23 @@ __all__ = [
     "WeatherSource",
 ]
 
-# In the order of delivery: after an outage, alerts and results go out before the bulk of the levels.
-_KINDS: tuple[type[Record], ...] = (
-    Alert,
-    Transmission,
-    Excess,
-    Loss,
-    *predictions.KINDS,
-    Delay,
-    Direction,
-    Check,
-    Baseline,
-    Calibration,
-    Gap,
-    Health,
-    Reception,
-    HeardTone,
-    ShotWeather,
-    *learning.KINDS,
-    Weather,
-    Turbulence,
-    Mast,
-    Profile,
-    UpperAir,
-    Day,
-    Rollup,
-    Level,
-    History,
-)
-RECORD_TYPES = {record_type.kind: record_type for record_type in _KINDS}
+# The order of delivery. After an outage, alerts and results go out before the many levels. New kinds go between.
+_SENT_FIRST: tuple[type[Record], ...] = (
+    Alert, Transmission, Excess, Loss, Prediction, Delay, Direction, Check, Baseline, Calibration, Gap, Health,
+    Reception, HeardTone, ShotWeather, Fit, Score, Weather, Turbulence, Mast, Profile, UpperAir,
+)  # fmt: skip
+_SENT_LAST: tuple[type[Record], ...] = (Day, Rollup, Level, History)
+
+
+def _record_types() -> dict[str, type[Record]]:
+    modules = [import_module(f"{__name__}.{module.name}") for module in iter_modules(__path__)]
+    found = (each for module in modules for each in vars(module).values() if isinstance(each, type))
+    others = [each for each in found if issubclass(each, Record) and "kind" in vars(each) and each not in _SENT_LAST]
+    by_kind: dict[str, type[Record]] = {}
+    for record_type in (*_SENT_FIRST, *others, *_SENT_LAST):
+        if by_kind.setdefault(record_type.kind, record_type) is not record_type:
+            raise TypeError(f"two record classes have the kind {record_type.kind!r}")
+    return by_kind
+
+
+RECORD_TYPES = _record_types()

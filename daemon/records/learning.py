@@ -52,6 +52,3 @@ class Score(Record):
     """The bias is part of it."""
     coverage_pct: float | None = None
     """Of the 90 % interval, for a model that gives one."""
-
-
-KINDS: tuple[type[Record], ...] = (Fit, Score)

@@ -36,6 +36,3 @@ class Prediction(Record):
     relative_humidity_pct: float | None = None
     pressure_hpa: float | None = None
     wind_along_path_m_s: float | None = None
-
-
-KINDS: tuple[type[Record], ...] = (Prediction,)

@@ -6,11 +6,18 @@ from acquisition.clock import Clock
 from daemon.records.text import storable_text
 from daemon.redaction import redacted
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType
 from daemon.runtime.stopwatch import Stopwatch
 
 logger = logging.getLogger(__name__)
 
 _LONGEST_RETRY_S = 60.0
+
+DELIVERY_ALERT = AlertType(
+    "delivery",
+    "A server or a notification service has failed for 10 minutes",
+    "Check the network, the server and the credentials. Nothing is lost",
+)
 
 
 class DeliveryError(Exception):

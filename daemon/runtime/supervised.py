@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 from acquisition.clock import Clock
 from daemon.errors import StationError
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType
 from daemon.runtime.stopwatch import Stopwatch
 
 logger = logging.getLogger(__name__)
@@ -17,6 +18,10 @@ T = TypeVar("T")
 
 _LONGEST_PAUSE_S = 60.0
 _RECOVERED_AFTER_S = 120.0
+
+SERVICE_ALERT = AlertType(
+    "service", "A part of the station failed because of a defect, and is restarted", "Report the defect, with the log"
+)
 
 
 class Supervised(Generic[S]):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from acquisition.audio.card import AudioBlock
 from acquisition.clock import Clock
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.runtime.stopwatch import Stopwatch
 
 _MOST_BREAKS, _WITHIN_S = 10, 3600
@@ -13,8 +14,27 @@ _LONGEST_SILENCE_S = 30.0  # Opening a card may take 20 s.
 _LONGEST_LAG_S, _KEPT_UP_FOR_S = 10.0, 600.0
 
 
-class AudioWatch:
+class AudioWatch(Service):
     """`is_expected` is false while a simulation skips the audio."""
+
+    name = "audio watch"
+    alert_types = (
+        AlertType(
+            "audio",
+            "No audio comes from the sound card, or the card reports an impossible latency",
+            "Check the card, its cable and `audio.device`",
+        ),
+        AlertType(
+            "audio_breaks",
+            "The audio was interrupted ten times within an hour",
+            "Check the computer's load, its power and the USB cable",
+        ),
+        AlertType(
+            "overload",
+            "The station is more than 10 s behind its audio",
+            "Check the computer's load and its disk, or lower `audio.sample_rate_hz`",
+        ),
+    )
 
     def __init__(self, alerts: Alerts, clock: Clock, is_expected: Callable[[], bool] = lambda: True) -> None:
         self._alerts, self._clock, self._is_expected = alerts, clock, is_expected

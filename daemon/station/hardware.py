@@ -21,7 +21,7 @@ from daemon.measuring.link.messages import Transport
 from daemon.measuring.shot.signals import Signals
 from daemon.measuring.weather.upper_air import upper_air_record
 from daemon.runtime.workers import SHORTEST_TIMEOUT_S, ProcessWorker
-from daemon.station.loop import Devices
+from daemon.station.devices import Devices
 from daemon.storage.archive.items import Item
 from daemon.storage.store.folder import MUTE_FILE
 

@@ -8,6 +8,7 @@ from daemon.config.schema import Config
 from daemon.measuring.clock.trusted_time import Trust, TrustedTime
 from daemon.records import RECORD_TYPES, Health
 from daemon.runtime.alerts import Alerts, raised_alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.storage.store.backlog import Backlog
 from daemon.storage.store.folder import is_muted
@@ -17,7 +18,18 @@ _EVERY_S = 60
 _LONGEST_UNTRUSTED_S = 900  # A link or a GPS receiver needs some minutes after a start.
 
 
-class HealthService:
+class HealthService(Service):
+    name = "health"
+    record_types = (Health,)
+    alert_types = (
+        AlertType(
+            "time_source",
+            "The time has not been [trusted](setup.md#trusted-time) for 15 minutes, or the clock has had no time "
+            "source for an hour",
+            "Run `chronyc sources`",
+        ),
+    )
+
     def __init__(
         self,
         config: Config,

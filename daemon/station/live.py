@@ -21,11 +21,13 @@ from daemon.outputs.publish.registry import make_destination
 from daemon.records import Alert
 from daemon.records.text import iso_time
 from daemon.runtime.alerts import Alerts, staged_alerts
+from daemon.runtime.supervised import SERVICE_ALERT
 from daemon.runtime.systemd import ServiceManager
 from daemon.runtime.unstored import serving_unstored
 from daemon.runtime.workers import ProcessWorker
+from daemon.station.devices import Devices
 from daemon.station.hardware import free_bytes, open_devices
-from daemon.station.loop import Devices, Station
+from daemon.station.loop import Station
 from daemon.station.stalls import StallWatch
 from daemon.storage.archive.index import ArchiveIndex
 from daemon.storage.archive.remote_copy import Transfer
@@ -44,6 +46,15 @@ _LINGER_S = 5.0
 _RETRY_OPENING_S = 2.0
 _LONGEST_TRANSFER_S = 13 * 3600  # An rsync may take 6 hours, and another one verifies the copy.
 _WATCH_STALLED_AFTER_S = 60.0
+
+# The alerts of the background jobs. Those of the loop are declared by its services.
+JOB_ALERTS = (
+    *ArchiveWriter.alert_types,
+    *Publisher.alert_types,
+    *PageHost.alert_types,
+    *StallWatch.alert_types,
+    SERVICE_ALERT,
+)
 
 
 class LiveStation:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 from daemon.records import Alert
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType
 from daemon.storage.jobs import JobThread
 from daemon.storage.store.store import Store
 
@@ -18,6 +19,14 @@ class StallWatch:
     """A job of its own, so that it can tell while the loop stands still. The loop in turn watches this job."""
 
     name = "watch"
+    alert_types = (
+        AlertType(
+            "stalled",
+            "The loop has not run for 30 s, a job has hung for 30 minutes (the archive's remote copy for 13 hours), "
+            "or a model's process cannot be ended",
+            "Check the disk and the load. Restart the station if the alert stays",
+        ),
+    )
 
     def __init__(self) -> None:
         self.loop_alert: Alert | None = None

@@ -9,6 +9,7 @@ from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
 from daemon.records import Calibration
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.storage.store.folder import CALIBRATION_FILE, is_locked
 from daemon.storage.store.saved_state import Marker
@@ -39,8 +40,19 @@ def _pure_tone(levels: Levels, purity_db: float) -> tuple[int, float] | None:
     return None
 
 
-class CalibratorWatch:
+class CalibratorWatch(Service):
     """A session is the time for which `farfield calibrate` runs. Long after one, a calibrator raises an alert."""
+
+    name = "calibration"
+    record_types = (Calibration,)
+    alert_types = (
+        AlertType("calibrator", "A calibrator is on a microphone, so no shots are played", "Take the calibrator off"),
+        AlertType(
+            "calibration",
+            "A calibrator's reading is outside the tolerance",
+            "Put the calibrator on again. If the reading stays, set the `full_scale_db` that the message gives",
+        ),
+    )
 
     def __init__(self, config: Config, store: Store, alerts: Alerts, clock: Clock) -> None:
         self._rules, self._store, self._alerts, self._clock = config.calibration, store, alerts, clock

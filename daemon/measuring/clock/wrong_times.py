@@ -18,6 +18,7 @@ from daemon.measuring.clock.trusted_time import LARGEST_DOUBT_S, LARGEST_DRIFT, 
 from daemon.records import Gap, Health, Level
 from daemon.records.text import iso_time
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.storage.store.saved_state import SavedState
 from daemon.storage.store.store import Store
@@ -67,8 +68,19 @@ class _Memory(BaseModel):
     trusted_s: float | None = None  # to within a day
 
 
-class WrongTimes:
+class WrongTimes(Service):
     """`moved` is called when records have left the store. `expired_before_s` may be called from any thread."""
+
+    name = "wrong times"
+    record_types = (Gap,)
+    alert_types = (
+        AlertType(
+            "wrong_time",
+            "The clock was corrected, and [some records had a wrong time](setup.md#records-with-a-wrong-time). The "
+            "alert ends after an hour",
+            "Note the clock's error, which the message gives. Check the time source",
+        ),
+    )
 
     def __init__(self, config: Config, store: Store, alerts: Alerts, clock: Clock, moved: Callable[[], None]) -> None:
         self._store, self._alerts, self._moved = store, alerts, moved

@@ -24,9 +24,10 @@ from daemon.measuring.link.messages import (
     unfit_to_send,
 )
 from daemon.measuring.shot.signals import schedule_version
-from daemon.records import Reception, Transmission
+from daemon.records import Delay, Direction, Excess, Reception, Transmission
 from daemon.records.text import iso_time
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.storage.store.saved_state import Marker
 from daemon.storage.store.store import Store
@@ -35,7 +36,30 @@ _GREET_EVERY_S = 60.0
 _HOLD_FILE = "link-hold"
 
 
-class Endpoint(ABC):
+class Endpoint(Service, ABC):
+    name = "link"
+    remembers_records = True
+    alert_types = (
+        AlertType(
+            "peer",
+            "No message has come from the other computer of the link",
+            "Check its power, its network and the broker's access list. The shots are completed later",
+        ),
+        AlertType(
+            "link_config",
+            "The two computers of the link have different tones or times, so shots give no results",
+            "Make `[path]`, `[source]` and `[shot]` the same on both",
+        ),
+        AlertType(
+            "link_message", "A message on the link was refused", "Check who may write to the other computer's topic"
+        ),
+        AlertType(
+            "link_record",
+            "The source's record of one shot cannot be used, so that shot has no results",
+            "Look at the source computer's log",
+        ),
+    )
+
     def __init__(
         self,
         config: Config,
@@ -51,6 +75,7 @@ class Endpoint(ABC):
         self._version, self._patience_s = schedule_version(config), config.alerts.peer_silent_after_s
         self._since_heard, self._since_posted = Stopwatch(clock), Stopwatch(clock)
         self._posted: LinkMessage | None = None
+        alerts.keep_only([each.name for each in self.alert_types], [config.link.peer])
 
     @property
     def held(self) -> bool:
@@ -166,6 +191,8 @@ def _fit_to_send(record: Transmission) -> Transmission:
 
 class ReceiverEndpoint(Endpoint):
     """`complete` gets each transmission once, and stages its results beside it, so that both are stored or neither."""
+
+    record_types = (Transmission, Excess, Delay, Direction)
 
     def __init__(
         self,

@@ -11,7 +11,8 @@ from daemon.measuring.activity import ActivityLog
 from daemon.measuring.calibration.calibrator import CalibratorWatch
 from daemon.measuring.noise.intervals import Interval, IntervalMeter, in_tenths
 from daemon.measuring.noise.rollups import RollupService
-from daemon.records import LEVEL_QUANTITIES, Gap, Level
+from daemon.records import LEVEL_QUANTITIES, Day, Gap, Level, Rollup
+from daemon.runtime.service import Service
 from daemon.storage.store.store import Store
 
 _AUDIO_DELAY_S = 5.0  # Audio that has not come by then will not come.
@@ -20,7 +21,11 @@ _LONGEST_BRIDGED_S = 0.5
 _MOST_GAPS, _WITHIN_S = 10, 60.0
 
 
-class LevelService:
+class LevelService(Service):
+    name = "levels"
+    record_types = (Level, Rollup, Day, Gap)
+    remembers_records = True
+
     def __init__(
         self,
         config: Config,

@@ -7,12 +7,18 @@ from daemon.config.schema import Config
 from daemon.records import Rollup
 from daemon.records.text import iso_time
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.storage.store.store import Store
 
 _HYSTERESIS_DB = 2.0
 
 
-class LevelLimits:
+class LevelLimits(Service):
+    name = "level limits"
+    alert_types = (
+        AlertType("level", "LAeq is above one of `alerts.level_limits`", "Look at the spectrum, the wind and the rain"),
+    )
+
     def __init__(self, config: Config, store: Store, alerts: Alerts) -> None:
         self._limits, self._zone = config.alerts.level_limits, ZoneInfo(config.station.time_zone)
         self._store, self._alerts, self._last_id = store, alerts, store.last_id(Rollup)

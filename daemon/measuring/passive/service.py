@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from acquisition.clock import Clock, is_plausible
 from daemon.config.schema import Config
 from daemon.measuring.passive.window import WindowAnalysis
-from daemon.measuring.shot.results import Predict
+from daemon.measuring.shot.results import SPOILED_ALERT, Predict
 from daemon.measuring.weather.service import WeatherService
 from daemon.records import Excess, Level, Loss, ShotWeather
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import Service
 from daemon.runtime.supervised import Supervised
 from daemon.storage.store.store import Store
 
@@ -20,7 +21,11 @@ _STATION_FAULTS = ("clipped", "incomplete", "microphone_fault")
 _SPOILED_FOR_S = 3600
 
 
-class PassiveService:
+class PassiveService(Service):
+    name = "passive"
+    record_types = (Excess, Loss, ShotWeather)
+    alert_types = (SPOILED_ALERT,)
+
     def __init__(
         self,
         config: Config,

@@ -15,6 +15,7 @@ from daemon.measuring.shot.capture import Capture
 from daemon.measuring.shot.neighbours import differences_db
 from daemon.records import Baseline, Check, CheckName, CheckStatus
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType
 from daemon.storage.store.store import Store
 from dsp.tones.detector import Tone
 from propagation.free_field import free_field_level_db
@@ -25,6 +26,35 @@ _PLAUSIBLE_SOURCE_DB = (-20.0, 9.0)
 _TREND_WEIGHT = 0.25
 _RECENT_CHECKS = 2000  # These hold the last trend of every check.
 _REMEDY = "If the change is intended, run `farfield rebaseline`."
+
+CHECK_ALERTS = (
+    AlertType(
+        "charge_injection",
+        "A microphone's response to the injected test signal has changed. Its results are withheld",
+        "Check the capsule, the preamplifier and the cable. If all microphones fail, check the test signal and "
+        "its relay. After a repair, run `rebaseline`",
+    ),
+    AlertType(
+        "neighbours",
+        "A microphone's level differs too much from the microphones beside it. Its results are withheld",
+        "Look for a calibrator, cap, ice or snow on it, and check its `full_scale_db`",
+    ),
+    AlertType(
+        "source",
+        "The loudspeaker's level has changed at the 200 Hz test tone. Results are withheld",
+        "Check the amplifier, the drivers and the monitor microphone's position. After a repair, run `rebaseline`",
+    ),
+    AlertType(
+        "source_tone",
+        "The loudspeaker's level has changed at the tones that the message names. Their results are withheld",
+        "The same as for `source`",
+    ),
+    AlertType(
+        "source_drift",
+        "The loudspeaker's level has drifted by half of its tolerance. Results are corrected for it",
+        "Check the amplifier, and the ground in front of the monitor microphone",
+    ),
+)
 
 
 class _Expectation(NamedTuple):

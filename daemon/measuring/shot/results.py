@@ -8,10 +8,17 @@ from daemon.measuring.shot.arrivals import arrival_records
 from daemon.measuring.shot.excess import excess_records
 from daemon.records import Delay, Direction, Excess, HeardTone, Profile, Reception, ShotWeather, Transmission
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType
 from daemon.storage.archive.items import Item
 from daemon.storage.store.store import Store
 
 Predict = Callable[[Sequence[Excess], ShotWeather, Profile | None], object]
+
+SPOILED_ALERT = AlertType(
+    "spoiled",
+    "A tone, or a window of passive mode, gave no result several times in a row",
+    "Check the gain, the windscreen, hum, machines nearby, and the clocks of a link",
+)
 
 
 def shot_results(

@@ -8,12 +8,15 @@ from acquisition.audio.card import AudioBlock
 from acquisition.clock import Clock, uptime
 from acquisition.errors import AcquisitionError
 from daemon.measuring.clock.trusted_time import SMALLEST_STEP_S
+from daemon.measuring.shot.checks import CHECK_ALERTS
 from daemon.measuring.shot.in_progress import ShotInProgress
 from daemon.measuring.shot.interlock import SILENCING_ALERTS, Interlock
+from daemon.measuring.shot.results import SPOILED_ALERT
 from daemon.measuring.shot.sequence import Rig, Shot, ShotAbortedError, unused_slot
-from daemon.records import Reception, Transmission
+from daemon.records import Baseline, Check, Delay, Direction, Excess, HeardTone, History, Reception, Transmission
 from daemon.records.text import iso_time
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 
 logger = logging.getLogger(__name__)
 
@@ -21,7 +24,22 @@ _AUDIO_OVERDUE_S = 10.0
 _EXPLAINING_ALERTS = (*SILENCING_ALERTS, "calibrator", "source", "audio_breaks")
 
 
-class Scheduler:
+class Scheduler(Service):
+    name = "shots"
+    record_types = (Transmission, Excess, Delay, Direction, Check, Baseline, Reception, HeardTone, History)
+    alert_types = (
+        AlertType(
+            "shots",
+            "No shot was played in several slots in a row. Muted slots count too",
+            "The message gives the reason",
+        ),
+        AlertType(
+            "clock", "The time is implausible, so no shots are played", "Check the time source and the clock's battery"
+        ),
+        *CHECK_ALERTS,
+        SPOILED_ALERT,
+    )
+
     def __init__(self, rig: Rig, clock: Clock, alerts: Alerts, interlock: Interlock) -> None:
         self._rig, self._clock, self._alerts, self._interlock = rig, clock, alerts, interlock
         self._timeline = rig.config.timeline

@@ -12,8 +12,9 @@ from daemon.measuring.weather.feed import WeatherFeed
 from daemon.measuring.weather.mast import MastView, first
 from daemon.measuring.weather.period import along_path_m_s
 from daemon.measuring.weather.upper_air import AscentSource, UpperAirService, aloft
-from daemon.records import Profile, ShotWeather, WeatherSource
+from daemon.records import Gap, Mast, Profile, ShotWeather, Turbulence, UpperAir, Weather, WeatherSource
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.storage.store.store import Store
 from propagation.air import STANDARD_PRESSURE_HPA
 from propagation.weather.harmonoise import profile_class
@@ -21,7 +22,23 @@ from propagation.weather.profile import sound_speed_profile
 from propagation.weather.surface_layer import HEIGHTS_M
 
 
-class WeatherService:
+class WeatherService(Service):
+    name = "weather"
+    record_types = (Weather, Turbulence, Mast, Profile, UpperAir, ShotWeather, Gap)
+    alert_types = (
+        AlertType("weather", "An instrument gives no valid reading", "Check its power, cable, port and baud rate"),
+        AlertType(
+            "air",
+            "No instrument has given the temperature or the humidity for 90 s, so predictions are empty",
+            "Check what the instruments send, or set `prediction.assumed_…`",
+        ),
+        AlertType(
+            "upper_air",
+            "The watched folder, or a file in it, cannot be read. Other files are still read",
+            "Repair or remove the file. After a week it is ignored",
+        ),
+    )
+
     def __init__(
         self,
         config: Config,

@@ -11,9 +11,10 @@ from daemon.modelling.learning.live_prediction import ALERT, LivePredictor
 from daemon.modelling.learning.observations import SITE
 from daemon.modelling.learning.scoreboard import score_records
 from daemon.modelling.learning.training import Training, fit_record
-from daemon.records import Excess, Record
+from daemon.records import Excess, Prediction, Record
 from daemon.records.learning import Fit, Score
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.runtime.workers import Worker
 from daemon.storage.store.site_facts import SiteFacts
 from daemon.storage.store.store import Store
@@ -25,8 +26,19 @@ _RETRY_S = 3600
 _LANE, _TIMEOUT_S = "learning", 3600
 
 
-class LearningService:
+class LearningService(Service):
     """Whatever goes wrong here raises an alert, and costs no measurement."""
+
+    name = "learning"
+    record_types = (Prediction, Fit, Score)
+    remembers_records = True
+    alert_types = (
+        AlertType(
+            "learning",
+            "The site's model could not be fitted, read or used",
+            "The station tries again. `farfield fit` shows the cause",
+        ),
+    )
 
     def __init__(self, config: Config, worker: Worker, store: Store, alerts: Alerts, clock: Clock) -> None:
         self._worker, self._store, self._alerts, self._clock = worker, store, alerts, clock

@@ -6,6 +6,7 @@ from statistics import fmean
 from daemon.config.schema import Config
 from daemon.records import Excess, Prediction
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.storage.store.store import Store
 
 _COVERED = 0.75  # The shots must span this share of the time.
@@ -13,7 +14,18 @@ _CLEARED_BELOW = 0.75  # of the limit
 _FEWEST_SHOTS = 4
 
 
-class ResidualWatch:
+class ResidualWatch(Service):
+    name = "residuals"
+    remembers_records = True
+    alert_types = (
+        AlertType(
+            "residual",
+            "The measured loss has been far from a model's prediction for a day",
+            "Check the path (snow, felled trees, new buildings) and where the loudspeaker points. If the site has "
+            "changed, set `site_model.learn_from`",
+        ),
+    )
+
     def __init__(self, config: Config, store: Store, alerts: Alerts) -> None:
         self._rules, self._store, self._alerts = config.alerts, store, alerts
         self._model, self._span_s = config.alerts.residual_model, 3600 * config.alerts.residual_over_h

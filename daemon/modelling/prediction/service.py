@@ -13,6 +13,7 @@ from daemon.modelling.prediction.jobs import measured_case, run_case, run_relati
 from daemon.records import Excess, Prediction, Profile, ShotWeather
 from daemon.records.text import iso_time
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.runtime.workers import StoppedError, Worker
 from daemon.storage.store.store import Store
 from propagation.case import Case
@@ -35,8 +36,21 @@ class _Job:
     future: Future[list[list[Predicted]]]
 
 
-class PredictionService:
+class PredictionService(Service):
     """Each model has its own lane of the worker, so none waits for another."""
+
+    name = "predictions"
+    record_types = (Prediction,)
+    alert_types = (
+        AlertType(
+            "model", "A model crashed or ran out of time, so one prediction is missing", "The message names the cause"
+        ),
+        AlertType(
+            "model_backlog",
+            "A model is too slow, and skips shots",
+            "Lower `prediction.pe_realisations`, or leave the model out",
+        ),
+    )
 
     def __init__(self, config: Config, worker: Worker, store: Store, alerts: Alerts) -> None:
         self._config, self._worker, self._store, self._alerts = config, worker, store, alerts

@@ -17,6 +17,7 @@ from daemon.outputs.page.process import serve
 from daemon.outputs.page.site import describe_site
 from daemon.runtime.alerts import Alerts
 from daemon.runtime.children import start_child
+from daemon.runtime.service import AlertType
 from daemon.storage.store.store import Store
 
 logger = logging.getLogger(__name__)
@@ -31,6 +32,9 @@ _FIRST_ANSWER_S = 180.0  # It has to import its libraries, at a low priority.
 
 class PageHost:
     name = "page"
+    alert_types = (
+        AlertType("page", "The page cannot be served, or does not answer", "Check `page.address` and `page.port`"),
+    )
 
     def __init__(self, config: Config) -> None:
         self._settings, self._site = config.page, describe_site(config)

@@ -7,7 +7,8 @@ from daemon.outputs.publish.destination import Destination
 from daemon.outputs.publish.kind_queue import KindQueue
 from daemon.records import RECORD_TYPES
 from daemon.runtime.alerts import Alerts
-from daemon.runtime.outage import DeliveryError, Outage
+from daemon.runtime.outage import DELIVERY_ALERT, DeliveryError, Outage
+from daemon.runtime.service import AlertType
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.storage.store.backlog import Backlog
 from daemon.storage.store.store import Store
@@ -18,6 +19,21 @@ _BACKLOG_TREND_S = 1800.0
 
 
 class Publisher:
+    alert_types = (
+        AlertType(
+            "backlog",
+            "The connection to a server works, but is too slow for the records that are waiting",
+            "Leave `levels` and `histories` out of that server's `kinds`",
+        ),
+        AlertType(
+            "rejected",
+            "A server refuses some records, or a notification service refuses a message. These are set aside, and the"
+            " others are still sent",
+            "For records, remove the cause, then run `resend`. A message is tried again every hour for a day",
+        ),
+        DELIVERY_ALERT,
+    )
+
     def __init__(
         self, name: str, destination: Destination, kinds: Sequence[str], patience_s: float, clock: Clock
     ) -> None:

@@ -8,6 +8,7 @@ from acquisition.clock import Clock, is_plausible
 from daemon.config.schema import Config
 from daemon.records.text import iso_time, storable_text
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.storage.archive.index import ArchiveIndex
 from daemon.storage.archive.items import Item
@@ -28,6 +29,19 @@ class ArchiveWriter:
     """`expired_before_s` turns a number of days into the time before which data is that old, or None if unknown."""
 
     name = "archive"
+    alert_types = (
+        AlertType(
+            "disk",
+            "The disk is nearly full",
+            "Free some space before [old data is deleted](storage.md#when-room-runs-out)",
+        ),
+        AlertType(
+            "archive",
+            "The archive cannot be written or copied, is near its size limit, loses items, or has an item that is "
+            "damaged or cannot be deleted",
+            "The message says which",
+        ),
+    )
 
     def __init__(
         self,

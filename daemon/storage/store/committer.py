@@ -9,6 +9,7 @@ from acquisition.clock import Clock
 from daemon.errors import StationError
 from daemon.records import Gap, History, Level
 from daemon.runtime.alerts import Alerts
+from daemon.runtime.service import AlertType, Service
 from daemon.storage.store.connections import is_busy
 from daemon.storage.store.damage import replace_damaged, set_aside
 from daemon.storage.store.files import STORE_FILE, inode_of, release_reserve
@@ -33,8 +34,31 @@ def unwritable_message(store_path: Path, error: BaseException) -> str:
     return f"{store_path} cannot be written ({error}). No shots are played. Check whether the disk is full or failing."
 
 
-class Committer:
+class Committer(Service):
     """While writes fail, records wait in memory. Beyond a limit the oldest levels are dropped, and a gap says so."""
+
+    name = "store"
+    record_types = (Gap,)
+    alert_types = (
+        AlertType(
+            "store",
+            "The store cannot be written, or has been locked for 5 s, so no shots are played",
+            "Check the disk. Do not restart the station, because records are waiting in memory",
+        ),
+        AlertType(
+            "store_damaged",
+            "The store was damaged, and a new one is in use",
+            "Run `farfield recover`, and check the disk",
+        ),
+        AlertType(
+            "record",
+            "A record could not be stored, and was written to `set-aside.jsonl`",
+            "Report the defect, then remove that file",
+        ),
+        AlertType(
+            "unreadable", "A stored row cannot be read, and is left out", "Check the disk. `export` counts such rows"
+        ),
+    )
 
     def __init__(self, store: Store, station: str, alerts: Alerts, clock: Clock) -> None:
         self._untimed = UntimedRecords(store, station)
