@@ -14,6 +14,7 @@ from daemon.records import Day, Excess, Prediction, Record, Rollup, Weather
 from daemon.records.text import iso_time
 from daemon.storage.store.formats import rounded_fields
 from daemon.storage.store.store import Store
+from daemon.storage.store.tables import where
 
 MOST_POINTS = 300
 _PERIODS_S = {"1min": 60, "15min": 900, "1h": 3600}
@@ -85,9 +86,8 @@ def _times_s(store: Store, record_type: type[Record], start_s: float, end_s: flo
 def _rows(
     store: Store, record_type: type[Record], names: Sequence[str], times_s: Sequence[float], **equal: Any
 ) -> list[Json]:
-    where = " AND ".join([f"time_s IN ({','.join('?' * len(times_s))})", *(f"{name} = ?" for name in equal)])
-    query = f"SELECT * FROM {record_type.kind} WHERE {where} ORDER BY time_s"
-    rows = store.connection.execute(query, [*times_s, *equal.values()]).fetchall()
+    clause, values = where(f"time_s IN ({','.join('?' * len(times_s))})", times_s, **equal)
+    rows = store.connection.execute(f"SELECT * FROM {record_type.kind} {clause} ORDER BY time_s", values).fetchall()
     records = (entry.record for entry in store.readable(record_type, rows))
     return [
         rounded_fields({name: getattr(each, name) for name in names}) | {"time": iso_time(each.time_s)}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from daemon.records import Record
 from daemon.storage.store.store import Entry, Store
-from daemon.storage.store.tables import POSSIBLE_TIMES_S, R
+from daemon.storage.store.tables import IN_SPAN, POSSIBLE_TIMES_S, R, where
 
 Columns = dict[str, NDArray[Any]]
 _CHUNK_ROWS = 20_000
@@ -38,9 +38,9 @@ class ColumnStore(Store):
         if present:
             cursor = self.connection.cursor()
             cursor.row_factory = None
-            where = " AND ".join(["time_s >= ? AND time_s < ?", *(f'"{name}" = ?' for name in equal)])
+            clause, values = where(IN_SPAN, span, **equal)
             listed = ", ".join(f'"{name}"' for name in present)
-            cursor.execute(f"SELECT {listed} FROM {record_type.kind} WHERE {where}", [*span, *equal.values()])
+            cursor.execute(f"SELECT {listed} FROM {record_type.kind} {clause}", values)
             while rows := cursor.fetchmany(_CHUNK_ROWS):
                 for name, array in self._readable_arrays(record_type, present, types, rows).items():
                     chunks[name].append(array)
@@ -55,7 +55,7 @@ class ColumnStore(Store):
         if span == Span():
             yield from self.all(record_type)
         elif self._column_types(record_type):
-            query = f"SELECT min(id) - 1, max(id) FROM {record_type.kind} WHERE time_s >= ? AND time_s < ?"
+            query = f"SELECT min(id) - 1, max(id) FROM {record_type.kind} WHERE {IN_SPAN}"
             done_id, last_id = self.connection.execute(query, span).fetchone()
             while last_id is not None and done_id < last_id and (page := self.after(record_type, done_id)):
                 yield from (entry for entry in page if span.start_s <= entry.record.time_s < span.end_s)
@@ -65,16 +65,16 @@ class ColumnStore(Store):
         """In the order in which they were first stored."""
         if not self._column_types(record_type):
             return []
-        query = f'SELECT "{name}" FROM {record_type.kind} WHERE time_s >= ? AND time_s < ? GROUP BY 1 ORDER BY min(id)'
+        query = f'SELECT "{name}" FROM {record_type.kind} WHERE {IN_SPAN} GROUP BY 1 ORDER BY min(id)'
         return [row[0] for row in self.connection.execute(query, span) if not isinstance(row[0], bytes)]
 
     def extent(self, record_type: type[Record], span: Span, **equal: str) -> tuple[float, float] | None:
         """The first and the last time."""
         if not self._column_types(record_type):
             return None
-        where = " AND ".join(["time_s >= ? AND time_s < ?", *(f'"{name}" = ?' for name in equal)])
         span = Span(max(span.start_s, POSSIBLE_TIMES_S[0]), min(span.end_s, POSSIBLE_TIMES_S[1]))
-        query, values = f"SELECT {{}}(time_s) FROM {record_type.kind} WHERE {where}", [*span, *equal.values()]
+        clause, values = where(IN_SPAN, span, **equal)
+        query = f"SELECT {{}}(time_s) FROM {record_type.kind} {clause}"
         first_s, last_s = (self.connection.execute(query.format(end), values).fetchone()[0] for end in ("min", "max"))
         return None if first_s is None else (first_s, last_s)
 

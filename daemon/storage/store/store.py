@@ -30,7 +30,17 @@ from daemon.storage.store.connections import (
 from daemon.storage.store.files import STORE_FILE as STORE_FILE
 from daemon.storage.store.files import require_store as require_store
 from daemon.storage.store.problems import problems_of
-from daemon.storage.store.tables import POSSIBLE_TIMES_S, R, ensure_table, from_row, insert_statement, reason_in, to_row
+from daemon.storage.store.tables import (
+    IN_SPAN,
+    POSSIBLE_TIMES_S,
+    R,
+    ensure_table,
+    from_row,
+    insert_statement,
+    reason_in,
+    to_row,
+    where,
+)
 from daemon.storage.store.validation import keep_refused, validated
 
 SCHEMA_VERSION = 1
@@ -168,8 +178,8 @@ class Store:
         self.staged_settings, self._staged_cursors = {}, {}
 
     def after(self, record_type: type[R], last_id: int, limit: int = _PAGE_ROWS, **equal: str) -> list[Entry[R]]:
-        where = " AND ".join(["id > ?", *(f'"{name}" = ?' for name in equal)])
-        return self._select(record_type, f"WHERE {where} ORDER BY id", last_id, *equal.values(), limit=limit)
+        clause, values = where("id > ?", [last_id], **equal)
+        return self._select(record_type, f"{clause} ORDER BY id", *values, limit=limit)
 
     def latest(self, record_type: type[R], count: int) -> list[R]:
         """The last to be stored comes first."""
@@ -196,22 +206,21 @@ class Store:
 
     def between(self, record_type: type[R], start_s: float, end_s: float, **equal: str) -> Iterator[R]:
         """In the order of time, from `start_s` up to but without `end_s`."""
-        where = " AND ".join(["time_s >= ? AND time_s < ?", *(f'"{name}" = ?' for name in equal)])
-        query = f"SELECT * FROM {record_type.kind} WHERE {where} ORDER BY time_s, id"
-        rows = self.connection.execute(query, [start_s, end_s, *equal.values()])
+        clause, values = where(IN_SPAN, [start_s, end_s], **equal)
+        rows = self.connection.execute(f"SELECT * FROM {record_type.kind} {clause} ORDER BY time_s, id", values)
         return (entry.record for entry in self.readable(record_type, rows))
 
     def last(self, record_type: type[R], **equal: str | float) -> R | None:
         """The record stored last among those with these values."""
-        where = " AND ".join(["1", *(f'"{name}" = ?' for name in equal)])
-        entries = self._select(record_type, f"WHERE {where} ORDER BY id DESC", *equal.values(), limit=1)
+        clause, values = where(**equal)
+        entries = self._select(record_type, f"{clause} ORDER BY id DESC", *values, limit=1)
         return entries[0].record if entries else None
 
     def last_of_each(self, record_type: type[R]) -> list[R]:
         """The record stored last for each key. It reads the whole table."""
         key = ", ".join(f'"{name}"' for name in record_type.key)
-        where = f"WHERE id IN (SELECT max(id) FROM {record_type.kind} GROUP BY {key}) ORDER BY id"
-        return [entry.record for entry in self._select(record_type, where)]
+        clauses = f"WHERE id IN (SELECT max(id) FROM {record_type.kind} GROUP BY {key}) ORDER BY id"
+        return [entry.record for entry in self._select(record_type, clauses)]
 
     def newest_time_s(self, record_type: type[Record]) -> float | None:
         entries = self._select(record_type, "ORDER BY time_s DESC", limit=1)

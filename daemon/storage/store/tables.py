@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -13,6 +13,7 @@ from daemon.records import Record
 R = TypeVar("R", bound=Record)
 
 POSSIBLE_TIMES_S = (-3e10, 2.5e11)  # about the years 1000 to 9900, which can be written as a date
+IN_SPAN = "time_s >= ? AND time_s < ?"
 _COLUMN_TYPES = {float: "REAL", int: "INTEGER", bool: "INTEGER"}
 
 
@@ -77,3 +78,9 @@ def reason_in(error: ValueError) -> str:
         problem = error.errors()[0]
         return f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}"
     return str(error)
+
+
+def where(condition: str = "1", values: Iterable[Any] = (), /, **equal: Any) -> tuple[str, list[Any]]:
+    """A WHERE clause and its parameters: `condition` holds with `values`, and each named column has its value."""
+    conditions = [condition, *(f'"{name}" = ?' for name in equal)]
+    return f"WHERE {' AND '.join(conditions)}", [*values, *equal.values()]
