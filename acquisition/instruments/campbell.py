@@ -1,15 +1,20 @@
 """Campbell's sonics: the CSAT3's binary frames and the CSAT3B's signed lines."""
 
+import math
 import re
 import struct
 
+from acquisition.instruments.instrument import FIRST_NUMBER, SONIC_AIR, Instrument
 from acquisition.instruments.sample import (
+    ZERO_CELSIUS_K,
     BadLineError,
     InvalidReadingError,
+    Setup,
     WeatherSample,
     sonic_temperature_c,
     vector_wind,
 )
+from acquisition.instruments.twin import Moment
 
 _PAYLOAD = struct.Struct("<4hH")
 _MARKER = b"\x55\xaa"
@@ -104,3 +109,23 @@ def signature(data: bytes) -> int:
     for byte in data:
         high, low = low, ((low << 1 | low >> 7) + high + byte) & 0xFF
     return high << 8 | low
+
+
+def csat3_twin(now: Moment, _: Setup) -> bytes:
+    winds = (*now.in_axes("csat"), now.up_m_s)
+    ranges = [sum(abs(wind) < limit for limit in (32.7, 16.3, 8.1)) for wind in winds]
+    counts = [round(wind / 0.002 * 2**code) for wind, code in zip(winds, ranges, strict=True)]
+    sound_speed = round(1000 * (math.sqrt(401.856 * (now.sonic_temperature_c + ZERO_CELSIUS_K)) - 340))
+    diagnostics = ranges[0] << 10 | ranges[1] << 8 | ranges[2] << 6 | now.number % 64
+    return struct.pack("<4hH", *counts, sound_speed, diagnostics) + b"\x55\xaa"
+
+
+def csat3b_twin(now: Moment, _: Setup) -> bytes:
+    body = b"%.5f,%.5f,%.5f,%.5f,0,%d" % (*now.in_axes("csat"), now.up_m_s, now.sonic_temperature_c, now.number % 256)
+    return b"%b,%04x\r\n" % (body, signature(body))
+
+
+CSAT3 = Instrument(
+    lambda _: parse_csat3, 9600, "csat", framer=Csat3Framer, greeting=b"&", may_give=SONIC_AIR, twin=csat3_twin
+)
+CSAT3B = Instrument(lambda _: parse_csat3b, 115200, "csat", FIRST_NUMBER, may_give=SONIC_AIR, twin=csat3b_twin)

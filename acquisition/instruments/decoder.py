@@ -22,7 +22,7 @@ class Decoder:
 
     def __init__(self, model: str, setup: Setup, *, logged: bool = False) -> None:
         instrument = INSTRUMENTS[model]
-        if setup.columns and not instrument.is_table and model != "young-81000":
+        if setup.columns and not instrument.is_table and not instrument.takes_columns:
             # A table of this instrument's readings, in its axes.
             instrument, setup = INSTRUMENTS["csv"], replace(setup, axes=setup.axes or instrument.axes)
         self.parser, self._framer = instrument.parser(setup), instrument.framer()

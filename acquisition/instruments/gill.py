@@ -7,6 +7,7 @@ import re
 from functools import reduce
 from operator import xor
 
+from acquisition.instruments.instrument import SONIC_AIR, Instrument
 from acquisition.instruments.sample import (
     M_S_PER_KNOT,
     M_S_PER_MPH,
@@ -20,6 +21,7 @@ from acquisition.instruments.sample import (
     sonic_temperature_c,
     vector_wind,
 )
+from acquisition.instruments.twin import Moment
 
 _M_S_PER_UNIT = {"M": 1.0, "N": M_S_PER_KNOT, "P": M_S_PER_MPH, "K": 1 / 3.6, "F": 0.00508}
 # Some serial servers strip STX and ETX.
@@ -118,3 +120,30 @@ def _wind(fields: list[str], m_s_per_unit: float, sonic_c: float | None) -> Weat
     if first is None or second is None:
         raise BadLineError("the wind fields are empty")
     return vector_wind("gill", first * m_s_per_unit, second * m_s_per_unit, up_m_s, sonic_c)
+
+
+def windmaster_twin(now: Moment, setup: Setup) -> bytes:
+    up = now.up_m_s**2 / corrected_w(now.up_m_s) if setup.w_correction and now.up_m_s else now.up_m_s
+    return _frame(f"Q,{now.north_m_s:+07.2f},{-now.east_m_s:+07.2f},{up:+07.2f},M,{now.sonic_temperature_c:+07.2f},00")
+
+
+def r3_twin(now: Moment, _: Setup) -> bytes:
+    address = now.number % 10 + 1
+    status = {1: 0x10, 2: 0x20}.get(address, 0)  # spar alignment; the temperature in kelvin
+    wind = f"{now.north_m_s:+06.2f},{-now.east_m_s:+06.2f},{now.up_m_s:+06.2f}"
+    return _frame(f"{address:02d},{status:02X},{wind},{now.sonic_temperature_c + ZERO_CELSIUS_K:.2f}")
+
+
+def windsonic_twin(now: Moment, _: Setup) -> bytes:
+    return _frame(f"Q,{round(now.direction_deg) % 360:03d},{now.speed_m_s:06.2f},M,00")
+
+
+def _frame(fields: str) -> bytes:
+    body = f"{fields},".encode()
+    return b"\x02%b\x03%02X\r\n" % (body, checksum(body))
+
+
+_START = rb"\x02|\b[A-Z],(?=[-+\d,])"
+WINDMASTER = Instrument(windmaster, 19200, "gill", _START, poll=b"?Q", may_give=SONIC_AIR, twin=windmaster_twin)
+R3 = Instrument(R3Parser, 19200, "gill", rb"\x02|\b\d\d,\w\w,[-+]", may_give=SONIC_AIR, twin=r3_twin)
+WINDSONIC = Instrument(windsonic, 9600, "gill", _START, poll=b"?Q", may_give=(), twin=windsonic_twin)

@@ -5,7 +5,9 @@ The USA-1 and the uSonic-3 send the same lines but have different axes.
 
 import re
 
-from acquisition.instruments.sample import BadLineError, WeatherSample, vector_wind
+from acquisition.instruments.instrument import SONIC_AIR, Instrument
+from acquisition.instruments.sample import BadLineError, Setup, WeatherSample, vector_wind
+from acquisition.instruments.twin import Moment, Twin
 
 # M: heater off, H: on, D: faulty. There is no checksum, so each value must fill its six places.
 _VALUE = rb" ?=([ +\-\d]{5}\d)"
@@ -34,3 +36,15 @@ def _parse(line: bytes, axes: str) -> WeatherSample | None:
     if _OTHER.fullmatch(line):
         return None
     raise BadLineError("the instrument reports an error" if line.startswith(b"E:") else "not a whole Metek line")
+
+
+def twin(axes: str) -> Twin:
+    def encode(now: Moment, _: Setup) -> bytes:
+        values = (*now.in_axes(axes), now.up_m_s, now.sonic_temperature_c)
+        return b"M:x =%6d y =%6d z =%6d t =%6d\r\n" % tuple(round(100 * value) for value in values)
+
+    return encode
+
+
+USA1 = Instrument(lambda _: parse_usa1, 9600, "metek-usa1", rb"\b[A-Z]:", may_give=SONIC_AIR, twin=twin("metek-usa1"))
+USONIC3 = Instrument(lambda _: parse_usonic3, 9600, start=rb"\b[A-Z]:", may_give=SONIC_AIR, twin=twin("east-north"))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import pynmea2
 
+from acquisition.instruments.gill import checksum
+from acquisition.instruments.instrument import Instrument
 from acquisition.instruments.sample import (
     M_S_PER_KNOT,
     M_S_PER_MPH,
@@ -13,6 +15,7 @@ from acquisition.instruments.sample import (
     WeatherSample,
     polar_wind,
 )
+from acquisition.instruments.twin import Moment
 from acquisition.instruments.vaisala import HPA_PER_UNIT
 
 _M_S_PER_UNIT = {"M": 1.0, "K": 1 / 3.6, "N": M_S_PER_KNOT, "S": M_S_PER_MPH}
@@ -110,3 +113,14 @@ def _measure(field: str, unit: str, factors: dict[str, float]) -> float | None:
     if value is not None and unit not in factors:
         raise BadLineError(f"unknown unit {unit!r}")
     return None if value is None else value * factors[unit]
+
+
+def twin(now: Moment, _: Setup) -> bytes:
+    sentences = (
+        f"WIMWV,{now.direction_deg:.1f},R,{3.6 * now.speed_m_s:.1f},K,A",
+        f"WIXDR,C,{now.temperature_c:.1f},C,0,H,{now.relative_humidity_pct:.1f},P,0,P,{now.pressure_hpa:.1f},H,0",
+    )
+    return b"".join(b"$%b*%02X\r\n" % (each.encode(), checksum(each.encode())) for each in sentences)
+
+
+NMEA = Instrument(NmeaParser, 4800, start=rb"[$!]", twin=twin, simulated_rate_hz=0.1)

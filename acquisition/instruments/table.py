@@ -10,11 +10,15 @@ import re
 import unicodedata
 from collections import deque
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
 
 from acquisition.errors import AcquisitionError
 from acquisition.instruments import timestamps
 from acquisition.instruments.columns import by_heading, conversion, positions, sample_from
+from acquisition.instruments.instrument import Instrument
 from acquisition.instruments.sample import BadLineError, Setup, WeatherSample
+from acquisition.instruments.twin import Moment, Twin, column_values
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _MOST_TITLE_LINES = 100
@@ -195,3 +199,24 @@ def _number(field: str) -> float | None:
         except ValueError:
             raise BadLineError(f"{field[:20]!r} is not a number") from None
     return None if value in _MISSING_NUMBERS or not math.isfinite(value) else value
+
+
+def twin(is_toa5: bool) -> Twin:
+    usual = ("u=Ux", "v=Uy", "w=Uz", "ts=Ts") if is_toa5 else ("u", "v", "w", "ts", "temperature", "humidity")
+
+    def encode(now: Moment, setup: Setup) -> bytes:
+        columns = [item.split("=") for item in setup.columns or usual if item != "time"]
+        is_csat = any(column[0] == "u" and column[-1].lower().startswith("ux") for column in columns)
+        values = column_values(now, setup.axes or ("csat" if is_csat else "east-north"))
+        stamp = datetime.fromtimestamp(now.time_s + setup.utc_offset_s, UTC).strftime("%Y-%m-%d %H:%M:%S.%f")[:-4]
+        lines = [f'"{stamp}",' + ",".join(f"{values.get(column[0], 0):.3f}" for column in columns)]
+        if now.number == 0:
+            heading = ",".join(["TIMESTAMP", *(column[-1] for column in columns)])
+            lines[:0] = ['"TOA5","simulated"', heading, '"TS"', '""'] if is_toa5 else [heading]
+        return "".join(f"{line}\r\n" for line in lines).encode()
+
+    return encode
+
+
+TOA5 = Instrument(partial(TableParser, stamps_end=True), 115200, twin=twin(is_toa5=True))
+CSV = Instrument(TableParser, 115200, twin=twin(is_toa5=False))

@@ -5,14 +5,17 @@ Users select the fields, so they are read by key. `#` in place of the unit marks
 
 import re
 
+from acquisition.instruments.instrument import Instrument
 from acquisition.instruments.sample import (
     M_S_PER_KNOT,
     M_S_PER_MPH,
     BadLineError,
     InvalidReadingError,
+    Setup,
     WeatherSample,
     polar_wind,
 )
+from acquisition.instruments.twin import Moment
 
 _MESSAGE = re.compile(rb"[0-9A-Za-z]([Rr]\d|TX|tX),[ -\x7f]*")
 _VALUE = re.compile(r"(-?\d+(?:\.\d+)?)(.)")
@@ -76,3 +79,16 @@ def _convert(key: str, text: str) -> float | None:
         raise BadLineError(f"{key}={text} is not a number with a known unit")
     factor, offset = _UNITS[key][value[2]]
     return float(value[1]) * factor + offset
+
+
+def twin(now: Moment, _: Setup) -> bytes:
+    message = (
+        f"0r0,Dm={round(now.direction_deg) % 360:03d}D,Sm={now.speed_m_s:.1f}M,Ta={now.temperature_c:.1f}C,"
+        f"Ua={now.relative_humidity_pct:.1f}P,Pa={now.pressure_hpa:.1f}H,Ri=0.0M"
+    ).encode()
+    return message + crc(message) + b"\r\n"
+
+
+WXT = Instrument(
+    lambda _: parse_wxt, 19200, start=rb"\b\w([Rr]\d|[Tt]X),", poll=b"0R\r\n", twin=twin, simulated_rate_hz=0.1
+)

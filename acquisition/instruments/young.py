@@ -4,7 +4,9 @@ import re
 
 from acquisition.instruments.columns import positions, sample_from
 from acquisition.instruments.gill import checksum
+from acquisition.instruments.instrument import FIRST_NUMBER, SONIC_AIR, Instrument
 from acquisition.instruments.sample import BadLineError, Parser, Setup, WeatherSample
+from acquisition.instruments.twin import Moment, column_values
 
 _FACTORY_COLUMNS = ("speed3d", "direction", "elevation", "c", "ts")
 _NUMBER = re.compile(rb"[+-]?\d+(\.\d+)?")
@@ -25,3 +27,13 @@ def young_81000(setup: Setup) -> Parser:
         return sample_from({name: float(fields[index]) for name, index in places.items()}, "young")
 
     return parse
+
+
+def twin(now: Moment, setup: Setup) -> bytes:
+    values, columns = column_values(now, "young"), setup.columns or ("speed3d", "direction", "elevation", "c", "ts")
+    return " ".join(f"{values.get(name, 0):6.2f}" for name in columns).encode() + b"\r"
+
+
+YOUNG_81000 = Instrument(
+    young_81000, 38400, "young", rb" *" + FIRST_NUMBER, may_give=SONIC_AIR, twin=twin, takes_columns=True
+)

@@ -85,11 +85,13 @@ class InstrumentConfig(Section):
 
     @model_validator(mode="after")
     def _fits_its_model(self) -> Self:
-        is_table = INSTRUMENTS[self.model].is_table
+        instrument = INSTRUMENTS[self.model]
         if (self.port is None) == (self.file is None):
             raise ValueError("expected either a port or a file")
-        if not is_table and (self.file or self.axes or (self.columns and self.model != "young-81000")):
-            raise ValueError("file, axes and columns are for the models toa5 and csv, and columns also for young-81000")
+        if not instrument.is_table and (self.file or self.axes or (self.columns and not instrument.takes_columns)):
+            tables = " and ".join(name for name, each in INSTRUMENTS.items() if each.is_table)
+            others = " and ".join(name for name, each in INSTRUMENTS.items() if each.takes_columns)
+            raise ValueError(f"file, axes and columns are for the models {tables}, and columns also for {others}")
         if self.poll_interval_s and not (self.port and self.poll):
             raise ValueError("poll_interval_s needs a port and, for this model, a poll_command")
         return self

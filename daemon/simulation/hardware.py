@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
+from acquisition.instruments.registry import INSTRUMENTS
 from acquisition.simulated.instruments import MountedInstrument
 from acquisition.simulated.road import Emitter, SimulatedRoad
 from acquisition.simulated.site import Loudspeaker, Microphone, Site
@@ -148,6 +149,5 @@ def _microphone(config: Config, microphone: MicrophoneConfig) -> Microphone:
 
 
 def _mounted(instrument: InstrumentConfig) -> MountedInstrument:
-    """Sonics send once a second unless their rate is configured, which keeps a long simulation quick."""
-    rate_hz = instrument.rate_hz or (0.1 if instrument.model in ("vaisala-wxt", "nmea") else 1)
+    rate_hz = instrument.rate_hz or INSTRUMENTS[instrument.model].simulated_rate_hz
     return MountedInstrument(instrument.name, instrument.model, instrument.height_m, rate_hz, instrument.setup)
