@@ -38,6 +38,7 @@ MOVED_MODULES = {
     "daemon.passive": "daemon.measuring.passive",
     "daemon.passive.heard": "daemon.measuring.passive.band_levels",
     "daemon.prediction": "daemon.modelling.prediction",
+    "daemon.prediction.files": "daemon.storage.atomic_files",
     "daemon.probes": "daemon.station.probes",
     "daemon.publish": "daemon.outputs.publish",
     "daemon.publish.broker": "daemon.runtime.broker",

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import FiniteFloat, TypeAdapter, ValidationError
 
-from daemon.modelling.prediction.files import replace_file
+from daemon.storage.atomic_files import replace_file
 from propagation.models import harmonoise
 from propagation.models.model import Conditions, Cost, Predicted
 from propagation.path import SoundPath

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from daemon.modelling.prediction.files import replace_file
+from daemon.storage.atomic_files import replace_file
 from propagation import section
 from propagation.models.model import Conditions
 from propagation.path import SoundPath

@@ -22,7 +22,7 @@ from daemon.storage.store.pruning import BULK
 from daemon.storage.store.raw_pages import PageFile
 from daemon.storage.store.salvage import Salvage
 from daemon.storage.store.store import ID_FLOORS, Entry, Store, require_known_format
-from daemon.storage.store.tables import insert_statement, to_row
+from daemon.storage.store.tables import insert_statement, to_row, where
 
 logger = logging.getLogger(__name__)
 
@@ -171,10 +171,9 @@ def insert_old(store: Store, entries: Iterable[Entry[Any]]) -> int:
     count = 0
     for entry in entries:
         record: Record = entry.record
-        same = " AND ".join(f'"{name}" = ?' for name in ("time_s", *record.key))
-        key = [record.time_s, *(getattr(record, name) for name in record.key)]
+        same, key = where(**{name: getattr(record, name) for name in ("time_s", *record.key)})
         is_state = isinstance(record, Alert | Baseline)  # These may share a time.
-        if is_state or not store.connection.execute(f"SELECT 1 FROM {record.kind} WHERE {same}", key).fetchall():
+        if is_state or not store.connection.execute(f"SELECT 1 FROM {record.kind} {same}", key).fetchall():
             statement = insert_statement(type(record), with_id=True)
             count += store.connection.execute(statement, [entry.id, *to_row(entry.station, record)]).rowcount
     return count
