@@ -34,6 +34,7 @@ from daemon.cli import (
     tones,
     variability,
 )
+from daemon.cli.registry_lists import CommandWithLists
 from daemon.errors import StationError
 
 app = typer.Typer(
@@ -48,7 +49,7 @@ app = typer.Typer(
 
 def _add(command: Callable[..., None], name: str | None = None) -> None:
     # Left to itself, the list of commands cuts each summary short.
-    app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+    app.command(name, cls=CommandWithLists, short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 for command in (

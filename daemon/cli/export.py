@@ -11,11 +11,9 @@ from daemon.cli.common import DataOption, JsonOption, print_json_lines
 from daemon.cli.span import FromOption, ToOption, parse_span
 from daemon.errors import StationError
 
-_KINDS = "Such as excess, predictions, scores, levels, rollups, days, weather, checks, alerts, gaps or truth."
-
 
 def export(
-    kind: Annotated[str, typer.Argument(help=_KINDS)],
+    kind: Annotated[str, typer.Argument(help="One of $kinds; or truth, of a simulation.")],
     data_dir: DataOption,
     start: FromOption = None,
     end: ToOption = None,

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from daemon.cli.registry_lists import with_lists
 from daemon.errors import StationError
 
 
@@ -13,7 +14,7 @@ def init(
     path: Annotated[Path, typer.Argument(metavar="[CONFIG]", help="Where to write it.")] = Path("station.toml"),
 ) -> None:
     """Write a commented config file."""
-    template = files("daemon.config").joinpath("template.toml").read_bytes()
+    template = with_lists(files("daemon.config").joinpath("template.toml").read_text(encoding="utf-8")).encode()
     try:
         with path.open("xb") as file:
             file.write(template)

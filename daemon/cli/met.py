@@ -16,10 +16,7 @@ if TYPE_CHECKING:
     from acquisition.instruments.sample import Setup
 
 _UPPER_AIR = "upper-air"
-_INSTRUMENT_HELP = (
-    "gill-windmaster, gill-r3, gill-windsonic, metek-usa1, metek-usonic3, young-81000, csat3, csat3b, vaisala-wxt, "
-    f"nmea, toa5 or csv; or {_UPPER_AIR} for a SODAR's file or a sounding."
-)
+_INSTRUMENT_HELP = f"One of $instruments; or {_UPPER_AIR} for a SODAR's file or a sounding."
 _COLUMNS_HELP = "In order, such as w,u,v,ts with - to skip one; or by heading, such as speed=WS_10m,direction=WD_10m."
 _IN_HISTORY = {
     "samples": ("samples", 0),

@@ -25,9 +25,7 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 def predict(
     scenario_path: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML file with [path] and [weather].")],
-    model: Annotated[
-        str, _option("--model", "NAME", "iso9613, cnossos, ray, pe, harmonoise or site; or several, as a,b.")
-    ],
+    model: Annotated[str, _option("--model", "NAME", "One of $models; or several, with commas between them.")],
     frequencies: Annotated[str | None, _option("--frequencies", "HZ,HZ", "Pure tones. By default bands.")] = None,
     bands: Annotated[
         str | None, _option("--bands", "WIDTH", "octave or third-octave. Frequencies then name bands.")

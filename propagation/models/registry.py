@@ -10,21 +10,23 @@ from propagation.spectrum import OCTAVES_HZ, THIRD_OCTAVES_HZ, Spectrum
 
 @dataclass(frozen=True)
 class Entry:
-    """`bands` are what it gives unless others are asked for. A wave model is spared all work that changes little."""
+    """`bands` are the model's default bands. A wave model is slow, so work that changes its result little is skipped."""
 
     bands: Spectrum
     is_wave_model: bool = False
+    title: str | None = None  # for charts; by default its name
 
 
 _OCTAVES = Spectrum(OCTAVES_HZ, "octave")
 _WAVE_BANDS = Spectrum(tuple(each for each in THIRD_OCTAVES_HZ if each <= 2500), "third-octave")
 
+# Each name is also that of a module in this folder. Charts choose the colours in this order, so add to the end.
 MODELS = {
-    "iso9613": Entry(_OCTAVES),
-    "cnossos": Entry(_OCTAVES),
-    "ray": Entry(Spectrum(THIRD_OCTAVES_HZ, "third-octave")),
-    "pe": Entry(_WAVE_BANDS, is_wave_model=True),
-    "harmonoise": Entry(_WAVE_BANDS, is_wave_model=True),
+    "iso9613": Entry(_OCTAVES, title="ISO 9613-2"),
+    "cnossos": Entry(_OCTAVES, title="CNOSSOS-EU"),
+    "ray": Entry(Spectrum(THIRD_OCTAVES_HZ, "third-octave"), title="Ray"),
+    "pe": Entry(_WAVE_BANDS, is_wave_model=True, title="Wave (PE)"),
+    "harmonoise": Entry(_WAVE_BANDS, is_wave_model=True, title="Harmonoise"),
 }
 
 

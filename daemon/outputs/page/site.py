@@ -1,6 +1,6 @@
 """All that the page is told of the config. It is sent to browsers as it stands, so it holds no secret."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ class Site:
     interval_s: float | None
     levels_interval_s: float
     weather_period_s: float
+    model_titles: dict[str, str] = field(default_factory=dict)  # of all models, in the order of their colours
 
     @property
     def default_channel(self) -> str:
@@ -40,6 +41,9 @@ class Site:
 
 
 def describe_site(config: "Config") -> Site:
+    from daemon.config.prediction import SITE_MODEL
+    from propagation.models.registry import MODELS
+
     mode: Mode = "noise"
     frequencies_hz, interval_s, path = [], None, config.path
     if config.source:
@@ -66,4 +70,5 @@ def describe_site(config: "Config") -> Site:
         interval_s=interval_s,
         levels_interval_s=config.levels.interval_s,
         weather_period_s=config.weather.period_s,
+        model_titles={SITE_MODEL: "Site model"} | {name: entry.title or name for name, entry in MODELS.items()},
     )

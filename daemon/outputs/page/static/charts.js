@@ -3,19 +3,15 @@
 
 import { byId, element, known } from "./text.js";
 
-const MODEL_NAMES = {
-  iso9613: "ISO 9613-2",
-  cnossos: "CNOSSOS-EU",
-  ray: "Ray",
-  pe: "Wave (PE)",
-  harmonoise: "Harmonoise",
-  site: "Site model",
-};
+const SERIES_COLOURS = 9; // in page.css
 const darkMode = matchMedia("(prefers-color-scheme: dark)");
 const wanted = new Map();
 const switchedOff = new Set();
+let modelTitles = new Map();
 
-export const modelName = (model) => MODEL_NAMES[model] ?? model;
+export const useModelTitles = (titles) => (modelTitles = new Map(Object.entries(titles)));
+export const modelName = (model) => modelTitles.get(model) ?? model;
+export const modelColour = (model) => colour(`series-${[...modelTitles.keys()].indexOf(model) % SERIES_COLOURS}`);
 export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim() || "#888888";
 export const mark = (symbol, tint) => Object.assign(element("span", "mark", symbol), { style: `color: ${tint}` });
 export const colourBar = (title) => ({ title: { text: title }, thickness: 10, outlinewidth: 0, xpad: 4, ypad: 0 });
@@ -108,7 +104,7 @@ export function curve(label, tint, x, y, unit, style = {}) {
 
 /** The traces of a model, from columns of excess_db, lower_db and upper_db. */
 export function modelTraces(model, x, columns) {
-  const tint = colour(model);
+  const tint = modelColour(model);
   const label = modelName(model) + (columns.lower_db.some(known) ? ", 90 % interval" : "");
   const line = curve(label, tint, x, columns.excess_db, "dB");
   line.hovertemplate = `${modelName(model)}: %{y:.1f} dB<extra></extra>`;

@@ -73,8 +73,8 @@ export function showNoiseHistory(site, history, nowS) {
     hovertemplate: "%{customdata:.1f} % covered<extra></extra>",
   };
   const traces = [
-    curve("LAFmax", colour("harmonoise"), time, rollups.lafmax_db, "dB"),
-    curve("LA90", colour("ray"), time, rollups.la90_db, "dB"),
+    curve("LAFmax", colour("series-5"), time, rollups.lafmax_db, "dB"),
+    curve("LA90", colour("series-3"), time, rollups.la90_db, "dB"),
     curve("LAeq", tint, time, laeqDb, "dB"),
     sparse,
   ];
@@ -104,8 +104,8 @@ export function showWeatherHistory(site, history, nowS) {
   };
   const traces = [
     ...line("Wind", "accent", "wind_speed_m_s", "m/s"),
-    ...line("Along the path", "ray", "wind_along_path_m_s", "m/s"),
-    ...line("Temperature", "harmonoise", "temperature_c", "°C", { yaxis: "y2" }),
+    ...line("Along the path", "series-3", "wind_along_path_m_s", "m/s"),
+    ...line("Temperature", "series-5", "temperature_c", "°C", { yaxis: "y2" }),
   ];
   setText("weather-about", joined([...used].join(", "), thinned(history)));
   if (!traces.length) return drawNothing("weather", NOTHING);

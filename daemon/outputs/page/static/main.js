@@ -1,6 +1,6 @@
 // Keeps the page current. One small request asks for new levels and for what has changed; only that is then fetched.
 
-import { loadPlotly } from "./charts.js";
+import { loadPlotly, useModelTitles } from "./charts.js";
 import { showExcessHistory, showNoiseHistory, showWeatherHistory } from "./history.js";
 import { showField, showShot } from "./shot.js";
 import { showSound } from "./sound.js";
@@ -42,6 +42,7 @@ async function get(route, parameters = {}) {
 }
 
 function setUp() {
+  useModelTitles(site.model_titles);
   site.occasion = site.mode === "passive" ? "window" : "shot";
   const hasLoss = !["noise", "source"].includes(site.mode);
   site.has = {

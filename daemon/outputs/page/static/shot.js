@@ -1,6 +1,8 @@
 // The last shot or window, and the wave model's picture of it.
 
-import { colour, colourBar, draw, drawNothing, lossAxis, mark, measuredTraces, modelName, modelTraces } from "./charts.js";
+import {
+  colour, colourBar, draw, drawNothing, lossAxis, mark, measuredTraces, modelColour, modelName, modelTraces,
+} from "./charts.js";
 import { alongPath, byId, dayAndTime, element, hertz, joined, known } from "./text.js";
 import { number, setFacts, setText, signed, table, words } from "./text.js";
 
@@ -103,7 +105,7 @@ export function refraction(profile) {
 
 function showAgreement(site, tones, predicted) {
   const rows = Object.entries(predicted).map(([model, each]) => {
-    const name = element("span", "", mark("━", colour(model)), modelName(model));
+    const name = element("span", "", mark("━", modelColour(model)), modelName(model));
     const residuals = column(each, "residual_db").filter(known);
     if (!residuals.length) return [name, each.some(Boolean) ? null : "pending", null];
     const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
