@@ -1,4 +1,4 @@
-"""Time, as seconds since 1970 in UTC. Services are handed a clock, so that a simulation can hurry."""
+"""Time, as seconds since 1970 in UTC. Services are handed a clock, so that a simulation can run faster."""
 
 import time
 import uuid
@@ -22,26 +22,26 @@ class Clock(Protocol):
     def sleep(self, duration_s: float) -> None: ...
 
     def state(self) -> ClockState:
-        """How far this clock can be trusted. It does not wait."""
+        """Whether this clock is synchronised, and its error. Does not block."""
         ...
 
 
 class Uptime(NamedTuple):
-    """Which start of the computer this is, and how long ago it was. Setting the clock changes neither."""
+    """The ID of the current boot, and the time since that boot. Setting the clock changes neither."""
 
     boot_id: str
     elapsed_s: float
 
 
 def uptime(clock: Clock) -> Uptime:
-    """A clock without an `uptime` method is taken never to be stepped."""
+    """The uptime according to `clock`. A clock without an `uptime` method is assumed never to be stepped."""
     read = getattr(clock, "uptime", None)
     return read() if read else Uptime("", clock.now_s())
 
 
 @cache
 def _boot_id() -> str:
-    """If the kernel does not tell, each start of the process counts as a start of the computer."""
+    """The kernel's boot ID. If it cannot be read, each start of the process counts as a new boot."""
     try:
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
     except OSError:

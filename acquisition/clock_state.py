@@ -48,14 +48,17 @@ class _Timex(ctypes.Structure):
 
 def kernel_state() -> ClockState:
     adjtimex, timex = getattr(ctypes.CDLL(None), "adjtimex", None), _Timex()
-    # With no modes set, the call only asks.
+    # With no modes set, the call only reads the state.
     if adjtimex is None or not 0 <= adjtimex(ctypes.byref(timex)) < _TIME_ERROR:
         return ClockState("kernel")
     return ClockState("kernel", 0.0, timex.maximum_error_us / 1e6)
 
 
 def chrony_state(port: int | None) -> ClockState | None:
-    """None if chrony does not answer. Without a port, it asks at the usual one if chronyd runs."""
+    """Ask chrony for the state of the clock. None if chrony does not answer.
+
+    If `port` is None, the default port is used, and only if chronyd is running.
+    """
     if port is None and not _CHRONY_FOLDER.exists():
         return None
     command = ["chronyc", "-h", "127.0.0.1", "-p", str(port or _CHRONY_PORT), "-n", "-c", "-m", "tracking", "sources"]
@@ -75,7 +78,7 @@ def chrony_state(port: int | None) -> ClockState | None:
 
 
 def _longest_age_s(tracking: Sequence[str], sources: Sequence[Sequence[str]]) -> float:
-    """How old chrony's last update may be, by how often it polls the source that it follows."""
+    """The greatest acceptable age of chrony's last update, from the poll interval of its selected source."""
     source = next((each for each in sources if each[2] == tracking[1]), None)
     if source is None:
         return _POLLS_UNANSWERED * max(float(tracking[12]), _USUAL_POLL_S)
@@ -88,7 +91,10 @@ def _boot_s() -> float:
 
 
 def _utc_of_boot_s() -> float:
-    """It changes only when the clock is stepped. It is read again if the thread was paused between the two clocks."""
+    """The UTC time of the boot, which changes only when the clock is stepped.
+
+    The two clocks are read again if the thread was paused between the readings.
+    """
     for _ in range(_MOST_READINGS):
         before_s, utc_s, after_s = _boot_s(), time.time(), _boot_s()
         if after_s - before_s < _SMALLEST_STEP_S / 4:
@@ -106,7 +112,7 @@ class _Answer(NamedTuple):
 
 
 class ChronyWatch:
-    """Asks in a thread of its own."""
+    """Polls chrony in a background thread."""
 
     def __init__(self, port: int | None) -> None:
         self._port = port
@@ -116,12 +122,15 @@ class ChronyWatch:
 
     @property
     def fault(self) -> str | None:
-        """Why chrony could not be asked. That chrony is absent is no fault."""
+        """Why chrony could not be asked, or None. A computer without chrony is not a fault."""
         return self._thread.tend()
 
     @property
     def state(self) -> ClockState | None:
-        """None if chrony does not answer. An answer that is old, or from before a step of the clock, does not count."""
+        """The state from chrony's last answer, or None if chrony does not answer.
+
+        If the answer is old, or from before a step of the clock, the clock counts as not synchronised.
+        """
         fault, answer = self.fault, self._answer
         if answer is None or answer.state is None:
             return None

@@ -8,5 +8,5 @@ class AcquisitionError(Exception):
 
 
 def describe_error(error: BaseException) -> str:
-    """Printable. An error that was not written for the user keeps the name of its type."""
+    """The error as printable text. Unless it is an AcquisitionError, the text starts with the name of its type."""
     return printable(str(error) if isinstance(error, AcquisitionError) else f"{type(error).__name__}: {error}")

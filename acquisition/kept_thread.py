@@ -1,4 +1,4 @@
-"""A device's thread, which cannot die, hang or fail to start without a fault."""
+"""A supervised thread for a device. If the thread dies, hangs or cannot start, a fault is reported."""
 
 import logging
 import threading
@@ -11,9 +11,9 @@ from acquisition.text import printable
 logger = logging.getLogger(__name__)
 
 _HUNG_AFTER_S = 30.0
-_SECOND_LOOK_S = 1.0  # After a pause of the whole process, a healthy thread needs a moment to show that it lives.
+_SECOND_LOOK_S = 1.0  # After a pause of the whole process, a healthy thread needs a moment to call `beat` again.
 _RESTART_AFTER_S = 1.0
-_MOST_THREADS = 4  # A thread that hangs cannot be ended, only left behind.
+_MOST_THREADS = 4  # A hung thread cannot be killed, so it stays and counts toward this limit.
 
 
 class _Replaced(BaseException):
@@ -23,8 +23,8 @@ class _Replaced(BaseException):
 class KeptThread:
     """Calls `work` again and again until it is closed, with a pause of `pause_s()` after each call.
 
-    The work sets `fault`, and clears it when all is well. So does any error that it raises. Long work calls `beat`
-    or `wait` to show that it does not hang. The owner calls `tend` often, which starts the thread and replaces it.
+    `work` sets `fault`, and clears it when all is well. An exception from `work` also sets `fault`. If `work` takes
+    long, it must call `beat` or `wait` to show that it has not hung. The owner must call `tend` often.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class KeptThread:
         return self._current is not None and self._current.is_alive()
 
     def tend(self) -> str | None:
-        """Returns the fault. It does not wait for the work."""
+        """Start the thread, or replace it if it has died or hung, and return the fault. Does not wait for `work`."""
         with self._tending:
             now_s = time.monotonic()
             if self.closing.is_set():
@@ -65,7 +65,7 @@ class KeptThread:
         self._due_s = time.monotonic() + busy_for_s + self._hung_after_s
 
     def wait(self, duration_s: float) -> bool:
-        """Returns whether it is closing."""
+        """Sleep without counting as hung. Returns True, at once, if `close` has been called."""
         self.beat(duration_s)
         return self.closing.wait(duration_s)
 

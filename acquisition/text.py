@@ -1,4 +1,4 @@
-"""Text as editors and spreadsheets save it, and as messages can show it."""
+"""Detects the encoding of text files from editors and spreadsheets, and makes text safe to show in messages."""
 
 import codecs
 
@@ -6,7 +6,10 @@ _MOST_CHARACTERS = 1000
 
 
 def detect_encoding(head: bytes) -> str:
-    """From a file's first bytes: its byte-order mark, or the NULs of UTF-16 without one. Otherwise UTF-8."""
+    """Detect the encoding from a file's first bytes.
+
+    A byte-order mark decides. UTF-16 without that mark is recognised by its NUL bytes. Anything else is UTF-8.
+    """
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -18,11 +21,14 @@ def detect_encoding(head: bytes) -> str:
 
 
 def printable(text: str) -> str:
-    """Safe to store, log and send. A file name's bytes that are not UTF-8 are shown as escapes, such as `\\xe4`."""
+    """Make text safe to store, log and send.
+
+    Bytes of a file name that are not UTF-8 are shown as escapes, such as `\\xe4`.
+    """
     shown = "".join(each if each.isprintable() else _escaped(each) for each in text[:_MOST_CHARACTERS])
     return shown + "..." * (len(text) > _MOST_CHARACTERS)
 
 
 def _escaped(character: str) -> str:
-    # Python keeps such a byte as one of these code points.
+    # Python represents a byte that is not UTF-8 as one of these surrogate code points.
     return f"\\x{ord(character) - 0xDC00:02x}" if "\udc80" <= character <= "\udcff" else ascii(character)[1:-1]

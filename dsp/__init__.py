@@ -1,1 +1,1 @@
-"""Samples to numbers. No I/O and no clock."""
+"""Signal processing: from audio samples to levels, delays and directions. No I/O and no clock."""

@@ -1,4 +1,4 @@
-"""The frequency response of a microphone and its windscreen, as what must be added to their readings."""
+"""The frequency response of a microphone and its windscreen, as the correction in dB to add to measured levels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Correction:
-    """Points of (Hz, dB), joined by straight lines on a logarithmic axis and held level beyond the ends."""
+    """Points of (Hz, dB), joined by straight lines on a logarithmic axis and constant beyond the ends."""
 
     points: tuple[tuple[float, float], ...] = ()
 

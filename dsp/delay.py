@@ -1,7 +1,7 @@
-"""When the sweeps arrive, by cross-correlation.
+"""Finds the arrival time of the sweeps by cross-correlation.
 
-Each sweep is correlated on its own and the envelopes are added, because turbulence changes the phase from one to
-the next and the ground shifts it. Where sound comes by several paths, the strongest one counts.
+Each sweep is correlated separately and the envelopes are added, because turbulence changes the phase from one sweep to
+the next and the ground shifts the phase too. If sound comes by several paths, the strongest path is used.
 """
 
 import math
@@ -16,23 +16,23 @@ from dsp.excitation import Sweeps
 # Noise alone gets this far above its median less than once in 10,000 shots.
 LEAST_QUALITY_DB = 10.0
 _WHITENING_HZ = 20
-_LEAST_SHARE = 1 / 6  # of the strongest sweep's correlation, which most of the sweeps have to reach
+_LEAST_SHARE = 1 / 6  # Most sweeps must reach this share of the strongest sweep's correlation.
 
 
 @dataclass(frozen=True)
 class Arrival:
-    time_s: float  # of the first sweep's start, after the first sample
-    deviation_s: float  # the least that noise allows (Cramér–Rao)
-    quality_db: float  # the correlation's peak over its median
+    time_s: float  # from the first sample to the start of the first sweep
+    deviation_s: float  # the smallest standard deviation possible in this noise (Cramér–Rao bound)
+    quality_db: float  # the correlation's peak relative to its median
 
 
 def find_arrival(samples: NDArray[np.floating], sample_rate_hz: float, sweeps: Sweeps) -> Arrival | None:
-    """`samples` must hold the sweeps whole. None if they do not stand clear of the noise."""
+    """Find the sweeps in `samples`, which must contain them completely. None if they are not well above the noise."""
     if not np.isfinite(samples).all() or not np.ptp(samples):
         return None
     size = fft.next_fast_len(len(samples))
     spectrum = fft.rfft(samples - np.mean(samples, dtype=float), size)
-    # Whitening keeps hum, and the few bands in which the loudspeaker is strongest, from ruling the result.
+    # Whitening keeps hum, and the few bands in which the loudspeaker is strongest, from dominating the result.
     density = ndimage.uniform_filter1d(np.abs(spectrum) ** 2, round(_WHITENING_HZ * size / sample_rate_hz))
     bins_hz = fft.rfftfreq(size, 1 / sample_rate_hz)
     swept = (sweeps.low_hz <= bins_hz) & (bins_hz <= sweeps.high_hz)
@@ -52,7 +52,7 @@ def find_arrival(samples: NDArray[np.floating], sample_rate_hz: float, sweeps: S
     if 10 * math.log10(quality) < LEAST_QUALITY_DB:
         return None
     if np.median(powers[:, peak]) < _LEAST_SHARE * powers[:, peak].max():
-        return None  # When the sweeps come seconds early or late, the last one can pass for the first.
+        return None  # When the sweeps come seconds early or late, the last can be mistaken for the first.
     before, at, after = np.log(power[peak - 1 : peak + 2])
     between = (before - after) / (2 * (before - 2 * at + after))
     rms_bandwidth_hz = (sweeps.high_hz - sweeps.low_hz) / math.sqrt(12)

@@ -12,7 +12,8 @@ from dsp.delay import Arrival
 Position = tuple[float, float, float]  # metres east, north and up
 
 _LEAST_EXTENT_M = 0.05
-# Sound crosses the ground no slower than it travels, and a source on the horizon not much faster.
+# The apparent speed of a wave along the ground is at least the speed of sound. For a source near the horizon it is not
+# much higher.
 _GROUND_SPEEDS_M_S = (270, 600)
 # The microphones' places are known to about a centimetre.
 _PLACEMENT_S = 0.01 / 340
@@ -30,12 +31,12 @@ class Direction:
 
 
 def spans_a_plane(positions: Sequence[Position]) -> bool:
-    """Whether they are enough for an azimuth: seen from above, they must not lie on one line."""
+    """Whether the positions can give an azimuth: seen from above, they must not lie on one line."""
     return len(positions) >= 3 and _dimensions(np.array(positions)[:, :2]) == 2
 
 
 def find_direction(positions: Sequence[Position], arrivals: Sequence[Arrival]) -> Direction | None:
-    """None if the positions do not span a plane. The speed of sound is not needed."""
+    """Fit a plane wave to the arrivals. None if the positions do not span a plane. Needs no speed of sound."""
     if not spans_a_plane(positions):
         return None
     places = np.array(positions)

@@ -1,4 +1,4 @@
-"""A stretch of a stream, kept at a lower sample rate with no change of gain."""
+"""A section of an audio stream, kept at a lower sample rate with no change of gain."""
 
 import math
 
@@ -18,7 +18,7 @@ def lowest_rate_hz(sample_rate_hz: int, highest_hz: float) -> int:
 
 
 class Excerpt:
-    """Times count from its first sample. What comes after `capacity_s` is dropped."""
+    """Resampled audio, with times counted from its first sample. Audio after `capacity_s` is dropped."""
 
     def __init__(self, sample_rate_hz: int, channels: int, rate_hz: int, capacity_s: float) -> None:
         self.rate_hz, self.channels = rate_hz, channels
@@ -30,14 +30,14 @@ class Excerpt:
 
     @classmethod
     def of(cls, samples: NDArray[np.float32], rate_hz: int, clippings: list[Clipping]) -> "Excerpt":
-        """One that was kept earlier. `samples` is (channels, frames)."""
+        """Rebuild an excerpt from samples that were stored earlier. `samples` has the shape (channels, frames)."""
         excerpt = cls(rate_hz, len(samples), rate_hz, 0)
         excerpt._samples, excerpt._frames, excerpt.clippings = samples, samples.shape[1], clippings
         return excerpt
 
     @property
     def duration_s(self) -> float:
-        """It lags the input a little, until the `last` block."""
+        """The duration kept so far. The resampler makes it lag the input a little, until the `last` block is added."""
         return self._frames / self.rate_hz
 
     @property
@@ -46,11 +46,11 @@ class Excerpt:
 
     @property
     def samples(self) -> NDArray[np.float32]:
-        """As (channels, frames)."""
+        """The samples kept so far, with shape (channels, frames)."""
         return self._samples[:, : self._frames]
 
     def add(self, samples: NDArray[np.float32], clipped: NDArray[np.bool_], last: bool = False) -> None:
-        """`clipped` is given for each channel, because resampling hides it."""
+        """Append a block. `clipped` says which of its channels clipped, because resampling hides clipping."""
         start_s = self._input_frames / self._input_rate_hz
         self._input_frames += len(samples)
         if clipped.any():

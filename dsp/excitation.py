@@ -10,14 +10,18 @@ from scipy import optimize
 
 RAMP_S = 0.25
 
-# Phases can keep peaks apart only if the sum repeats. It does within 2 s if all tones lie on this grid.
+# The choice of phases can lower the peak only if the sum of the tones is periodic. Its period is at most 2 s if all
+# tones lie on this grid.
 _GRID_HZ = 0.5
 _POINTS_PER_CYCLE = 8
 _MOST_SINES = 400_000  # evaluated in each step of the search
 
 
 def effective_duration_s(duration_s: float) -> float:
-    """How long the signal would last without ramps and with the same energy. A ramp holds 3/8 of its share."""
+    """How long the signal would last without ramps and with the same energy.
+
+    A ramp has 3/8 of the energy that the full amplitude would have in the same time.
+    """
     return duration_s - 2 * RAMP_S * (1 - 3 / 8)
 
 
@@ -40,7 +44,7 @@ class Multitone:
 
 @cache
 def multitone(frequencies_hz: tuple[float, ...], amplitudes: tuple[float, ...]) -> Multitone:
-    """With the phases that give a low crest factor, so that the amplifier's range goes into sound."""
+    """Build a multitone whose phases give a low crest factor, to get the most sound from the amplifier's range."""
     count, grid_steps = len(frequencies_hz), [frequency_hz / _GRID_HZ for frequency_hz in frequencies_hz]
     schroeder = -np.pi * np.arange(count) * np.arange(1, count + 1) / count
     cycles = np.round(grid_steps) / math.gcd(*map(round, grid_steps))  # of each tone in one period
@@ -58,7 +62,7 @@ def multitone(frequencies_hz: tuple[float, ...], amplitudes: tuple[float, ...]) 
 
 
 def _flatten(turns: NDArray[np.complex128], phases: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Minimise ever higher norms of the sum, which approach its peak."""
+    """Find phases that lower the peak of the sum, by minimising p-norms of rising order, which approach the peak."""
 
     def log_norm(phases: NDArray[np.float64], order: int) -> tuple[float, NDArray[np.float64]]:
         rotations = np.exp(1j * phases)
@@ -74,13 +78,13 @@ def _flatten(turns: NDArray[np.complex128], phases: NDArray[np.float64]) -> NDAr
 
 
 def tone(frequency_hz: float, duration_s: float, sample_rate_hz: float) -> NDArray[np.float32]:
-    """Of amplitude 1."""
+    """A single tone of amplitude 1, with a ramp at each end."""
     return multitone((frequency_hz,), (1.0,)).samples(duration_s, sample_rate_hz)
 
 
 @dataclass(frozen=True)
 class Sweeps:
-    """Linear sweeps of amplitude 1. They go up and down by turns, so that one is not mistaken for the next."""
+    """Linear sweeps of amplitude 1. They go alternately up and down, so that one is not mistaken for the next."""
 
     low_hz: float
     high_hz: float

@@ -1,8 +1,8 @@
 """A vector of eight float64 lanes for numba kernels.
 
-A recursive filter cannot be vectorised along time, and the compiler will not keep its state in vector registers
-of its own accord. With this type a kernel says so. LLVM maps it to whatever the processor has: AVX-512, AVX2 or NEON.
-numba's cache does not watch this file, so after changing it delete the kernels' __pycache__.
+A recursive filter cannot be vectorised along time, and the compiler will not keep its state in vector registers by
+itself. With this type a kernel asks for vector registers explicitly. LLVM maps the type to whatever the processor has:
+AVX-512, AVX2 or NEON. numba's cache does not watch this file, so after changing it delete the kernels' __pycache__.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ LANES = 8
 # A value decaying in digital silence would end among the subnormal numbers, which are very slow.
 _NEGLIGIBLE = 1e-30
 
-Vector = Any  # It exists only inside compiled code.
+Vector = Any  # The real type exists only inside compiled code.
 # To a type checker an intrinsic has the signature of its typing function, which is not how kernels call it.
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 _IR_VECTOR = ir.VectorType(ir.DoubleType(), LANES)

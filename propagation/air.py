@@ -16,7 +16,10 @@ class Air:
     pressure_hpa: float = STANDARD_PRESSURE_HPA
 
     def absorption_db_per_m(self, frequency_hz: float) -> float:
-        """For a pure tone. The standard gives ±10 % from −20 to 50 °C, and up to ±50 % in very dry air."""
+        """The absorption of a pure tone.
+
+        The standard gives an accuracy of ±10 % from −20 to 50 °C, and up to ±50 % in very dry air.
+        """
         kelvin = self.temperature_c + ZERO_CELSIUS_K
         warmth = kelvin / _REFERENCE_K
         pressure = self.pressure_hpa / STANDARD_PRESSURE_HPA

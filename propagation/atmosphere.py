@@ -24,7 +24,7 @@ class LogLinearProfile:
 
 @dataclass(frozen=True)
 class TabulatedProfile:
-    """Straight between rising heights above the local ground, and constant beyond the first and the last."""
+    """A profile that is linear between ascending heights above the local ground, and constant outside them."""
 
     heights_m: tuple[float, ...]
     speeds_m_s: tuple[float, ...]
@@ -38,7 +38,7 @@ SpeedProfile = LogLinearProfile | TabulatedProfile
 
 @dataclass(frozen=True)
 class VonKarmanTurbulence:
-    """The structure parameters C_T² and C_v², as a sonic gives them. The outer scale is 1/K₀."""
+    """The structure parameters C_T² and C_v², as a sonic anemometer gives them. The outer scale is 1/K₀."""
 
     ct2_k2_m23: float
     cv2_m43_s2: float
@@ -47,7 +47,7 @@ class VonKarmanTurbulence:
 
 @dataclass(frozen=True)
 class GaussianTurbulence:
-    """The refractive index has the correlation variance × exp(−r²/length²)."""
+    """Turbulence in which the correlation function of the refractive index is variance × exp(−r²/length²)."""
 
     index_variance: float
     correlation_length_m: float = 1.1
@@ -57,7 +57,7 @@ Turbulence = VonKarmanTurbulence | GaussianTurbulence
 
 
 def curvature_per_m(profile: SpeedProfile, path: SoundPath) -> float:
-    """Of the rays in the layer that carries most of the sound. Positive bends them down."""
+    """The curvature of the rays in the layer that carries most of the sound. Positive means that they bend down."""
     low_m, high_m = sorted((path.source_height_m, path.receiver_height_m))
     high_m += min(100, max(8, path.distance_m / 20))
     low_m_s, high_m_s = profile.at([low_m, high_m]).tolist()

@@ -1,4 +1,4 @@
-"""One model's work for any source and several receivers, refused beforehand if it is too large."""
+"""One model's prediction for any source and several receivers. A case that costs too much is refused beforehand."""
 
 import math
 from collections import defaultdict
@@ -38,7 +38,7 @@ class Case:
         return total(costs)
 
     def predict(self, model: Model | None = None) -> list[list[Predicted]]:
-        """For each path and each frequency. `model` may be one that keeps its results."""
+        """Predict the loss for each path and each frequency. `model` may be a version that caches its results."""
         model, parts = model or load_model(self.model), self.parts()
         results: dict[tuple[SoundPath, Conditions], list[Predicted]] = {}
         for conditions, paths in _by_conditions(parts).items():
@@ -58,7 +58,7 @@ class Case:
         ]
 
     def parts(self) -> list[list[Part]]:
-        """For each path, the points that stand for the source."""
+        """For each path, the point sources that represent the source."""
         conditions = self.model_conditions
         if not MODELS[self.model].is_wave_model:
             return [self.source.parts(path, conditions, _LINE_STEP_DEG) for path in self.paths]
@@ -67,7 +67,7 @@ class Case:
 
 
 def total(costs: list[Cost]) -> Cost:
-    """Of jobs that run one after another."""
+    """The total cost of jobs that run one after another."""
     return Cost(sum(each.cpu_s for each in costs), max(each.memory_mb for each in costs))
 
 
@@ -85,7 +85,10 @@ def require_within(cost: Cost, limit: Cost) -> None:
 
 
 def combined(results: list[Predicted], weights: list[float]) -> Predicted:
-    """The mean of the energies. A caveat is kept if it concerns a quarter of the energy that arrives."""
+    """The weighted energy mean of the results.
+
+    A caveat is kept if it applies to 25 % or more of the received energy.
+    """
     if len(results) == 1:
         return results[0]
     excess_db = mean_loss_db([each.excess_db for each in results], weights)
@@ -106,6 +109,9 @@ def _by_conditions(parts: list[list[Part]]) -> dict[Conditions, list[SoundPath]]
 
 
 def _is_beside(path: SoundPath, other: SoundPath) -> bool:
-    """Microphones of one array at one height get the same result."""
+    """Whether two paths differ only slightly in distance, as for microphones of one array at one height.
+
+    Such paths get the same result.
+    """
     is_near = abs(path.distance_m - other.distance_m) <= _SAME_DISTANCE * path.distance_m
     return is_near and replace(path, distance_m=other.distance_m) == other

@@ -1,4 +1,4 @@
-"""How much turbulence takes from the coherence of a direct ray and its reflection (Ostashev, Clifford, Lataitis)."""
+"""The loss of coherence between a direct ray and its reflection in turbulence (Ostashev, Clifford, Lataitis)."""
 
 import math
 
@@ -7,13 +7,13 @@ from scipy.special import kv
 
 from propagation.atmosphere import GaussianTurbulence, Turbulence
 
-_SHARES = (np.arange(64) + 0.5) / 64  # The rays part and meet again, so their distance takes all values evenly.
+_SHARES = (np.arange(64) + 0.5) / 64  # The rays separate and meet again, so their separation is uniformly distributed.
 _VON_KARMAN_INTEGRAL = 12 * math.pi**2 * 0.033 / 5
 _BESSEL_SCALE = 2 ** (1 / 6) / math.gamma(5 / 6)
 
 
 def decorrelation_m(turbulence: Turbulence, separation_m: float, kelvin: float, speed_m_s: float) -> float:
-    """The coherence over a length L is exp(−k² L × this), for rays that are at most `separation_m` apart."""
+    """The coherence over a length L is exp(−k² L × the result), for rays that are at most `separation_m` apart."""
     if separation_m <= 0:
         return 0.0
     if isinstance(turbulence, GaussianTurbulence):

@@ -9,7 +9,10 @@ from propagation.section import Point, length_m, rise_m
 
 
 def over_edge(start: Point, edge: Point, end: Point, wavenumber_per_m: float, *, rigid: bool) -> complex:
-    """On the scale of exp(ikr)/r. `rigid` adds the wave from the face of an upright screen (Macdonald's solution)."""
+    """The complex pressure behind the edge, scaled so that the free field is exp(ikr)/r.
+
+    `rigid` adds the wave reflected from the face of an upright screen (Macdonald's solution).
+    """
     direct_m, around_m = math.dist(start, end), length_m([start, edge, end])
     field = _edge_wave(direct_m, around_m, wavenumber_per_m)
     if rise_m(start, edge, end) < 0:

@@ -22,7 +22,7 @@ def foliage_db(path: SoundPath, frequency_hz: float) -> float:
 
 
 def _depth_m(path: SoundPath) -> float:
-    """How far the ray, bent down with a radius of 5 km, runs below the tops."""
+    """How far the ray, bent down with a radius of 5 km, runs below the top of the foliage."""
     depth_m, counted_to_m, terrain = 0.0, 0.0, np.array(path.terrain())
     for belt in sorted(path.foliage, key=lambda each: each.from_m):
         from_m, to_m = max(belt.from_m, counted_to_m), min(belt.to_m, path.distance_m)

@@ -14,7 +14,7 @@ _CLASS_FACTORS = (1.0, 0.7, 0.3, 0.0)
 
 @dataclass(frozen=True)
 class Stretch:
-    """Ground from `from_m` to the next stretch. Elevation runs straight from one stretch's start to the next."""
+    """Ground from `from_m` to the next stretch. Elevation is linear from one stretch's start to the next."""
 
     from_m: float
     elevation_m: float
@@ -22,7 +22,7 @@ class Stretch:
 
     @property
     def porous_share(self) -> float:
-        """G of the standard methods: as given, or else from the flow resistivity."""
+        """The ground factor G of the standard methods: as given, or else from the flow resistivity."""
         if self.surface.ground_factor is not None:
             return self.surface.ground_factor
         resistivity = math.log(self.surface.flow_resistivity_kpa_s_m2)

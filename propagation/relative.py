@@ -1,4 +1,7 @@
-"""The terms of the loss from a reference position to a far one. Each is the far position's less the reference's."""
+"""The terms of the loss from a reference position to a far one.
+
+Each term is the value at the far position minus the value at the reference.
+"""
 
 from propagation.air import Air
 from propagation.models.model import Conditions, Predicted
@@ -15,7 +18,10 @@ def spreading_db(source: Source, path: SoundPath, reference: SoundPath) -> float
 
 
 def absorptions_db(source: Source, path: SoundPath, reference: SoundPath, air: Air, spectrum: Spectrum) -> list[float]:
-    """At the centre of each band. The sound of a line comes mostly at a slant, and so through more air."""
+    """The difference in air absorption, at the centre of each band.
+
+    Most of the sound of a line source arrives obliquely, and so passes through more air.
+    """
     per_m_db = [air.absorption_db_per_m(spectrum.centre_hz(each)) for each in spectrum.frequencies_hz]
 
     def absorbed_db(to: SoundPath) -> list[float]:
@@ -27,7 +33,10 @@ def absorptions_db(source: Source, path: SoundPath, reference: SoundPath, air: A
 
 
 def predicted_difference(far: Predicted, reference: Predicted) -> Predicted:
-    """The spread of the momentary loss is left out, since it says little of a difference of two long means."""
+    """The far prediction minus that of the reference.
+
+    The spread of the momentary loss is left out, since it says little about a difference of two long-term means.
+    """
     caveats = [*far.caveats, *(f"{each} at the reference" for each in reference.caveats if each not in far.caveats)]
     return Predicted(
         far.frequency_hz, far.excess_db - reference.excess_db, far.air_db - reference.air_db, tuple(caveats)

@@ -9,7 +9,7 @@ from propagation.path import SoundPath
 
 Point = tuple[float, float]  # range and elevation, in m
 
-_FLAT_M = 1e-3  # Rounded elevations on an even slope make no edge.
+_FLAT_M = 1e-3  # A lower crest is no edge: it can come from rounding the elevations of an even slope.
 
 
 @dataclass(frozen=True)
@@ -18,15 +18,15 @@ class Plane:
     offset_m: float
 
     def height_m(self, point: Point) -> float:
-        """At right angles to the plane; negative below it."""
+        """A point's distance from the plane, at right angles to it; negative below the plane."""
         return (point[1] - self.slope * point[0] - self.offset_m) / math.hypot(1, self.slope)
 
     def along_m(self, start: Point, end: Point) -> float:
-        """Between the feet of two points on the plane."""
+        """The distance between the projections of two points onto the plane."""
         return abs(end[0] - start[0] + self.slope * (end[1] - start[1])) / math.hypot(1, self.slope)
 
     def image(self, point: Point) -> Point:
-        """A point below the plane counts as lying in it."""
+        """The mirror image of a point. A point below the plane is its own image."""
         shift_m = 2 * max(0.0, self.height_m(point)) / math.hypot(1, self.slope)
         return point[0] + self.slope * shift_m, point[1] - shift_m
 
@@ -61,7 +61,10 @@ def rise_m(start: Point, point: Point, end: Point) -> float:
 
 
 def blocking(start: Point, candidates: Sequence[Point], end: Point, radius_m: float = math.inf) -> list[Point]:
-    """The edges that a taut string touches. With a radius, the string is made of arcs that bend down."""
+    """The edges that the shortest path over all candidates touches, like a string pulled tight.
+
+    With a finite radius, the path is made of arcs that bend down.
+    """
 
     def straightened(point: Point) -> Point:
         return point[0], point[1] - (point[0] - start[0]) * (end[0] - point[0]) / (2 * radius_m)
@@ -79,7 +82,7 @@ def length_m(points: Sequence[Point]) -> float:
 
 
 def path_difference_m(start: Point, over: Sequence[Point], end: Point) -> float:
-    """The detour over the edges; negative if they lie below the line of sight."""
+    """The path over the edges minus the direct path; negative if the edges lie below the line of sight."""
     detour_m = length_m([start, *over, end]) - math.dist(start, end)
     return detour_m if any(rise_m(start, edge, end) > 0 for edge in over) else -detour_m
 

@@ -1,9 +1,9 @@
-"""Sources that are made of points: one with a directivity, and a straight line of incoherent ones.
+"""Sources that are made of points: a single point with a directivity, and a straight line of incoherent points.
 
-Excess attenuation is the level that the same source would give in free field, less the level that arrives. For a line
-at the straight distance r with L_W in each metre, the free field is L_W + D + 10 lg(φ / 4πr), where φ is the angle
-in radians that it fills as seen from the receiver. So two receivers of an endless line differ by 10 lg(r₂/r₁) plus
-the difference of their excess attenuations.
+Excess attenuation is the level that the same source would give in free field, minus the level that arrives. For a line
+at the straight distance r with L_W in each metre, the free field is L_W + D + 10 lg(φ / 4πr), where φ is the angle in
+radians that the line subtends at the receiver. So two receivers of an endless line differ by 10 lg(r₂/r₁) plus the
+difference of their excess attenuations.
 """
 
 import math
@@ -21,7 +21,7 @@ _ROUGHNESS_M = 0.1
 
 @dataclass(frozen=True)
 class Directivity:
-    """The index against the horizontal angle from the source's axis, 0 to 180°, the same to either side.
+    """The directivity index against the horizontal angle from the source's axis, 0 to 180°, the same to either side.
 
     `axis_deg` is how far the axis points to the side of the receiver, toward the positive end of a line.
     """
@@ -37,7 +37,7 @@ class Directivity:
 
 @dataclass(frozen=True)
 class Line:
-    """It crosses the start of the path at right angles. Its ends are measured along it from there."""
+    """A line source that crosses the start of the path at right angles. Its ends are measured along it from there."""
 
     from_m: float = -math.inf
     to_m: float = math.inf
@@ -45,7 +45,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Part:
-    """A point that stands for some of the source. `weight` is its share of the free field."""
+    """A point source that represents a part of the source. `weight` is its share of the free-field energy."""
 
     path: SoundPath
     conditions: Conditions
@@ -58,13 +58,17 @@ class Source:
     directivity: Directivity = Directivity()
 
     def free_field_db(self, path: SoundPath) -> float:
-        """The level in free field less the sound power, which for a line is that of one metre."""
+        """The free-field level minus the sound power level. For a line, the sound power is that of one metre."""
         distance_m = path.straight_distance_m
         gains = sum(gain for _, gain in self._points(path, step_deg=0.5))
         return 10 * math.log10(gains / (4 * math.pi * distance_m ** (1 if self.line else 2)))
 
     def parts(self, path: SoundPath, conditions: Conditions, step_deg: float) -> list[Part]:
-        """A line gets one for each `step_deg` that it fills. Points to either side of the path share one."""
+        """Split the source into point sources.
+
+        A line gets one point for each `step_deg` of the angle that it subtends. Two points at the same distance on
+        either side of the path share one part.
+        """
         gains: dict[float, float] = {}
         for offset_m, gain in self._points(path, step_deg):
             stretch = round(math.hypot(1, offset_m / path.distance_m), 9)
@@ -75,7 +79,7 @@ class Source:
         ]
 
     def _points(self, path: SoundPath, step_deg: float) -> list[tuple[float, float]]:
-        """Offsets along the line, and gains. In free field, equal angles bring equal energy."""
+        """Each point's offset along the line, and its energy gain. In free field, equal angles bring equal energy."""
         points = [(0.0, 1.0)]
         if self.line:
             distance_m = path.straight_distance_m
@@ -93,7 +97,7 @@ class Source:
 
 
 def _stretched(path: SoundPath, factor: float) -> SoundPath:
-    """The section at a slant, if the terrain, the barriers and the foliage all run along the line."""
+    """The section of an oblique path, assuming that terrain, barriers and foliage run parallel to the line source."""
     if factor == 1:
         return path
     return replace(
@@ -106,7 +110,10 @@ def _stretched(path: SoundPath, factor: float) -> SoundPath:
 
 
 def _oblique(conditions: Conditions, cosine: float) -> Conditions:
-    """Less of the wind blows along a slanting path. What is taken off is shaped as in neutral air."""
+    """The conditions on an oblique path, along which the wind component is smaller.
+
+    The wind that is subtracted has the logarithmic profile of neutral air.
+    """
     wind_m_s, profile = conditions.wind_along_path_m_s, conditions.profile
     if cosine == 1 or not wind_m_s or profile is None:
         return conditions
@@ -114,7 +121,7 @@ def _oblique(conditions: Conditions, cosine: float) -> Conditions:
 
 
 def wind_at_10_m_m_s(wind_m_s: float, height_m: float) -> float:
-    """As in neutral air over open country."""
+    """Convert a wind speed to the height of 10 m, assuming neutral air over open country."""
     return wind_m_s * math.log1p(_WIND_HEIGHT_M / _ROUGHNESS_M) / math.log1p(height_m / _ROUGHNESS_M)
 
 

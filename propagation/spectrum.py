@@ -40,11 +40,15 @@ class Spectrum:
         return tuple(self.centre_hz(frequency_hz) * 10 ** (step / (10 * per_third)) for step in steps)
 
     def air_db(self, air: Air, frequency_hz: float, distance_m: float) -> float:
-        """A band loses less than its centre does, because its lower end survives (Defrance et al., 2007, Eq. 21)."""
+        """The air absorption over a distance.
+
+        A band loses less than a tone at its centre, because air absorbs its lower frequencies less (Defrance et al.,
+        2007, Eq. 21).
+        """
         if self.width == "tone":
             return air.absorption_db_per_m(frequency_hz) * distance_m
         centres_db = [air.absorption_db_per_m(each) * distance_m for each in self.samples_hz(frequency_hz, 1)]
-        # Far beyond its range the fit turns back, so its last ratio is held.
+        # Far beyond its range the fitted formula starts to fall, so its ratio is held constant there.
         return mean_loss_db([db * (1.0053255 - 0.00122622 * min(db, _LONGEST_FITTED_DB)) ** 1.6 for db in centres_db])
 
 

@@ -1,4 +1,4 @@
-"""A block has room for one break, so the others wait for the blocks that follow."""
+"""A queue of breaks in the audio. A block can report only one break, so the others wait for later blocks."""
 
 import math
 from dataclasses import replace
@@ -7,18 +7,24 @@ from acquisition.audio.card import AudioBlock, BreakCause
 
 
 class WaitingBreaks:
-    """For one thread."""
+    """The breaks that no block has reported yet. Not thread-safe."""
 
     def __init__(self) -> None:
         self._from_s: dict[BreakCause, float] = {}
 
     def add(self, cause: BreakCause | None, from_s: float = -math.inf) -> None:
-        """A block that ended before `from_s` does not carry it: a shot may ignore a block from before its start."""
+        """Queue a break for a block that ends at or after `from_s`.
+
+        An earlier block must not report the break, because a shot may ignore blocks from before its start.
+        """
         if cause:
             self._from_s.setdefault(cause, from_s)
 
     def marked(self, block: AudioBlock, end_s: float = math.inf) -> AudioBlock:
-        """The block's own break comes first, then the one that has waited longest. `end_s` is on `from_s`'s clock."""
+        """Return the block with its own break or, if it has none, with the queued break that has waited longest.
+
+        `end_s` is the end of the block, on the same clock as `from_s` in `add`.
+        """
         cause = block.break_before or next((each for each, from_s in self._from_s.items() if from_s <= end_s), None)
         if cause is None:
             return block

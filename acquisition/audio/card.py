@@ -1,4 +1,4 @@
-"""What the station asks of a sound card."""
+"""The interface of a sound card, real or simulated."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
@@ -38,7 +38,10 @@ class AudioBlock:
 
 
 class Latency(NamedTuple):
-    """As the driver reports them, or on ALSA measures them. The times of blocks and of playback allow for them."""
+    """The card's latencies, as the driver reports them or, on ALSA, measures them.
+
+    The times of blocks and of playback are already corrected for these latencies.
+    """
 
     capture_s: float = 0.0
     playback_s: float = 0.0

@@ -1,4 +1,4 @@
-"""Finding sound cards by name. PortAudio's indices change whenever a card comes or goes."""
+"""Finding sound cards by name. PortAudio's indices change whenever a card is plugged in or removed."""
 
 from collections.abc import Callable, Sequence
 from ctypes.util import find_library
@@ -23,7 +23,7 @@ class AudioDevice:
 
     @property
     def converts_channels(self) -> bool:
-        """Whether it is a plug-in that takes any number of channels, and maps them onto a card that it hides."""
+        """Whether the device is an ALSA plug-in that accepts any number of channels and maps them to the real card."""
         return self.host == ALSA and "(hw:" not in self.name and self.outputs >= _FEWEST_INVENTED_OUTPUTS
 
 
@@ -36,14 +36,17 @@ class CardSettings:
 
 
 def require_portaudio() -> None:
-    """It does not start PortAudio, which can hang or abort the process when a card has gone."""
+    """Raise AcquisitionError if the PortAudio library is not installed.
+
+    This does not start PortAudio, which can hang or abort the process when a card has been removed.
+    """
     if find_library("portaudio") is None:
         raise AcquisitionError("PortAudio is not installed; on Debian: apt install libportaudio2")
 
 
 @cache  # Looking for the library starts a process.
 def load_sounddevice() -> Any:
-    """Imported late, so that everything but real audio works without PortAudio."""
+    """Import sounddevice on first use, so that everything except real audio works without PortAudio."""
     require_portaudio()
     import sounddevice
 
@@ -97,10 +100,11 @@ def probe(settings: CardSettings) -> AudioDevice:
 
 
 def channels_to_open(device: AudioDevice, settings: CardSettings) -> tuple[int, int]:
-    """Inputs and outputs. On ALSA they can be more than the settings need, so that no channel is copied or mixed.
+    """The numbers of inputs and outputs to open.
 
-    PortAudio copies the last of an odd number of outputs to the next. Some cards repeat the first pair on outputs that
-    are not open. A plug-in plays mono on all outputs, and records mono as the mean of all inputs.
+    On ALSA they can be more than the settings need, so that no channel is copied or mixed. PortAudio copies the last of
+    an odd number of outputs to the next. Some cards repeat the first pair on outputs that are not open. A plug-in plays
+    mono on all outputs, and records mono as the mean of all inputs.
     """
     if device.host != ALSA:
         return settings.inputs, settings.outputs

@@ -1,7 +1,7 @@
-"""The process that holds the sound card. It fades out and ends when the station goes, however the station goes.
+"""The process that holds the sound card. It fades out and exits when the station's process ends for any reason.
 
-It receives its settings, and then one order at a time: a `Play`, `FEED`, or None for silence. It sends a `Report`
-whenever there is audio. If any of its threads fails, it falls silent, sends the reason and ends.
+It receives its settings, and then one command (`Order`) at a time: a `Play`, `FEED`, or None for silence. It sends a
+`Report` whenever there is audio. If any of its threads fails, it fades out, sends the reason and exits.
 """
 
 import contextlib
@@ -25,7 +25,7 @@ from acquisition.audio.stream import LATENCY_S, Stream
 from acquisition.errors import describe_error
 
 FALLING_SILENT_S = FADE_OUT_S + 2 * LATENCY_S
-FEED: Final = "feed"  # The station's loop is running.
+FEED: Final = "feed"  # A heartbeat: it tells the driver that the station's loop is still running.
 _SEND_EVERY_S = 0.05
 _CLOSING_S = 1.0
 
@@ -46,7 +46,10 @@ class Report(NamedTuple):
 
 
 class _Driver:
-    """What can wait for the station, the card or the disk has a thread of its own. The main thread only ends it all."""
+    """Runs each task that can block (on the station, the card or the disk) in a separate thread.
+
+    The main thread only waits for the first error and then shuts the driver down.
+    """
 
     def __init__(self, station: Connection) -> None:
         self._station = station
@@ -86,7 +89,8 @@ class _Driver:
         if self._stream:
             self._stream.player.silence()
             time.sleep(FALLING_SILENT_S)
-        # Both can hang. If no thread can be started for them, the station sees this process end.
+        # Sending the reason and closing the stream can both hang, so each gets a thread. If no thread can be started,
+        # the station still sees this process exit.
         steps = [self._start(lambda: self._send(reason))]
         if self._stream:
             steps.append(self._start(self._stream.portaudio.close))
@@ -100,7 +104,7 @@ class _Driver:
     def _capture(self) -> None:
         self._stream = stream = Stream(self._settings, self._peak_limits)
         stream.portaudio.start()
-        # Audio from the time of the last fade has no break to say so, and is not sent.
+        # Audio captured during the final fade-out is not sent, because no break would mark it as silenced.
         while not self._ending:
             if blocks := stream.read():
                 self._send(Report(blocks, stream.latency, self._orders_done))
@@ -134,7 +138,7 @@ class _Driver:
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Ending at once would click. The station ends it.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A sudden exit would click. The station stops this process.
     with contextlib.suppress(BaseException):
         _Driver(Connection(int(sys.argv[1]))).run()
     os._exit(0)  # PortAudio's own clean-up can hang.

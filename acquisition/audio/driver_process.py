@@ -1,4 +1,4 @@
-"""The station's end of one driver process. Nothing here waits without a limit."""
+"""Starts one driver process and talks to it from the station's side. Every wait here has a timeout."""
 
 import contextlib
 import multiprocessing
@@ -38,7 +38,7 @@ class DriverProcess:
                 self._socket = undo.enter_context(socket.socket(fileno=os.dup(self._connection.fileno())))
                 # The driver may stop in the middle of a message.
                 self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", _STALLED_AFTER_S, 0))
-                # In a session of its own, Ctrl-C reaches it only through the station.
+                # The driver gets a new session, so that Ctrl-C reaches only the station, which then stops the driver.
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", "-c", _DRIVER, str(theirs.fileno())],
                     pass_fds=[theirs.fileno()],
@@ -55,7 +55,7 @@ class DriverProcess:
         self._orders.put(order)
 
     def receive(self) -> Report | None:
-        """Waits a moment for a report. Raises AcquisitionError when the driver is of no more use."""
+        """Wait briefly for a report; None if none came. Raises AcquisitionError if the driver has failed or stalled."""
         if self._sending_fault:
             raise AcquisitionError(self._sending_fault)
         try:
@@ -72,11 +72,14 @@ class DriverProcess:
     def close(self) -> None:
         with self._socket, self._connection:
             self._end_process()
-            self._orders.put(None)  # Sending it fails, which ends the thread.
+            self._orders.put(None)  # Sending this fails on the closed socket, which ends the sender thread.
             self._sender.join(_STALLED_AFTER_S)
 
     def _require_progress(self, report: Report | None) -> None:
-        """At most one poll's time counts, so that a pause of this process is no stall of the card."""
+        """Raise AcquisitionError if the driver has stopped sending audio or carrying out orders.
+
+        Each call counts at most one poll interval, so that a pause of this process is not mistaken for a stalled card.
+        """
         previous_s, self._polled_s = self._polled_s, time.monotonic()
         waited_s = min(self._polled_s - previous_s, _POLL_S)
         if report is None:
@@ -96,7 +99,7 @@ class DriverProcess:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(FALLING_SILENT_S + 1.5)
         self._process.kill()
-        with contextlib.suppress(subprocess.TimeoutExpired):  # The kernel may hold it, waiting for the card.
+        with contextlib.suppress(subprocess.TimeoutExpired):  # The process may be stuck in the kernel, on the card.
             self._process.wait(_STALLED_AFTER_S)
 
     def _send(self) -> None:

@@ -22,7 +22,7 @@ class Offsets(NamedTuple):
 def offsets(host: str, declared: Latency, measured: Latency, block_s: float) -> Offsets:
     """`declared` is the stream's latency. `measured` is from the time stamps of this callback."""
     if host == ALSA:
-        # The declared latency is the buffer less one period. For capture that is spare room, not a block's age.
+        # The declared latency is the buffer minus one period. For capture that is free space, not a block's age.
         # The time stamps hold the card's own count of waiting frames. An old plug-in gives none.
         if measured.capture_s == 0:
             return Offsets(block_s, declared.playback_s)

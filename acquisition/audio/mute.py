@@ -1,4 +1,4 @@
-"""The mute file, as the card's driver sees it. It needs nothing of the station."""
+"""Watches the mute file from the driver process, so that muting does not depend on the station's process."""
 
 import math
 import time
@@ -19,7 +19,7 @@ class MuteFile:
 
     @property
     def is_muted(self) -> bool:
-        """It does not wait for the disk."""
+        """True unless a check within the last second found no mute file. Does not block on the disk."""
         return time.monotonic() - self._absent_at_s > _LONGEST_LOOK_S
 
     def watch(self, interrupt: Callable[[], None]) -> NoReturn:

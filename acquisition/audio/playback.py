@@ -1,4 +1,4 @@
-"""The last gate before the loudspeaker. Real and simulated cards both play through it."""
+"""Scheduled playback, with the last safety checks before the loudspeaker. Real and simulated cards both use it."""
 
 import math
 import threading
@@ -64,11 +64,11 @@ class Player:
             self.feed()
 
     def feed(self) -> None:
-        """The station is still in control."""
+        """Reset the watchdog: note that the station is still in control."""
         self._fed_frame = self._next_frame
 
     def interrupt(self) -> None:
-        """Fall silent without the station's order. `take_interruption` tells the station."""
+        """Fade out although the station did not ask for it. The station learns of this from `take_interruption`."""
         with self._lock:
             self._interrupted |= bool(self.scheduled) and not self._silenced  # A fade is not interrupted again.
             self.silence()
@@ -80,7 +80,7 @@ class Player:
         return interrupted
 
     def silence(self) -> None:
-        """Fade out what has begun, and drop the rest."""
+        """Fade out the signals that have started, and drop those that have not."""
         with self._lock:
             if not self._silenced:  # A second call must not cut the fade short.
                 self.scheduled = [self._faded(old) for old in self.scheduled if old.start_frame < self._next_frame]

@@ -1,7 +1,8 @@
 """A real sound card.
 
-PortAudio can hang for good when a card goes, and it lists the cards only when it starts. So each opening has a
-process of its own, which is killed when it stops delivering. That also keeps the station's work off the callback.
+PortAudio can hang for ever when a card is removed, and it lists the cards only when it starts. So the card is opened in
+a new process each time, which is killed when it stops delivering audio. The separate process also keeps the station's
+work from delaying the audio callback.
 """
 
 import contextlib
@@ -30,9 +31,9 @@ _FEED_EVERY_S = 0.05
 
 
 class PortAudioCard:
-    """Opens the card by name, and again whenever it stops delivering.
+    """Opens the card by name, and opens it again whenever it stops delivering audio.
 
-    Only `read` and `play` keep a signal sounding. While `mute_file` exists, the driver plays nothing.
+    A signal fades out unless `read` or `play` is called regularly. While `mute_file` exists, the driver plays nothing.
     """
 
     def __init__(self, settings: CardSettings, peak_limits: Mapping[int, float], mute_file: Path | None = None) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from acquisition.audio.unfinished_wav import FileTail, find_unfinished
 from acquisition.errors import AcquisitionError
 
-_PIECE_FRAMES = 4096  # At most this much is lost before a damaged place.
+_PIECE_FRAMES = 4096  # At most this many good frames are lost before a damaged part of the file.
 _UNKNOWN_FRAMES = 2**62
 
 
@@ -22,7 +22,11 @@ class _ForwardOnly(soundfile.SoundFile):  # type: ignore[misc]
 
 
 class Recording:
-    """`expected_frames` is None if the header does not tell. `warning` says what is wrong with a usable file."""
+    """An open audio file.
+
+    `expected_frames` is None if the header gives no length. `warning` says what is wrong with a file that is still
+    usable.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -71,7 +75,7 @@ class Recording:
         file = stack.enter_context(self.path.open("rb"))
         layout = find_unfinished(file)
         if layout is None:
-            # Given a name, libsndfile would take any bytes in a file such as x.snd for audio.
+            # Given a name, libsndfile would treat any bytes in a file such as x.snd as audio.
             return _ForwardOnly(FileTail(file, 0))
         self.warning = (
             f"the header of {self.path} gives the wrong length, as after a power failure; all of its samples were read"

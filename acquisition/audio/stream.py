@@ -1,4 +1,4 @@
-"""One opening of a real sound card, through sounddevice. The callback only copies."""
+"""One open stream on a real sound card, through sounddevice. The audio callback only copies samples."""
 
 import time
 from collections import deque
@@ -32,7 +32,10 @@ class _Arrival(NamedTuple):
 
 
 class Stream:
-    """It has its own frame counts. Capture and playback are timed apart, since either can slip against the other."""
+    """A PortAudio stream that counts its own frames.
+
+    Capture and playback have separate timebases, because either can slip against the other.
+    """
 
     def __init__(self, settings: CardSettings, peak_limits: Mapping[int, float]) -> None:
         self._settings, self._sample_rate_hz = settings, settings.sample_rate_hz
@@ -83,7 +86,7 @@ class Stream:
         self.player.schedule(Playback(self._output_time.frame_at(start_s), output, samples))
 
     def note_break(self, cause: BreakCause) -> None:
-        """The audio of this moment will carry it. Any thread may call it."""
+        """Report a break on the block that is being captured now. Any thread may call this."""
         self._noted.append((cause, time.monotonic()))
 
     def _timed(self, arrival: _Arrival) -> AudioBlock:
@@ -104,7 +107,10 @@ class Stream:
         return self._breaks.marked(block, monotonic_s - age_s + block_s)
 
     def _average_latency(self, age_s: float, lead_s: float, frames: int) -> None:
-        """Weighted by frames, because ALSA mixes whole periods with blocks of a few frames."""
+        """Update the running mean of the latency.
+
+        Blocks are weighted by their frames, because ALSA mixes whole periods with blocks of a few frames.
+        """
         share = min(1.0, frames / min(self._frames_timed, _LATENCY_OVER_S * self._sample_rate_hz))
         capture_s, playback_s = self.latency
         self.latency = Latency(capture_s + share * (age_s - capture_s), playback_s + share * (lead_s - playback_s))
@@ -121,7 +127,7 @@ class Stream:
     def _capture(self, inputs: NDArray[np.float32], frames: int, times: Any, status: Any) -> None:
         self._overflow |= bool(status)
         if status.input_underflow:
-            return  # PortAudio made these zeros up, to keep the output going.
+            return  # These zeros were not captured. PortAudio inserted them to keep the output running.
         if self._frames_kept - self._frames_read < BUFFER_S * self._sample_rate_hz:
             clocks = time.time(), time.monotonic()
             lead_s = times.outputBufferDacTime - times.currentTime if self._settings.outputs else 0.0

@@ -1,8 +1,8 @@
 """UTC for every frame, from the sample count tied to the system clock.
 
-PortAudio's own time stamps are on another clock, or read zero. A block can arrive late but never early, so the least
-lateness over a few seconds is the error of the estimate. A small error is the card's clock drifting and is slewed
-away. A large one means that samples were lost without notice.
+PortAudio's own time stamps are on another clock, or read zero. A block can arrive late but never early, so the smallest
+delay within a few seconds is the error of the estimated time. A small error is drift of the card's clock, and is
+corrected gradually (slewed). A large error means that samples were lost without notice.
 """
 
 from collections import deque
@@ -38,7 +38,8 @@ class Timebase:
         if abs(self._utc_less_monotonic_s - previous_offset_s) > _SMALLEST_CLOCK_STEP_S:
             return self._restart(frame, origin_s, "clock_step")
         if overflow:
-            # Samples can only have been lost, though the blocks of a burst all arrive at the same time.
+            # An overflow can only lose samples, so the origin never moves back, even though the blocks of a burst all
+            # arrive at the same time.
             return self._restart(frame, max(origin_s, self._origin_s), "overflow")
 
         elapsed_s = (frame - self._origins_seen[-1][0]) / self._sample_rate_hz

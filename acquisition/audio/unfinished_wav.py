@@ -1,7 +1,7 @@
 """WAV files whose header was never finished.
 
-A recorder writes the length last. After a power failure the header claims no samples, or those of its last update,
-and libsndfile believes it. The samples are all there, and can be read as raw ones.
+A recorder writes the length last. After a power failure the header gives a length of zero, or the length at its last
+update, and libsndfile trusts it. The samples are all there, and can be read as raw data.
 """
 
 import io
@@ -66,7 +66,7 @@ def _read_at(file: BinaryIO, offset: int, count: int) -> bytes:
 
 
 class FileTail(io.RawIOBase):
-    """A file from an offset on."""
+    """A view of a file that starts at a byte offset."""
 
     def __init__(self, file: io.BufferedReader, offset: int) -> None:
         self._file, self._offset = file, offset

@@ -18,7 +18,7 @@ _MOST_WAITING_CHUNKS = 4  # So that a long file does not hold up the station's l
 class FollowedFile(ThreadedPort):
     """When the file is replaced or emptied, the old one is read to its end and the new one from its start.
 
-    Rows can come twice, since a file that is opened again is read again. Their time stamps tell.
+    Rows can come twice, since a file that is opened again is read again. Their time stamps identify the duplicates.
     """
 
     def __init__(self, path: Path, clock: Clock) -> None:
@@ -26,7 +26,7 @@ class FollowedFile(ThreadedPort):
         super().__init__(str(path), clock)
 
     def reopen(self) -> None:
-        """A quiet file is no better for being opened again."""
+        """Do nothing: opening the file again would bring no new data."""
 
     def _connect_and_read(self) -> None:
         if not stat.S_ISREG(self._path.stat().st_mode):
@@ -42,7 +42,7 @@ class FollowedFile(ThreadedPort):
 
     def _follow(self, file: BinaryIO) -> None:
         while not self._closing.is_set():
-            # Asked before reading, so that what is written just before a rotation is not missed.
+            # Checked before reading, so that what is written just before a rotation is not missed.
             replaced = self._is_replaced(file)
             if len(self._chunks) >= _MOST_WAITING_CHUNKS:
                 self._thread.wait(_POLL_S / 5)

@@ -11,7 +11,7 @@ class Framer(Protocol):
     def feed(self, data: bytes) -> list[bytes | None]: ...
 
     def finish(self) -> list[bytes | None]:
-        """What is left when the stream ends or breaks. The framer then starts afresh."""
+        """Return the remaining frames when the stream ends or is interrupted, and reset the framer."""
         ...
 
 

@@ -1,4 +1,4 @@
-"""What the station asks of a serial port."""
+"""The interface of a serial port, real or simulated."""
 
 from typing import NamedTuple, Protocol
 

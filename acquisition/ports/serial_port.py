@@ -25,7 +25,7 @@ _LONGEST_WRITE_S = 2.0
 
 
 def describe_ports() -> list[tuple[str, str]]:
-    """Each port's most stable path, and what it is. A USB adapter may return under another ttyUSB number."""
+    """Each port's most stable path, and its description. A USB adapter can reconnect with another ttyUSB number."""
     links = [*sorted(Path("/dev/serial/by-path").glob("*")), *sorted(Path("/dev/serial/by-id").glob("*"))]
     stable_paths = {str(link.resolve()): str(link) for link in links}
     return [(stable_paths.get(port.device, port.device), port.description) for port in list_ports.comports()]
@@ -53,7 +53,7 @@ class SerialPort(ThreadedPort):
         settings = self._settings
         self._reopening.clear()
         with serial.serial_for_url(settings.url, settings.baud, timeout=0) as port:
-            if isinstance(port, serial.Serial):  # Not every kind of URL takes a limit.
+            if isinstance(port, serial.Serial):  # Not every kind of URL supports a write timeout.
                 port.write_timeout = _LONGEST_WRITE_S
             self.fault = None
             port.write(settings.greeting)
@@ -69,7 +69,8 @@ class ControlLine:
     """A relay on RTS or DTR. The port is open only while the relay is on, so a dying process releases it.
 
     Linux raises both lines when it opens a port, before a program can choose, unless the port's speed is 0. So the
-    speed is set to 0, which the port remembers. Only the first opening after a boot or a new plugging raises both.
+    speed is set to 0, which the port remembers. Only the first opening after a boot, or after the adapter is plugged
+    in, raises both lines.
     """
 
     def __init__(self, url: str, line: Literal["rts", "dtr"]) -> None:

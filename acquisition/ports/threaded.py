@@ -1,4 +1,4 @@
-"""What real ports share: a thread that reads, and that opens the port again after any failure, for ever."""
+"""The base of real ports: a thread that reads, and that reopens the port after any failure, with no retry limit."""
 
 import os
 import termios
@@ -47,9 +47,9 @@ class ThreadedPort(ABC):
 
     @abstractmethod
     def _connect_and_read(self) -> None:
-        """Clear `fault` once open, and `_deliver` until closing or until the port should be opened again.
+        """Open the port, clear `fault`, and pass data to `_deliver` until the port is closed or must be reopened.
 
-        While nothing arrives, wait with `_thread.wait`, so that the thread is not taken to hang.
+        While nothing arrives, wait with `_thread.wait`, so that the thread does not count as hung.
         """
 
     def _deliver(self, data: bytes) -> None:

@@ -37,7 +37,7 @@ class _Sound(NamedTuple):
     """One signal on its way to one microphone."""
 
     microphone: int
-    is_own: bool  # rather than from another station's card
+    is_own: bool  # False if another station's card played the signal
     sent_frame: int
     delay_frames: int
     pressure_pa: NDArray[np.float32]
@@ -49,7 +49,9 @@ class _Emission(NamedTuple):
 
 
 class SimulatedCard:
-    """Its times are true ones, and frames count from 1970. While `listening` is off, no audio is made.
+    """A simulated card that runs in true time, with frames counted from 1970.
+
+    While `listening` is False, it generates no audio.
 
     `on_drive` gets the true time and the samples of each block in which the loudspeaker is driven.
     """
@@ -100,7 +102,7 @@ class SimulatedCard:
         return blocks
 
     def advance(self) -> None:
-        """Do what the card's driver does by itself until now, whether or not the station reads."""
+        """Play and capture up to the current time, as a real driver does whether or not the station reads."""
         end_frame = max(self._frame, self._frame_at(self._clock.now_s()))
         if self.fault or not self.listening:
             self._break = "opened" if self.fault else self._break or "skipped"
@@ -126,14 +128,14 @@ class SimulatedCard:
                 self._send(emission, card)
 
     def reach(self, card: "SimulatedCard") -> None:
-        """Make this the only other card within earshot. It also gets what is in the air already."""
+        """Make `card` the only other card that hears this loudspeaker. It also gets the signals already played."""
         self.within_earshot = [card]
         for emission in self._emissions:
             if emission.start_s + len(emission.drive) / self._rate_hz > self._clock.now_s() - BUFFER_S:
                 self._send(emission, card)
 
     def hear(self, start_s: float, drive: NDArray[np.float32], faults: set[FaultKind]) -> None:
-        """Another card drives the loudspeaker with this from that time on."""
+        """Receive the signal `drive`, which another card plays on its loudspeaker from `start_s` on."""
         self._receive(start_s, drive, faults, is_own=False)
 
     def silence(self) -> None:
@@ -179,7 +181,7 @@ class SimulatedCard:
         self._sounds += [_Sound(index, is_own, frame, *arrival) for index, arrival in enumerate(arrivals)]
 
     def _end_sound(self, frame: int) -> None:
-        """The loudspeaker fades out from this frame on. What has left it still arrives."""
+        """Fade the loudspeaker out from this frame on. Sound that was already emitted still reaches the microphones."""
         time_s = self._time_of(frame)
         self._emissions = [
             each._replace(drive=each.drive[: round((time_s + FADE_OUT_S - each.start_s) * self._rate_hz)])

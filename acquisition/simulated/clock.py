@@ -1,4 +1,4 @@
-"""A clock that does not wait, and the station's own, which can be wrong."""
+"""Simulated clocks: the true time, which advances without waiting, and the station's clock, which can be wrong."""
 
 import time
 from dataclasses import replace
@@ -21,7 +21,7 @@ _CLOCK_FAULTS = {FaultKind.CLOCK_UNSYNCHRONISED, FaultKind.CLOCK_RESET}
 
 
 class SimulatedClock:
-    """The true time. With `paced`, it hurries only until it has caught up with the real time."""
+    """The true time. With `paced`, it runs fast only until it has caught up with the real time."""
 
     def __init__(self, start_s: float, *, paced: bool = False) -> None:
         self._now_s = start_s
@@ -40,10 +40,10 @@ class SimulatedClock:
 
 
 class StationClock:
-    """What the station's computer takes the time to be, from one start of that computer.
+    """The system clock of the simulated station's computer, during one boot.
 
-    Set `ahead_s` to step it. It counts as synchronised while that equals `source_ahead_s`, the error of its time
-    source. Under `CLOCK_UNSYNCHRONISED` it drifts, and afterwards the drift is stepped away.
+    Set `ahead_s` to step the clock. The clock counts as synchronised while `ahead_s` equals `source_ahead_s`, the error
+    of its time source. Under `CLOCK_UNSYNCHRONISED` the clock drifts, and afterwards a step removes the drift.
     """
 
     def __init__(self, true: SimulatedClock, faults: Faults, ahead_s: float = 0.0, drift_ppm: float = 0.0) -> None:
@@ -75,7 +75,7 @@ class StationClock:
         return self.ahead_s != self.source_ahead_s or not _CLOCK_FAULTS.isdisjoint(faults)
 
     def _keep_drifting(self) -> set[FaultKind]:
-        """Returns the faults of this moment."""
+        """Bring the drift up to the current time, and return the faults that are active now."""
         before_s, self._drifted_until_s = self._drifted_until_s, self._true.now_s()
         faults = self._faults.active(self._drifted_until_s)
         if self._runs_free(faults):
@@ -86,7 +86,7 @@ class StationClock:
 
 
 class StampedCard:
-    """A card in true time, as it appears by the station's clock. Its blocks get their times as a real card's do."""
+    """Converts a card's true times to the station's clock. Blocks are time-stamped as on a real card."""
 
     def __init__(self, card: SoundCard, clock: StationClock, timing: CardTiming = EXACT) -> None:
         self.latency = Latency(timing.reported_latency_s, timing.reported_latency_s)
@@ -124,7 +124,7 @@ class StampedCard:
 
 
 class StampedPort:
-    """A port in true time, as it appears by the station's clock."""
+    """Converts a port's true times to the station's clock."""
 
     def __init__(self, port: Port, clock: StationClock) -> None:
         self.fault, self.reopen, self.close = port.fault, port.reopen, port.close

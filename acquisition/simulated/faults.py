@@ -1,4 +1,4 @@
-"""Things that go wrong at a station, to be switched on at will."""
+"""The faults that can be injected into a simulated station."""
 
 import math
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ class FaultKind(StrEnum):
     WEATHER_GARBAGE = "weather_garbage"  # as at a wrong baud rate
     CLOCK_UNSYNCHRONISED = "clock_unsynchronised"
     CLOCK_RESET = "clock_reset"  # to 1970
-    DISK_FULL = "disk_full"  # as far as the free space tells
+    DISK_FULL = "disk_full"  # only in the free space that is reported
 
 
 @dataclass(frozen=True)

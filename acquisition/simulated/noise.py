@@ -21,7 +21,7 @@ class Background:
         self._state = np.zeros((channels, 2))
 
     def pressure_pa(self, frames: int, wind_speed_m_s: float) -> NDArray[np.float64]:
-        """As (channels, frames)."""
+        """The next frames of noise, with shape (channels, frames)."""
         # Filtering makes uniform noise as good as Gaussian, and it is drawn three times as fast.
         white = self._random.uniform(-np.sqrt(3), np.sqrt(3), (len(self._state), frames))
         band_pa = 20e-6 * 10 ** ((_CALM_LEVEL_DB + _DB_PER_M_S * wind_speed_m_s) / 20)

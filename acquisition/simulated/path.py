@@ -1,7 +1,7 @@
 """From the loudspeaker's input to the pressure at each microphone.
 
-The loss is plausible rather than physical: ground dip, refraction by wind and by night, air absorption, a bias
-of the site and a slow random part. No model can know the last two. This is the simulator's truth.
+The loss is plausible rather than physical: ground dip, refraction by wind and by night, air absorption, a bias of the
+site and a slow random part. No model can know the last two. This loss is the true value in a simulation.
 """
 
 import math
@@ -20,8 +20,8 @@ AirAbsorption = Callable[[TrueWeather, float], float]  # dB/m at a frequency
 
 _REFERENCE_PRESSURE_PA = 20e-6
 _FADING_HALF_WIDTH_HZ = 8.0
-_FROZEN_BELOW_S = 4.0  # The air stands still for shorter signals,
-_FROZEN_BELOW_M = 50.0  # and over shorter distances.
+_FROZEN_BELOW_S = 4.0  # Shorter signals get no turbulent fading.
+_FROZEN_BELOW_M = 50.0  # Shorter paths get no turbulent fading.
 
 
 class Arrival(NamedTuple):
@@ -42,7 +42,7 @@ class SimulatedPath:
         self._unexplained = Wander(random, 1200, 6 * 3600, count=len(self._tones_hz))
 
     def true_excess_db(self, time_s: float) -> NDArray[np.float64]:
-        """As (microphone, tone), for a signal that starts at this time."""
+        """The true excess attenuation, with shape (microphone, tone), for a signal that starts at this time."""
         weather = self._atmosphere.at(time_s)
         distances_m = self._distances_m[:, None]
         heights_m = np.array([[microphone.height_m] for microphone in self._site.microphones])
@@ -73,7 +73,7 @@ class SimulatedPath:
         return [float(way_m) / speed_m_s for way_m in ways_m]
 
     def _favour(self, weather: TrueWeather) -> float:
-        """0 in a deep shadow, 1 when sound is bent well down."""
+        """How favourable the refraction is: from 0 in a deep shadow to 1 when sound is bent strongly downward."""
         return (1 + math.tanh(weather.wind_toward_m_s(self.loudspeaker.bearing_deg) / 4 - weather.daylight)) / 2
 
     def carry(
@@ -116,7 +116,7 @@ class SimulatedPath:
         weather: TrueWeather,
         random: np.random.Generator,
     ) -> NDArray[np.complex128]:
-        """Each tone times a Rice process, faster and deeper at high frequencies, with its energy kept."""
+        """Multiply each tone by Rice fading, which is faster and deeper at high frequencies. Its energy is kept."""
         spectrum = spectrum.copy()
         for tone_hz in self._tones_hz:
             near = slice(*np.searchsorted(bins_hz, [tone_hz - _FADING_HALF_WIDTH_HZ, tone_hz + _FADING_HALF_WIDTH_HZ]))

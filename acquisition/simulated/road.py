@@ -1,6 +1,7 @@
 """A source that is not the station's own: single vehicles on a straight road, or machinery at one point.
 
-Each vehicle spreads as a point, so the law of a line is not put in but comes out. The loss is that of `SimulatedPath`.
+Each vehicle is a point source. The spreading law of a line source is not programmed: it results from their sum. The
+loss is that of `SimulatedPath`.
 """
 
 import math
@@ -33,7 +34,7 @@ _BLOCKED_BEYOND_M = 50.0
 
 @dataclass(frozen=True)
 class Emitter:
-    """`ends_m` are those of the road, along it. Without them the source is a point."""
+    """The source's place. `ends_m` are the road's two ends, measured along the road, or None for a point source."""
 
     bearing_deg: float
     ends_m: tuple[float, float] | None
@@ -59,11 +60,11 @@ class SimulatedRoad:
 
     @staticmethod
     def frequencies_hz() -> list[float]:
-        """At which a microphone's `response_db` is given."""
+        """The frequencies at which a microphone's `response_db` is given."""
         return [float(each) for each in _THIRDS_HZ]
 
     def true_excess_db(self, start_s: float, end_s: float, low_hz: float, high_hz: float) -> Floats:
-        """At each microphone, for the energy between two times and two frequencies."""
+        """The true excess attenuation at each microphone, as an energy mean over a time span and a frequency band."""
         band_hz = np.geomspace(low_hz, high_hz, 61)
         power = 10 ** (_between_thirds(band_hz, _POWER_DB[None]) / 10)
         times_s = np.linspace(start_s, end_s, 5)[:-1] + (end_s - start_s) / 8
@@ -71,7 +72,7 @@ class SimulatedRoad:
         return np.asarray(-10 * np.log10((np.mean(shares, axis=0) * power).sum(axis=1) / power.sum()))
 
     def pressure_pa(self, first_frame: int, frames: int, faults: set[FaultKind]) -> NDArray[np.float32]:
-        """As (microphones, frames). It is made of grains of noise that overlap by half."""
+        """The pressure, with shape (microphones, frames). It is made of short noise segments that overlap by half."""
         hops = range(first_frame // self._hop, (first_frame + frames - 1) // self._hop + 1)
         self._grains = {
             index: self._grains[index] if index in self._grains else self._grain(index)
@@ -91,7 +92,7 @@ class SimulatedRoad:
         return np.asarray(self._taper * fft.irfft(amplitudes_pa * noise, norm="forward"))
 
     def _amplitudes_pa(self, time_s: float) -> NDArray[np.float32]:
-        """Of each bin at each microphone, before the spreading."""
+        """The amplitude of each frequency bin at each microphone, before geometric spreading."""
         stretch = int(time_s // _LOSS_HOLDS_S)
         if self._shape is None or self._shape[0] != stretch:
             thirds_db = _POWER_DB + self._responses_db - self._path.true_excess_db((stretch + 0.5) * _LOSS_HOLDS_S)
@@ -102,7 +103,7 @@ class SimulatedRoad:
         return self._shape[1]
 
     def _spreading(self, time_s: float) -> Floats:
-        """The sum of power over 4πr², in cars, for each microphone."""
+        """The sum of power / 4πr² over the sources, for each microphone. The unit of power is that of one car."""
         along_m, cars = np.zeros(1), 10 ** (1 + 0.3 * self._workload.at(time_s))
         if self._ends_m:
             passing_s, cars = self._vehicles(int(time_s // 60))
@@ -111,7 +112,8 @@ class SimulatedRoad:
         return np.asarray((cars / (4 * math.pi * (self._distances_m**2 + along_m**2))).sum(axis=1, keepdims=True))
 
     def _vehicles(self, minute: int) -> tuple[Floats, Floats]:
-        """When those that can be heard in this minute pass the microphones, and their power in cars."""
+        """For the vehicles audible in this minute: when each passes the microphones, and its power relative to a car.
+        """
         if self._traffic is None or self._traffic[0] != minute:
             reach = math.ceil(_HEARD_WITHIN * self._distances_m.max() / _SPEED_M_S / 60)
             minutes = [self._passing(each) for each in range(minute - reach, minute + reach + 1)]

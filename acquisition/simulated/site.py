@@ -1,4 +1,4 @@
-"""What stands at the simulated site."""
+"""The equipment of the simulated site."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ class Microphone:
 
 @dataclass(frozen=True)
 class Loudspeaker:
-    """`power_db` is L_W + D of a full-scale sine at each of `frequencies_hz`, which rise."""
+    """`power_db` is L_W + D of a full-scale sine at each of `frequencies_hz`, which are in ascending order."""
 
     output: int  # from 0
     bearing_deg: float

@@ -14,7 +14,7 @@ class CardTiming:
 
     @property
     def speed(self) -> float:
-        """Its sample rate over the nominal one."""
+        """The card's true sample rate divided by its nominal rate."""
         return 1 + 1e-6 * self.drift_ppm
 
 

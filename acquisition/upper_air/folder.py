@@ -25,10 +25,10 @@ class _Version(NamedTuple):
 
 
 class WatchedFolder:
-    """A file is read when it has not changed between two looks, and again whenever it has grown.
+    """Reads each file once it has not changed between two scans of the folder, and again whenever it has grown.
 
-    `fault` is about the folder, or about its bad files until they are mended, removed or a week old. A file is bad
-    too if `check` raises for one of its ascents.
+    `fault` reports a problem with the folder, or with bad files until they are corrected, removed or a week old. A file
+    is also bad if `check` raises for one of its ascents.
     """
 
     def __init__(
@@ -51,7 +51,7 @@ class WatchedFolder:
         return self._thread.tend()
 
     def read(self) -> list[Ascent]:
-        """An ascent can come more than once."""
+        """The ascents read since the last call. The same ascent can be returned more than once."""
         self._thread.tend()
         return [self._ascents.popleft() for _ in range(len(self._ascents))]
 
@@ -76,7 +76,7 @@ class WatchedFolder:
         self._thread.fault = "; ".join([*map(printable, faults[:_MOST_NAMED]), *more]) or None
 
     def _files(self) -> tuple[set[_Version], list[str]]:
-        """Also the faults of files that cannot be looked at."""
+        """The current versions of the recent data files, and a message for each file whose status cannot be read."""
         versions, faults = set(), []
         for path in self._folder.iterdir():
             if path.suffix.lower() not in _SUFFIXES or path.name.startswith("."):
@@ -94,7 +94,7 @@ class WatchedFolder:
 
     def _read(self, version: _Version) -> None:
         path = version.path
-        # Noted first, so that if this thread hangs, the next one passes the file over.
+        # Marked as done before reading, so that if this thread hangs, its replacement skips the file.
         self._done.add(version)
         self._file_faults[path] = f"reading {path} did not end"
         try:
@@ -106,7 +106,7 @@ class WatchedFolder:
             about = "" if isinstance(error, AcquisitionError) else f"{path} cannot be read as upper-air data: "
             self._file_faults[path] = about + describe_error(error)
             if isinstance(error.__cause__, OSError):
-                self._done.discard(version)  # Its permissions or the network may be mended.
+                self._done.discard(version)  # Try again later: the permissions or the network may be fixed.
         else:
             self._thread.beat()
             self._ascents += ascents

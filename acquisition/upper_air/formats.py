@@ -31,7 +31,7 @@ class UpperLevel(NamedTuple):
 
 @dataclass(frozen=True)
 class Ascent:
-    """One profile, with its levels rising. `rejected` counts those that were damaged or held nothing."""
+    """One profile, with its levels from low to high. `rejected` counts the levels that were damaged or empty."""
 
     source: Literal["sodar", "radiosonde"]
     time_s: float
@@ -40,7 +40,10 @@ class Ascent:
 
 
 def read_ascents(path: Path, utc_offset_s: float = 0) -> list[Ascent]:
-    """The format is known by the content. `utc_offset_s` is for Scintec's times, which name no zone."""
+    """Read the profiles in a file, whose format is detected from its content.
+
+    `utc_offset_s` applies to Scintec's times, which have no time zone.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -103,7 +106,7 @@ def _scintec(text: str, utc_offset_s: float) -> Iterator[Ascent]:
     for stamp, block in zip(blocks[::2], blocks[1::2], strict=True):
         lines = [line.lstrip("#").split() for line in block.split("\n") if line.strip()]
         if len(lines) <= heights or len(lines[heights]) < len(lines[0]):
-            continue  # It is still being written.
+            continue  # This block is still being written.
         rows = [dict(zip(lines[0], line, strict=False)) if len(line) == len(lines[0]) else {} for line in lines[1:]]
         values = ([_number(row.get(name), missing.get(name)) for name in ("z", "speed", "dir", "T")] for row in rows)
         yield _ascent("sodar", _utc_s(datetime.fromisoformat(stamp)) - utc_offset_s, values)
@@ -112,7 +115,7 @@ def _scintec(text: str, utc_offset_s: float) -> Iterator[Ascent]:
 def _metek(text: str) -> Iterator[Ascent]:
     _, *blocks = re.split(r"^SDR (\d{12}) UTC(?:([+-]\d+))?.*$", text, flags=re.MULTILINE)
     for stamp, offset_h, block in zip(blocks[::3], blocks[1::3], blocks[2::3], strict=True):
-        # Cells are six wide and may be blank. What follows the last line end is still being written.
+        # Cells are six characters wide and may be blank. What follows the last line end is still being written.
         cells = {line[:3].strip(): re.findall(".{6}", line[3:]) for line in block.split("\n")[:-1]}
         if {"H", "V", "D"} <= cells.keys():
             columns = [
@@ -143,7 +146,7 @@ def _wyoming_html(text: str) -> Iterator[Ascent]:
     if not blocks:
         raise ValueError("no title gives the time")
     for hour, date, block in zip(blocks[::3], blocks[1::3], blocks[2::3], strict=True):
-        # Columns are seven wide and may be blank.
+        # Columns are seven characters wide and may be blank.
         table = [re.findall(".{7}", line) for line in re.split("</PRE>", block, flags=re.IGNORECASE)[0].split("\n")]
         header = [cell.strip() for cell in next((row for row in table if "   HGHT" in row), [])]
         rows = [dict(zip(header, map(_number, row), strict=False)) for row in table if row and _number(row[0])]

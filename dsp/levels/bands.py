@@ -27,7 +27,7 @@ def bands_for(sample_rate_hz: float) -> tuple[float, ...]:
 
 
 def octaves(third_octave_db: Sequence[float | None]) -> dict[float, float | None]:
-    """The whole octaves, from 31.5 Hz up, each the sum of its three thirds. Such sums meet class 1 too."""
+    """The complete octave bands from 31.5 Hz up, each the energy sum of three thirds. These sums also meet class 1."""
     return {
         NOMINAL_BANDS_HZ[middle]: power_db(sum(map(mean_square, third_octave_db[middle - 1 : middle + 2])))
         for middle in range(NOMINAL_BANDS_HZ.index(31.5), len(third_octave_db) - 1, 3)

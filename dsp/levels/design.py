@@ -17,19 +17,20 @@ from dsp.levels.weighting import a_weighting, c_weighting, z_weighting
 
 # A band moves to a lower rate only while its upper edge stays below this share of that rate.
 _HIGHEST_EDGE_PER_RATE = 0.3
-# A Butterworth filter passes 2.6 % more noise than its ideal band. A little less width evens out the sum of the bands.
+# A Butterworth filter passes 2.6 % more noise than its ideal band. Slightly narrower bands correct their sum.
 _WIDTH = 0.985
 _PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
 class Design:
-    """Filters as the kernel takes them, with b0 = 1; `gains` has what that leaves out."""
+    """The filters in the form that the kernel needs: each section is scaled to b0 = 1, and `gains` restores the gain.
+    """
 
     coefficients: NDArray[np.float64]  # (filter, section, 4)
     gains: NDArray[np.float64]
     stage_ends: NDArray[np.int64]
-    halvings: NDArray[np.int64]  # of each filter's rate
+    halvings: NDArray[np.int64]  # how many times each filter's sample rate has been halved
     band_filters: NDArray[np.int64]  # rising in frequency
     weights: NDArray[np.float64]  # (weighting, band): power gain at the band's centre
 
@@ -75,7 +76,7 @@ def design(sample_rate_hz: float) -> Design:
 
 
 def _band_pass(edges: tuple[float, float], sample_rate_hz: float) -> NDArray[np.float64]:
-    """Butterworth, with its zeros dealt out as the kernel expects: one at each end of the spectrum in each section."""
+    """A Butterworth band-pass. As the kernel expects, each section has a zero at 0 Hz and one at Nyquist."""
     sections = np.asarray(signal.butter(SECTIONS, edges, "bandpass", fs=sample_rate_hz, output="sos"))
     gain = sections[:, 0].prod()
     sections[:, :3] = 1, 0, -1
@@ -86,15 +87,15 @@ def _band_pass(edges: tuple[float, float], sample_rate_hz: float) -> NDArray[np.
 
 
 def _unwarped(poles: NDArray[np.float64], gain: float, low: float, high: float) -> tuple[NDArray[np.float64], float]:
-    """Move the poles (a1, a2 of each section) until the response is the analogue one. Edges are shares of the rate.
+    """Move the poles (a1, a2 of each section) until the response is the analogue one.
 
-    Near the Nyquist frequency the bilinear transform widens the lower skirt, so that neighbouring bands would add
-    up to 0.8 dB too much.
+    `low` and `high` are the band edges divided by the sample rate. Near the Nyquist frequency the bilinear transform
+    widens the lower skirt, so that neighbouring bands would add up to 0.8 dB too much.
     """
     frequencies = np.r_[np.sqrt(low * high), np.linspace(low / 2, min(0.5, 1.3 * high), 300)]
     wanted = 1 / np.sqrt(1 + ((frequencies**2 - low * high) / (frequencies * (high - low))) ** (2 * SECTIONS))
     delay = np.exp(-2j * np.pi * frequencies)[:, None]
-    # Above the band's edge the zeros at the Nyquist frequency leave no choice.
+    # Above the band's edge the zeros at the Nyquist frequency fix the response, so errors count less there.
     weights = np.where(frequencies <= high, 1, 0.1)
     weights[0] = 30  # The centre is where a calibration is made.
 

@@ -16,7 +16,7 @@ WEIGHTINGS = 3  # The first filters of the top stage: A, C and Z, of four, three
 PIECE_FRAMES = 240
 # A filter's rows: two states for each section, then the sum of its squared output.
 ENERGY, FILTER_ROWS = 2 * SECTIONS, 2 * SECTIONS + 1
-# A weighting's rows, all mean squares.
+# The detector rows of each frequency weighting. All hold mean squares.
 FAST, SLOW, FAST_MAX, SLOW_MAX, FAST_MIN, SLOW_MIN, PEAK, DETECTOR_ROWS = range(8)
 
 Rows = NDArray[np.float64]  # (rows, LANES)
@@ -100,7 +100,7 @@ def _detect(weighted: Rows, frames: int, decays: tuple[float, float], detectors:
 
 @njit()
 def _gather(samples: NDArray[np.float32], start: int, frames: int, piece: Rows, invalid: NDArray[np.bool_]) -> None:
-    """Widen a piece to float64. What is not finite becomes zero and marks its lane."""
+    """Copy a piece of the samples as float64. A sample that is not finite becomes zero and marks its lane invalid."""
     flat_samples, flat_piece = samples[start : start + frames].ravel(), piece.ravel()
     finite = True
     for index in range(len(flat_samples)):

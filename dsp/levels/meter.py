@@ -49,7 +49,7 @@ def require_supported(sample_rate_hz: float, channels: int) -> None:
 
 
 class Meter:
-    """Feed it with `add` in blocks of any size; `take` ends an interval.
+    """A sound level meter. Pass blocks of any size to `add`; `take` ends an interval and returns its levels.
 
     `full_scale_db` has one value for each channel: the level of the pressure that a sample of 1.0 stands for.
     """
@@ -97,7 +97,7 @@ class Meter:
         history = np.array(self._history).reshape(-1, self._invalid.size)[:, : self._channels]
         history *= (1 - self._decays[0]) * self._design.gains[0] ** 2
         if self._corrections is not None:
-            # A weighted level moves as the weighted sum of its bands does.
+            # Correct each broadband level by as much as the correction changes the weighted sum of the bands.
             plain, bands = self._design.weights @ bands, bands * self._corrections
             change = np.divide(self._design.weights @ bands, plain, out=np.ones_like(plain), where=plain > 0)
             broadband, history = broadband * change[:, None], history * change[0]
@@ -143,7 +143,7 @@ class Meter:
             self._history.append(self._detectors[:, FAST].flatten())
 
     def _take_mean_squares(self) -> NDArray[np.float64]:
-        """As (filter, channel)."""
+        """Each filter's mean square in this interval, with shape (filter, channel). Resets the sums."""
         energies = self._by_channel(self._state[:, ENERGY::FILTER_ROWS])
         strides = 2**self._design.halvings
         counts = (-self._interval_start // strides) - (-self._frame // strides)
@@ -152,7 +152,10 @@ class Meter:
         return np.asarray(mean_squares)
 
     def _take_detected(self) -> NDArray[np.float64]:
-        """As (weighting, quantity, channel): Fast and Slow maxima, their minima, and the peak."""
+        """Return and reset the Fast and Slow maxima, their minima and the peak.
+
+        Shape: (weighting, quantity, channel).
+        """
         fast, slow = (1 - decay for decay in self._decays)
         fast_settled, slow_settled = (self._history_steps >= step for step in self._settled_at_step)
         factors = np.outer(

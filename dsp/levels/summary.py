@@ -17,7 +17,7 @@ _PENALTIES_DB = (0, 5, 10)
 
 
 class Summary:
-    """Of one channel. `duration_s` counts the valid intervals only."""
+    """Accumulates the levels of one channel over many intervals. `duration_s` counts the valid intervals only."""
 
     def __init__(self) -> None:
         self.duration_s = 0.0
@@ -66,7 +66,7 @@ class Summary:
         self.duration_s += duration_s
         for name, exposure in exposures.items():
             self._exposures[name] = self._exposures.get(name, 0.0) + exposure
-        # After a change of sample rate only the bands that both parts have are whole.
+        # After a change of sample rate only the bands that both parts have cover the whole time, so only they are kept.
         pairs = zip(self._band_exposures or [0.0] * len(band_exposures), band_exposures, strict=False)
         self._band_exposures = [old + new for old, new in pairs] or self._band_exposures
         for name, new_db in extremes_db.items():
@@ -87,7 +87,7 @@ class Summary:
 
 
 def lden_db(levels_db: Sequence[float | None], hours: Sequence[float]) -> float | None:
-    """From the levels and the lengths of day, evening and night (Directive 2002/49/EC, Annex I)."""
+    """Lden, from the levels and the hours of day, evening and night (Directive 2002/49/EC, Annex I)."""
     if None in levels_db:
         return None
     parts = zip(levels_db, _PENALTIES_DB, hours, strict=True)

@@ -1,7 +1,7 @@
 """A, C and Z frequency weightings (IEC 61672-1, Annex E) as second-order sections.
 
-The bilinear transform alone reads 6 dB low at 16 kHz when sampling at 48 kHz. Here it makes only the
-high-pass poles; the low-pass poles are mapped exactly, and four fitted zeros take up what is left.
+The bilinear transform alone reads 6 dB low at 16 kHz when sampling at 48 kHz. Here it is used only for the high-pass
+poles; the low-pass poles are mapped exactly, and four fitted zeros correct the remaining error.
 """
 
 from collections.abc import Sequence

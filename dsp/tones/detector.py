@@ -1,4 +1,4 @@
-"""Each tone's level, its uncertainty, and whether to believe it."""
+"""Each tone's level, its uncertainty, and a status that says whether the level is valid."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ ToneStatus = Literal["measured", "below_noise", "disturbed", "clipped"]
 
 _COVERAGE_FACTOR = 1.96
 _MOST_INTERFERENCE_DB = 1.0
-_METHOD_DB = 0.03  # what is left of the skirts after their correction
+_METHOD_DB = 0.03  # the error that remains after the correction for a line's spectral skirts
 _DB_PER_RELATIVE_CHANGE = 10 / math.log(10)
 _NARROWEST_ENVELOPE_HZ = 0.4
 _FLUCTUATION_NEEDS_SNR = 4
@@ -63,9 +63,9 @@ def measure_tones(
 ) -> list[Tone]:
     """Measure each tone in one channel. `full_scale_db` is one value, or one for each tone.
 
-    `background` is a stretch without the tones; a line found there, such as mains hum, disturbs its tone.
-    The tones last throughout `samples`, unless `burst_s` says that they sound for that long somewhere between
-    the tapers. A burst is measured by its energy, so its time of arrival need not be known.
+    `background` is a recording without the tones; a line found there, such as mains hum, disturbs its tone. The tones
+    last throughout `samples`, unless `burst_s` says that they sound for that long somewhere between the tapers. A burst
+    is measured by its energy, so its time of arrival need not be known.
     """
     if not np.isfinite(samples).all():
         return [Tone(frequency_hz, "disturbed") for frequency_hz in frequencies_hz]
@@ -89,7 +89,7 @@ def weakest_measurable_db(
         return None
     spectrum, tones_hz = Spectrum(background, sample_rate_hz, frequencies_hz), np.array(frequencies_hz)
     densities = np.array([spectrum.noise(tone_hz).per_bin for tone_hz in tones_hz]) / spectrum.bin_hz
-    # The energy, in units of the noise's density, that a line of the usual width needs.
+    # The energy that a line of the usual width needs to be measured, divided by the noise's spectral density.
     needed = 25 + 5 * np.sqrt(tones_hz / 800 * burst_s)
     return list((10 * np.log10(densities * needed / burst_s) + full_scale_db).tolist())
 
@@ -125,7 +125,8 @@ class _Analysis:
         ) / self._duty
         interference_db = _DB_PER_RELATIVE_CHANGE * foreign / line.mean_square
         uncertainty_db = math.hypot(self._scatter_db(line, intensity, snr), interference_db, _METHOD_DB)
-        # The statistics of steady noise can be trusted with a weak tone. Those of a passing sound cannot.
+        # In steady noise, the uncertainty of a weak tone is reliable, so only interference rejects the tone. In the
+        # noise of a passing sound it is not reliable, so the whole uncertainty must be within the limit.
         doubt_db = uncertainty_db if line.noise.is_bursty else interference_db
         if doubt_db > _MOST_INTERFERENCE_DB or peakedness(intensity) * self._duty > PASSING_PEAKEDNESS:
             return tone
@@ -139,7 +140,10 @@ class _Analysis:
         )
 
     def _foreign_line(self, frequency_hz: float) -> float:
-        """A line that the background had at this frequency, or that hum which began since may have put there."""
+        """The mean square of a foreign line at this frequency, or 0.
+
+        The line is either present in the background, or expected from mains hum that began after the background.
+        """
         powers = [hum_power(self._spectrum, frequency_hz, mains_hz) for mains_hz in self._new_hum_hz]
         if self._before and (line := find_line(self._before, frequency_hz)).detected:
             powers.append(line.mean_square)
@@ -154,7 +158,7 @@ class _Analysis:
     def _scatter_db(self, line: Line, intensity: NDArray[np.float64], snr: float) -> float:
         relative = line.deviation / line.mean_square
         if not self._burst_s:
-            # The tapers hide a part of the stretch, in which a fading tone was weaker or stronger than its mean.
+            # The window's tapers hide a part of the samples, in which a fading tone may have differed from its mean.
             tapered = math.ceil(len(intensity) * self._spectrum.taper_s / self._spectrum.length_s)
             scintillation = max(0, peakedness(intensity[tapered:-tapered]) - 1 - 2 / snr)
             hidden_share = 1 - self._spectrum.window_s / self._spectrum.length_s
@@ -162,7 +166,7 @@ class _Analysis:
         return _DB_PER_RELATIVE_CHANGE * _COVERAGE_FACTOR * relative
 
     def _fluctuation_db(self, intensity: NDArray[np.float64], half_width_hz: float, snr: float) -> float | None:
-        """Over the time in which the tone sounds, less the part that the noise adds."""
+        """The standard deviation of the level while the tone sounds, without the part that the noise adds."""
         per_s = len(intensity) / self._spectrum.length_s
         sounding = round(per_s * (self._burst_s or self._spectrum.window_s))
         start = int(np.argmax(np.convolve(intensity, np.ones(sounding), "valid")))

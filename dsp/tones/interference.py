@@ -1,4 +1,4 @@
-"""Signs that something else than the tone, and than steady noise, may have put power into a line."""
+"""Tests for interference: power in a spectral line that may come from neither the tone nor steady noise."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,15 +23,16 @@ def peakedness(intensity: NDArray[np.float64]) -> float:
 
 
 def passing_power(spectrum: Spectrum, frequency_hz: float, duty: float) -> float:
-    """The strongest passing sound near the tone, in cells as wide as its line may be.
+    """The power of the strongest passing sound near the tone, searched in cells as wide as the tone's widest line.
 
-    What an engine or a voice put beside the tone, it may have put on it too. Steady lines nearby, such as other
-    tones, are no such sign. `duty` is the share of the time in which tones sound.
+    If an engine or a voice added power beside the tone, it may have added power at the tone's frequency too. Steady
+    lines nearby, such as other tones, do not count. `duty` is the share of the time in which tones sound.
     """
     width = round(2 * spectrum.widest_hz(frequency_hz) / spectrum.bin_hz)
     near = spectrum.around(frequency_hz, min(max(_NEIGHBOURHOOD_HZ, 0.2 * frequency_hz), 0.7 * frequency_hz))
     cells = np.arange(near.start, near.stop - width + 1, width)[:, None] + np.arange(width)
-    # A cell that only touches a line holds its skirt, which is all at the line's start and end.
+    # Also leave out the cells next to a tone. They hold its spectral skirt, whose power comes only when the tone starts
+    # and ends.
     cells = cells[~ndimage.binary_dilation(spectrum.is_tone[cells].any(axis=1))]
     if len(cells) < _LEAST_CELLS:
         return 0.0
@@ -52,7 +53,7 @@ def passing_power(spectrum: Spectrum, frequency_hz: float, duty: float) -> float
 
 
 def stray_power(spectrum: Spectrum, frequency_hz: float, line: Line) -> float:
-    """Power that lies about the tone as no line of its own would: to one side of it, or just beyond its reach."""
+    """Power near the tone that its own line cannot explain: more on one side, or just outside its greatest width."""
     widest_hz = spectrum.widest_hz(frequency_hz)
     near = spectrum.around(frequency_hz, 3 * widest_hz)
     offsets = (np.arange(near.start, near.stop) * spectrum.bin_hz - frequency_hz) / widest_hz
@@ -69,7 +70,7 @@ def stray_power(spectrum: Spectrum, frequency_hz: float, line: Line) -> float:
 
 
 def humming_mains_hz(spectrum: Spectrum) -> set[int]:
-    """The mains frequencies of which two of the first three harmonics are in sight."""
+    """The mains frequencies for which at least two of the first three harmonics are detected."""
     found = set()
     for mains_hz in _MAINS_HZ:
         harmonics_hz = [hz for hz in (mains_hz, 2 * mains_hz, 3 * mains_hz) if not _is_tone(spectrum, hz)]
@@ -79,7 +80,7 @@ def humming_mains_hz(spectrum: Spectrum) -> set[int]:
 
 
 def hum_power(spectrum: Spectrum, frequency_hz: float, mains_hz: int) -> float:
-    """What hum may have put on a tone, going by the harmonics on either side that are free of tones."""
+    """The power that mains hum may have added to a tone, estimated from nearby harmonics that are free of tones."""
     harmonic = round(frequency_hz / mains_hz)
     if abs(harmonic * mains_hz - frequency_hz) > spectrum.widest_hz(frequency_hz) + _MAINS_TOLERANCE * frequency_hz:
         return 0.0
@@ -89,6 +90,6 @@ def hum_power(spectrum: Spectrum, frequency_hz: float, mains_hz: int) -> float:
 
 
 def _is_tone(spectrum: Spectrum, frequency_hz: float) -> bool:
-    """Also true beyond the spectrum's end, where there is nothing to see."""
+    """Whether a tone lies at this frequency. Also true at the upper end of the spectrum, where no line can be found."""
     near = spectrum.around(frequency_hz, spectrum.widest_hz(frequency_hz))
     return near.stop >= 0.95 * len(spectrum.bins) or bool(spectrum.is_tone[near].any())

@@ -1,8 +1,8 @@
-"""The power of a line of unknown width.
+"""The power of a spectral line of unknown width.
 
-Turbulence widens a tone. The spectrum is summed over a ladder of widths around it, less the noise. The tone is
-detected if some width stands clear of the noise, and measured over the narrowest width beyond which nothing
-significant is left.
+Turbulence widens a tone. The spectrum around the tone is summed over a series of growing widths (the ladder), and the
+noise is subtracted. The tone is detected if the sum for some width is significantly above the noise. It is measured
+over the narrowest width outside which no significant power is left.
 """
 
 import math
@@ -69,7 +69,7 @@ def _choose_width(totals: NDArray[np.float64], bins: NDArray[np.int64], noise: N
 
 @lru_cache(maxsize=1024)
 def _skirt_share(half_width_hz: float, duration_s: float, ramp_s: float) -> float:
-    """The share of a tone's energy that its ends, raised-cosine ramps, spread beyond this distance from it."""
+    """The share of a tone's energy that its raised-cosine ramps spread more than `half_width_hz` from its frequency."""
     offsets_hz = np.geomspace(half_width_hz, half_width_hz + 4 / ramp_s, 200)
     ramp_gain = (np.sinc(offsets_hz * ramp_s + 0.5) + np.sinc(offsets_hz * ramp_s - 0.5)) * np.pi / 4
     return float(np.trapezoid((ramp_gain / offsets_hz) ** 2, offsets_hz)) / (np.pi**2 * duration_s)

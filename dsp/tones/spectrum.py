@@ -1,4 +1,4 @@
-"""The fine spectrum of one stretch of sound, and the noise in it."""
+"""The fine spectrum of one section of audio, and the noise in it."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,10 @@ _THIRD_OCTAVE_EDGE = 10 ** (1 / 20)
 
 @dataclass(frozen=True)
 class Noise:
-    """The noise around a tone, read from `bins` bins. `bins_per_freedom` neighbours count as one."""
+    """The noise around a tone, estimated from `bins` bins.
+
+    Neighbouring bins are correlated: `bins_per_freedom` of them count as one independent value.
+    """
 
     per_bin: float
     bins: int
@@ -33,13 +36,20 @@ class Noise:
         return np.asarray(special.fdtrc(freedom, flank_freedom, total / (bins * self.per_bin)))
 
     def deviation(self, line: float, bins: int) -> float:
-        """Of a line's power: from the noise in its bins, from the noise's estimate, and from their product."""
+        """The standard deviation of a line's power.
+
+        It has three parts: the noise in the line's bins, the error of the noise estimate, and the product of line and
+        noise.
+        """
         variance = self.per_bin**2 * (bins + bins**2 / self.bins) + 2 * self.per_bin * max(line, 0)
         return math.sqrt(self.bins_per_freedom * variance)
 
 
 class Spectrum:
-    """The squared magnitudes of its bins add up to the mean square. `tones_hz` are never taken for noise."""
+    """A spectrum scaled so that the squared magnitudes of its bins add up to the mean square.
+
+    The bins around `tones_hz` are never used to estimate the noise.
+    """
 
     def __init__(self, samples: NDArray[np.floating], sample_rate_hz: float, tones_hz: Sequence[float]) -> None:
         self.length_s = len(samples) / sample_rate_hz
@@ -58,7 +68,7 @@ class Spectrum:
             self.is_tone[self.around(tone_hz, self.widest_hz(tone_hz))] = True
 
     def widest_hz(self, frequency_hz: float) -> float:
-        """A line's greatest half width: for turbulence, for two sound cards' clocks, and for the window."""
+        """A line's greatest half width. It allows for turbulence, the clocks of two sound cards, and the window."""
         return max(0.5 + 0.0015 * frequency_hz, 5 * BINS_PER_RESOLUTION * self.bin_hz)
 
     def around(self, frequency_hz: float, half_width_hz: float) -> slice:
@@ -66,7 +76,7 @@ class Spectrum:
         return slice(first, min(len(self.bins), math.floor((frequency_hz + half_width_hz) / self.bin_hz) + 1))
 
     def noise(self, frequency_hz: float) -> Noise:
-        """From equal flanks on both sides, which cancel the slope of the noise."""
+        """Estimate the noise from equally wide bands on both sides of the tone, so that the noise's slope cancels."""
         widest_hz = self.widest_hz(frequency_hz)
         reach_hz = widest_hz + max(80 * self.bin_hz, 8, 0.02 * frequency_hz)
         near = self.around(frequency_hz, min(reach_hz, max(0.4 * frequency_hz, widest_hz + 8 * self.bin_hz)))
@@ -74,9 +84,9 @@ class Spectrum:
         power, flank = self.power[near], ~self.is_tone[near] & (np.abs(offsets_hz) > widest_hz)
         if flank.sum() < 8:
             raise ValueError(f"the tones leave no room to read the noise around {frequency_hz:g} Hz")
-        # Foreign lines are not noise. Noise passes 12 times its median in one bin of 4000.
+        # Foreign lines are not noise. Noise exceeds 12 times its median in one bin of 4000.
         flank &= power <= 12 * np.median(power[flank])
-        # Noise that comes in bursts, as from a gust or a truck, ties more neighbouring bins together.
+        # Noise that comes in bursts, as from a gust or a truck, makes more neighbouring bins correlated.
         envelope = np.abs(fft.ifft(self.bins[near] * flank, 2 * len(flank))) ** 2
         bins_per_freedom = max(BINS_PER_RESOLUTION, float(np.mean(envelope**2) / (2 * np.mean(envelope) ** 2)))
         return Noise(float(power[flank].mean()), int(flank.sum()), bins_per_freedom)
@@ -87,7 +97,7 @@ class Spectrum:
         return float(self.power[self.around((low + high) / 2, (high - low) / 2)].sum())
 
     def intensity(self, bins: NDArray[np.complex128]) -> NDArray[np.float64]:
-        """The mean square over time, from start to end, of a run of bins."""
+        """The mean square of a range of bins as a function of time, from the first sample to the last."""
         size = fft.next_fast_len(max(128, 2 * len(bins)))
         intensity = np.abs(fft.ifft(bins, size, norm="forward")) ** 2 * self.window_s * self.bin_hz
         return np.asarray(intensity[: round(size * self.length_s * self.bin_hz)])

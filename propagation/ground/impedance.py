@@ -19,7 +19,10 @@ _PRANDTL = 0.71
 
 @dataclass(frozen=True)
 class Surface:
-    """Each model reads only its own parameters. `thickness_m` makes it a layer on a hard backing."""
+    """A ground surface. Each impedance model reads only its own parameters.
+
+    With `thickness_m`, the surface is a layer on a hard backing.
+    """
 
     flow_resistivity_kpa_s_m2: float
     model: ImpedanceModel = "delany-bazley"
@@ -45,14 +48,14 @@ class Surface:
         if self.thickness_m is None:
             return material[0]
         # At low frequencies the empirical fits give a thin layer too little resistance, or even a negative one.
-        # A surface wave would then run for ever, so half the resistance of the physical model is the floor.
+        # A surface wave would then never decay, so the resistance is at least half that of the physical model.
         layer = _layer(material, self.thickness_m, frequency_hz)
         physical = _layer(_hamet(self, frequency_hz), self.thickness_m, frequency_hz)
         return complex(max(layer.real, physical.real / 2), layer.imag)
 
 
 def _layer(material: tuple[complex, complex], thickness_m: float, frequency_hz: float) -> complex:
-    """Eq. 22."""
+    """The impedance of a layer on a hard backing (Eq. 22)."""
     impedance, wavenumber = material
     return impedance / cmath.tanh(-2j * math.pi * wavenumber * frequency_hz / _SOUND_SPEED_M_S * thickness_m)
 
@@ -77,7 +80,7 @@ def _hamet(surface: Surface, frequency_hz: float) -> tuple[complex, complex]:
 
 
 def _hybrid(surface: Surface, frequency_hz: float) -> tuple[complex, complex]:
-    """Eq. A6: Hamet below a frequency, Delany–Bazley above twice that."""
+    """Eq. A6: Hamet's model below a transition frequency, Delany–Bazley above twice that, and a blend between."""
     lower_hz = 12 * surface.flow_resistivity_kpa_s_m2 / _AIR_DENSITY_KG_M3
     share = min(1.0, max(0.0, frequency_hz / lower_hz - 1))
     low, high = _hamet(surface, frequency_hz), _delany_bazley(surface, frequency_hz)

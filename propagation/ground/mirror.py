@@ -11,7 +11,7 @@ from propagation.ground.reflection import spherical_reflection
 from propagation.path import SoundPath
 from propagation.section import Point, mean_plane
 
-_ZONE_WAVELENGTHS = 1 / 3  # the detour that bounds the Fresnel zone, after Hothersall and Harriott
+_ZONE_WAVELENGTHS = 1 / 3  # the path difference that bounds the Fresnel zone, after Hothersall and Harriott
 
 
 class Mirror:
@@ -31,7 +31,7 @@ class Mirror:
     def reflections(
         self, frequency_hz: float, wavenumber_per_m: float
     ) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
-        """Each surface's share of the Fresnel zone, and its Q."""
+        """Each surface's share of the Fresnel zone, and its spherical-wave reflection coefficient Q."""
         shares: dict[Surface, float] = defaultdict(float)
         within_m = np.diff(np.clip(self._borders_m, *self._zone_m(2 * math.pi / wavenumber_per_m)))
         for index in np.flatnonzero(within_m):
@@ -44,7 +44,7 @@ class Mirror:
         return np.array(list(shares.values())), np.array(factors)
 
     def _zone_m(self, wavelength_m: float) -> tuple[float, float]:
-        """Where the plane cuts the ellipse whose foci are the two points."""
+        """The ends of the Fresnel zone: where the plane cuts the ellipse whose foci are the two points."""
         (start_m, end_m), string_m = self._heights_m, self.reflected_m + _ZONE_WAVELENGTHS * wavelength_m
         slope = self.distance_m / string_m
         offset_m = (string_m**2 + start_m**2 - end_m**2 - self.distance_m**2) / (2 * string_m)

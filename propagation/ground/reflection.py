@@ -7,7 +7,10 @@ from scipy.special import wofz
 
 
 def spherical_reflection(admittance: complex, wavenumber_per_m: float, length_m: float, sin_grazing: float) -> complex:
-    """Q of Weyl and Van der Pol, for a reflected ray of that length. It needs a few wavelengths of distance."""
+    """The reflection coefficient Q of Weyl and Van der Pol, for a reflected ray of length `length_m`.
+
+    It is valid from a distance of a few wavelengths.
+    """
     if admittance == 0:
         return 1 + 0j
     plane = (sin_grazing - admittance) / (sin_grazing + admittance)

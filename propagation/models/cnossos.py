@@ -1,4 +1,4 @@
-"""CNOSSOS-EU (Directive 2015/996, Annex II, 2.5), which is the NMPB 2008 method, read as ISO/TR 17534-4 reads it."""
+"""CNOSSOS-EU (Directive 2015/996, Annex II, 2.5), which is the NMPB 2008 method, as ISO/TR 17534-4 interprets it."""
 
 import math
 from dataclasses import dataclass
@@ -54,13 +54,13 @@ def _caveats(path: SoundPath, conditions: Conditions) -> list[str]:
 
 @dataclass(frozen=True)
 class _Ground:
-    """Between two points, over their mean plane."""
+    """The ground between two points. Heights and distance are measured relative to its mean plane."""
 
     start_height_m: float
     end_height_m: float
     distance_m: float
     path_factor: float  # G_path
-    corrected_factor: float  # G'_path, which leans toward the ground under the source on a short path
+    corrected_factor: float  # G'_path, which gives the ground under the source more weight on a short path
     start_image: Point
     end_image: Point
 
@@ -128,7 +128,11 @@ class _Boundary:
         return loss_db
 
     def _diffracts(self, wavelength_m: float) -> bool:
-        """An edge below the ray counts if it is near the ray, and stands out of the ground by Rayleigh's criterion."""
+        """Whether diffraction applies.
+
+        It always does if an edge blocks the ray. An edge below the ray counts if it is near the ray, and high enough
+        above the ground by Rayleigh's criterion.
+        """
         if self._is_hidden or not self._over:
             return self._is_hidden
         detour_m = self._detour_m(self._source, self._over, self._receiver)

@@ -1,6 +1,6 @@
 """The Harmonoise reference model (Defrance et al., 2007): the wave model in 25 classes of weather.
 
-A class's loss depends on nothing but the path, so it can be worked out once and kept. `propagation.long_term` weighs
+A class's loss depends on nothing but the path, so it can be computed once and cached. `propagation.long_term` weighs
 the classes.
 """
 
@@ -21,8 +21,8 @@ from propagation.wave.validity import caveats_of
 from propagation.wave.work import cpu_s, memory_mb
 from propagation.weather import harmonoise as classes
 
-VERSION = 1  # Raise it when `class_loss_db` changes, so that kept results are dropped.
-CAP_DB = 15.0  # stands in for the sound that turbulence scatters into a shadow
+VERSION = 1  # Increase this when `class_loss_db` changes, so that cached results are dropped.
+CAP_DB = 15.0  # The limit on the loss accounts for the sound that turbulence scatters into a shadow.
 
 _C0_M_S, _ROUGHNESS_M = 340.0, 0.1  # Eq. 5
 _LOG_M_S = (-1.0, -0.4, 0.0, 0.4, 1.0)  # Table VIII
@@ -44,7 +44,7 @@ def class_of(path: SoundPath, conditions: Conditions) -> int:
 
 
 def class_loss_db(path: SoundPath, spectrum: Spectrum, profile_class: int) -> tuple[float, ...]:
-    """For each frequency, capped, and without air absorption and foliage."""
+    """The loss in one class at each frequency, limited to `CAP_DB`, without air absorption and foliage."""
     sections, medium = [section_of(path)], Medium(class_profile(profile_class))
 
     def tone_db(tone_hz: float) -> float:
@@ -59,7 +59,7 @@ def class_loss_db(path: SoundPath, spectrum: Spectrum, profile_class: int) -> tu
 def predict(
     path: SoundPath, conditions: Conditions, spectrum: Spectrum, class_loss: ClassLoss = class_loss_db
 ) -> list[Predicted]:
-    """For the class that the weather falls in. `class_loss` may be one that keeps its results."""
+    """Predict the loss in the class of the given weather. `class_loss` may be a version that caches its results."""
     profile_class, section = class_of(path, conditions), section_of(path)
     medium = Medium(class_profile(profile_class))
     results = []
@@ -75,7 +75,7 @@ def predict(
 
 
 def cost(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> Cost:
-    """Of the one class that the weather falls in."""
+    """The cost of computing one class, that of the given weather."""
     sections, medium = [section_of(path)], Medium(class_profile(class_of(path, conditions)))
     bands_hz = [spectrum.samples_hz(frequency_hz) for frequency_hz in spectrum.frequencies_hz]
     plans = [(len(tones_hz), plan_march(sections, medium, tones_hz[len(tones_hz) // 2])) for tones_hz in bands_hz]
@@ -85,7 +85,7 @@ def cost(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> Cost:
 
 
 def _coefficients(path: SoundPath, conditions: Conditions) -> tuple[float, float]:
-    """a and b of Eq. 5. Any other profile is fitted over the layer in which most of the sound travels."""
+    """The coefficients a and b of Eq. 5. A profile of another form is fitted in the layer that carries most sound."""
     profile = conditions.profile_or_still_air
     if isinstance(profile, LogLinearProfile) and (profile.roughness_m == _ROUGHNESS_M or not profile.log_m_s):
         return profile.log_m_s, profile.linear_per_s

@@ -1,7 +1,7 @@
-"""ISO 9613-2:1996, read as ISO/TR 17534-3 reads it.
+"""ISO 9613-2:1996, as ISO/TR 17534-3 interprets it.
 
-The method describes downwind propagation in octave bands. A tone or a third octave gets the ground term of the
-octave that holds it, and the other terms at its own frequency.
+The method describes downwind propagation in octave bands. A tone or a third octave gets the ground term of the octave
+that holds it, and the other terms at its own frequency.
 """
 
 import math
@@ -32,7 +32,7 @@ def predict(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> list
             ground_db, gain_db = _ground_db(path, octave_hz), 0.0
         else:
             ground_db, gain_db = _alternative_ground_db(path), _solid_angle_db(path)
-        # A screen takes the place of the ground's loss, but leaves its gain.
+        # Screening replaces the ground term if that is a loss. If the ground term is a gain, it stays.
         barrier_db = max(0.0, _screening_db(path, over, frequency_hz) - max(0.0, ground_db))
         excess_db = air_db + ground_db - gain_db + barrier_db + foliage_db(path, frequency_hz) + long_term_db
         result.append(Predicted(frequency_hz, excess_db, air_db, (*caveats, *octave_caveats(frequency_hz))))
@@ -63,7 +63,10 @@ def _is_favourable(path: SoundPath, conditions: Conditions) -> bool:
 
 
 def _screening_edges(path: SoundPath) -> list[section.Point]:
-    """Terrain counts only where it hides the source; a barrier also just below the line of sight."""
+    """The edges that screen the path.
+
+    Terrain counts only where it hides the source. A barrier also counts if its top is just below the line of sight.
+    """
     if hiding := section.blocking(path.source, section.edges(path), path.receiver):
         return hiding
     tops = section.barrier_tops(path)

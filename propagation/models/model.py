@@ -1,6 +1,6 @@
-"""What every model takes and gives. A model is a module with the two functions of `Model`.
+"""The inputs and results of every model. A model is a module with the two functions of `Model`.
 
-A model knows only a point source that radiates evenly; `propagation.sources` builds the others from it.
+A model knows only a point source that radiates evenly; `propagation.sources` builds other sources from such points.
 """
 
 import math
@@ -26,12 +26,15 @@ class Settings:
     seed: int = 0
     iso_ground: Literal["general", "alternative"] = "general"
     iso_c0_db: float = 0.0
-    favourable_share: float | None = None  # of CNOSSOS-EU; None takes 0 or 1 from the profile
+    favourable_share: float | None = None  # of CNOSSOS-EU; with None, the profile decides between 0 and 1
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """None is unknown. Without a profile a model takes still air, and says so in a caveat."""
+    """The weather and the settings of a prediction.
+
+    None means unknown. Without a profile, a model assumes still air and says so in a caveat.
+    """
 
     air: Air
     wind_along_path_m_s: float | None = None  # at 10 m
@@ -64,7 +67,7 @@ class Predicted:
 
     @property
     def is_lower_bound(self) -> bool:
-        """The loss is deeper than the model can resolve."""
+        """Whether the true loss is greater than the model can resolve."""
         return any(caveat.startswith("only a lower bound") for caveat in self.caveats)
 
 
@@ -82,5 +85,5 @@ class Model(Protocol):
         ...
 
     def cost(self, path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> Cost:
-        """Of `predict`. It returns at once, so that a case that is too large can be refused."""
+        """Estimate the cost of `predict`. This is fast, so that a case that is too large can be refused beforehand."""
         ...

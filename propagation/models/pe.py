@@ -20,7 +20,7 @@ from propagation.wave.validity import caveats_of
 from propagation.wave.work import affordable_realisations, cpu_s, memory_mb
 
 _PICTURE_REALISATIONS = 8
-_PIXELS = Cost(cpu_s=1, memory_mb=50)  # of reading a picture of the default size out of the march
+_PIXELS = Cost(cpu_s=1, memory_mb=50)  # the added cost of sampling the field for a picture of the default size
 _DEEPEST_WITHOUT_TURBULENCE_DB = 30
 
 
@@ -33,7 +33,7 @@ def cost(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> Cost:
 
 
 def predict_many(paths: Sequence[SoundPath], conditions: Conditions, spectrum: Spectrum) -> list[list[Predicted]]:
-    """A list for each path. Receivers that stand near each other share one march."""
+    """Predict a list of results for each path. Receivers that are near each other share one march of the solver."""
     sections = [section_of(path) for path in paths]
     results: list[list[Predicted]] = [[] for _ in paths]
     for group in sharing_a_march(sections):
@@ -62,7 +62,10 @@ def cost_many(paths: Sequence[SoundPath], conditions: Conditions, spectrum: Spec
 
 
 def field(path: SoundPath, conditions: Conditions, frequency_hz: float, columns: int = 400, rows: int = 200) -> Field:
-    """In turbulence it is the mean of a small ensemble, unless the settings give its size."""
+    """The field of one tone over range and height.
+
+    In turbulence it is the mean of an ensemble, which is small unless the settings give its size.
+    """
     plan = plan_picture(path, _medium(conditions), frequency_hz)
     realisations = _realisations(conditions, _PICTURE_REALISATIONS)
     return picture(path, plan, columns, rows, realisations, conditions.settings.seed)

@@ -22,7 +22,8 @@ _LEAST_WAVELENGTHS = 2
 _LEAST_ENERGY = 1e-20
 _DEEPEST_SHADOW_DB = 25
 _CONTRAST_DB = 4
-_LOW_EDGES = ((1.2, 5), (3.5, 13))  # an edge below so many wavelengths, with a loss above so many dB
+# Pairs of edge height (wavelengths) and loss (dB). A lower edge with a higher loss gets a caveat.
+_LOW_EDGES = ((1.2, 5), (3.5, 13))
 
 
 def predict(path: SoundPath, conditions: Conditions, spectrum: Spectrum) -> list[Predicted]:
@@ -98,7 +99,7 @@ class _Rays:
         return math.exp(-(wavenumber**2) * self._decorrelations_m2[mirror])
 
     def _open_db(self, frequency_hz: float, wavenumber: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Each surface's share, and the loss if it were the only one."""
+        """Each surface's share of the Fresnel zone, and the unscreened loss if all the ground were that surface."""
         mirror = self._open
         shares, factors = mirror.reflections(frequency_hz, wavenumber)
         delay = cmath.exp(1j * wavenumber * (mirror.reflected_m - mirror.direct_m))
@@ -107,7 +108,11 @@ class _Rays:
         return shares, -10 * np.log10(np.maximum(energy, _LEAST_ENERGY))
 
     def _screened_share(self, frequency_hz: float) -> float:
-        """An edge fades out when it is low for the wavelength or the Fresnel zone, or far below the reflected ray."""
+        """The weight of the screened loss against the unscreened loss, from 0 to 1.
+
+        It falls to 0 when the edge is low compared with the wavelength or the Fresnel zone, or is far below the
+        reflected ray.
+        """
         if not self._over:
             return 0.0
         path, wavelength_m = self._path, self._speed_m_s / frequency_hz
@@ -145,7 +150,11 @@ class _Rays:
         return float(shares[0] @ (-10 * np.log10(np.maximum(energy, _LEAST_ENERGY))) @ shares[1])
 
     def _diffracted(self, start: Point, end: Point, wavenumber: float) -> complex:
-        """The main edge acts in full. A second one adds its own loss, the less the nearer it is to the first."""
+        """The complex pressure diffracted over the edges.
+
+        The main edge has its full effect. A second edge adds its own loss, which is smaller the nearer the two edges
+        are.
+        """
         main = max(self._over, key=lambda edge: _detour_m(self._path, edge))
         field = over_edge(start, main, end, wavenumber, rigid=main in self._tops)
         if len(self._over) == 1:
@@ -164,7 +173,7 @@ def _detour_m(path: SoundPath, edge: Point) -> float:
 
 
 def _main_edges(path: SoundPath) -> list[Point]:
-    """The edge with the largest detour, and of those that still hide something, the one that adds most to it."""
+    """At most two edges: the one with the largest path difference, and the blocking edge that adds most to it."""
     edges = section.edges(path)
     if not edges:
         return []

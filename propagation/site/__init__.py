@@ -1,1 +1,1 @@
-"""The model that a site learns from its own shots, and statistics that respect tones below the noise."""
+"""The model that a site learns from its own shots, and statistics that allow for tones below the noise."""

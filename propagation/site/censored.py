@@ -1,6 +1,6 @@
 """Statistics of values of which some are only lower bounds.
 
-All of them assume that, given what the statistic conditions on, the height of the noise says nothing about the loss.
+All of them assume that, given what the statistic conditions on, the level of the noise says nothing about the loss.
 """
 
 import math
@@ -105,7 +105,11 @@ def regress(
 
 
 def _information(at: Slopes, mean_terms: Floats, spread_terms: Floats, prior: Floats) -> Floats:
-    """Newton's matrix, or far from the optimum one that is sure to lead uphill."""
+    """The negative Hessian for a Newton step.
+
+    Far from the optimum it may not be positive definite. A substitute is then used whose step leads to a higher
+    likelihood.
+    """
     weighted = mean_terms * np.sqrt(at.mean_weight)
     means, cross = weighted @ weighted.T, mean_terms @ (spread_terms * at.cross_weight).T
     exact = np.block([[means, cross], [cross.T, spread_terms * at.spread_weight @ spread_terms.T]]) + np.diag(prior)
@@ -116,7 +120,7 @@ def _information(at: Slopes, mean_terms: Floats, spread_terms: Floats, prior: Fl
 
 
 def is_enough(bounded: Flags) -> bool:
-    """Whether a mean would rest on measurements, rather than on the shape assumed for them."""
+    """Whether enough values are measured for a mean to depend on them rather than on the assumed distribution."""
     return int((~bounded).sum()) >= max(FEWEST_MEASURED, LEAST_MEASURED_SHARE * len(bounded))
 
 
@@ -130,7 +134,7 @@ def normal(values: Floats, bounded: Flags) -> tuple[float, float]:
 
 
 class Quantile(NamedTuple):
-    """`above` counts the values from it upward, on which it rests."""
+    """An estimated quantile. `above` is the number of values at or above it, which support the estimate."""
 
     value: float
     is_bound: bool
@@ -138,7 +142,10 @@ class Quantile(NamedTuple):
 
 
 def quantiles(values: Floats, bounded: Flags, shares: Sequence[float]) -> list[Quantile]:
-    """By Kaplan and Meier. Where their curve ends too early, the bounds are taken as values, which gives a bound."""
+    """Quantiles by the Kaplan–Meier estimator.
+
+    If its curve ends before it reaches a share, the bounds are treated as values, and the result is a lower bound.
+    """
     order = np.lexsort((bounded, values))
     values, remaining = values[order], np.arange(len(values), 0, -1)
     below = 1 - np.cumprod(1 - ~bounded[order] / remaining)
@@ -151,7 +158,10 @@ def quantiles(values: Floats, bounded: Flags, shares: Sequence[float]) -> list[Q
 
 
 def firm_quantile(values: Floats, bounded: Flags, share: float) -> Quantile:
-    """One stray measurement above all the bounds ends Kaplan and Meier's curve, and that is no estimate."""
+    """A Kaplan–Meier quantile, or a lower bound if too few values support that quantile.
+
+    A single outlier above all the bounds ends the Kaplan–Meier curve, and would otherwise be reported as an estimate.
+    """
     (found,) = quantiles(values, bounded, [share])
     if found.above < FEWEST_MEASURED and (values[bounded] < found.value).any():
         return Quantile(float(np.quantile(values, share, method="inverted_cdf")), True, 0)

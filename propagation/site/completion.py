@@ -1,8 +1,8 @@
-"""What the tones below the noise probably were, for statistics over all weather.
+"""Estimates the loss of tones that were below the noise, for statistics over all weather.
 
-Wind raises both the noise and the loss, so a bound says more than that the loss exceeds it. Only within the same
-weather is the noise blind to the loss. Each hidden tone therefore gets the distribution that a censored regression on
-its weather gives, cut off at its bound.
+Wind raises both the noise and the loss, so a bound says more than that the loss exceeds it. The noise is independent of
+the loss only within the same weather. Each tone below the noise therefore gets the distribution from a censored
+regression on its weather, truncated at its bound.
 """
 
 import math
@@ -17,7 +17,7 @@ from propagation.site.inputs import WINDS, Flags, Floats, Shots, calendar_inputs
 
 _MEASURED_PER_TERM = 10
 _MEASURED_PER_SPREAD_TERM = 50
-# A short record gets the first few.
+# With few measured shots, only the first few of these inputs are used.
 _OTHERS = (
     *("sun_elevation_deg", "temperature_gradient_k_m", "hour_cos", "hour_sin"),
     *("relative_humidity_pct", "temperature_c", "kinematic_heat_flux_k_m_s", "winter"),
@@ -37,7 +37,7 @@ class Completed:
         return Completed(self.excess_db[rows], self.below_noise[rows], self.mean_db[rows], self.spread_db[rows])
 
     def moments(self, less_db: Floats | float = 0) -> tuple[float, float]:
-        """The mean and the standard deviation of the loss, less something that is known."""
+        """The mean and the standard deviation of the loss minus the known values `less_db`."""
         expected_db, variances = self._expected()
         return float(np.mean(expected_db - less_db)), math.sqrt(np.var(expected_db - less_db) + variances.mean())
 
@@ -55,7 +55,7 @@ class Completed:
         return float(np.where(self.below_noise, chances, within).mean())
 
     def _expected(self) -> tuple[Floats, Floats]:
-        """The mean and the variance of each."""
+        """The expected loss of each shot, and its variance, which is 0 for a measured shot."""
         z = (self.excess_db - self.mean_db) / self.spread_db
         pull = censored.hazard(z)
         variances = self.spread_db**2 * np.clip(1 - pull * (pull - z), 0, 1)
@@ -65,10 +65,10 @@ class Completed:
 
 
 def complete(shots: Shots, related: Sequence[Floats] = (), widths: Sequence[Floats] = ()) -> Completed | None:
-    """None with too few measured tones.
+    """Estimate the distribution of each loss that is only a lower bound. None if too few tones were measured.
 
-    What the loss is to be compared with has to be in `related`, or the hidden tones would not follow it. `widths` are
-    like that for the logarithm of the spread.
+    `related` must hold every quantity that the loss will be compared with, or the estimates would not follow that
+    quantity. `widths` does the same for the logarithm of the spread.
     """
     if not censored.is_enough(shots.below_noise):
         return None
@@ -84,14 +84,14 @@ def complete(shots: Shots, related: Sequence[Floats] = (), widths: Sequence[Floa
 
 
 def correlation(shots: Shots, other: Floats) -> float | None:
-    """Pearson's, over the shots for which `other` is not NaN."""
+    """Pearson's correlation of the loss with `other`, over the shots for which `other` is not NaN."""
     known = np.isfinite(other)
     completed = complete(shots.take(known), [other[known]])
     return completed.correlation(other[known]) if completed and np.ptp(other[known]) else None
 
 
 def _terms(candidates: Sequence[Floats], most: int, count: int) -> Floats:
-    """The constant, and the first candidates that vary. What is missing takes the mean."""
+    """The constant, and the first candidates that vary. A missing value is replaced by the mean."""
     terms = [np.ones(count)]
     for values in candidates:
         known = values[np.isfinite(values)]

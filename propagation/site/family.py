@@ -1,4 +1,4 @@
-"""Fits the family of one tone: a regression for each set of sensors that may be all that is left."""
+"""Fits the family of one tone: one regression (a member) for each set of sensors that may remain after failures."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,12 +16,12 @@ FEWEST_SHOTS = 36
 FEWEST_MEASURED = 20
 FEWEST_DAYS = 1.5
 MOST_SHOTS = 20_000
-_MONTHS_FOR_A_SEASON = 11  # With fewer, the season would stand in for any slow drift.
-_SHOTS_FOR_A_NEW_SENSOR = (0.25, 30)  # as a share of all, or in days
+_MONTHS_FOR_A_SEASON = 11  # With fewer months, any slow drift would be mistaken for a seasonal effect.
+_SHOTS_FOR_A_NEW_SENSOR = (0.25, 30)  # A new sensor must cover this share of all shots, or this many days.
 _COMMONEST_PATTERNS = 3
 _SAME_SHOTS = 1.1
 
-# What is left when the soundings, the sonic, a mast instrument, the thermometer or all anemometers fail.
+# The sensors that remain when the soundings, the sonic, a mast instrument, the thermometer or all anemometers fail.
 _SENSORS_LEFT: tuple[set[Sensor], ...] = (
     {"calendar", "wind", "air", "base", "mast", "sonic", "upper_air"},
     {"calendar", "wind", "air", "base", "mast", "sonic"},
@@ -35,7 +35,8 @@ _SENSORS_LEFT: tuple[set[Sensor], ...] = (
     {"calendar", "air"},
     {"calendar"},
 )
-# What a scenario tells. A station is not given the curvature, whose method changes when a sensor fails.
+# The inputs that a scenario can give. A running station does not use the curvature, because the method of computing it
+# changes when a sensor fails.
 _SCENARIOS = [
     {"temperature_c", "relative_humidity_pct", "winter", *more}
     for more in (
@@ -58,7 +59,7 @@ def fit_tone(channel: str, frequency_hz: float, shots: Shots) -> ToneModel:
     if tone.too_little_data:
         return tone
     if len(shots) > MOST_SHOTS:
-        # At random, since an even step could fall in with the hours of the day.
+        # At random, since taking every nth shot could pick the same hours of each day.
         thinned = shots.take(np.sort(np.random.default_rng(0).choice(len(shots), MOST_SHOTS, replace=False)))
         shots = shots if _shortage(thinned) else thinned
     shots = replace(shots, inputs={**shots.inputs, **calendar_inputs(shots.time_s)})
@@ -92,13 +93,16 @@ def _shortage(shots: Shots) -> str | None:
 
 
 def _is_established(shots: Shots, known: Flags) -> bool:
-    """A member from a few lucky days would look better than the others."""
+    """Whether the `known` shots are a large enough share, or cover enough days.
+
+    A member fitted to a few lucky days would look better than the others.
+    """
     share, days = _SHOTS_FOR_A_NEW_SENSOR
     return bool(known.mean() >= share or shots.take(known).days >= days)
 
 
 def _offers(known: Mapping[str, Flags]) -> list[tuple[str, ...]]:
-    """The largest come first."""
+    """The sets of inputs for which to fit a member, largest first."""
     live = [name for name in known if INPUTS[name].sensor != "profile"]
     offers = [tuple(name for name in live if INPUTS[name].sensor in left) for left in _SENSORS_LEFT]
     # Single inputs drop out too: some in a calm, the humidity when only a sonic is left.
@@ -117,7 +121,8 @@ def _members(shots: Shots, known: Mapping[str, Flags], scales: Mapping[str, Scal
     done: list[tuple[set[str], Member]] = []
     for offer in _offers(known):
         rows = complete(offer)
-        # A member that had all these inputs to choose from, and took no other, would only be found again.
+        # Skip this set if an earlier member could choose from all these inputs and used no others. The fit would only
+        # give that member again.
         if any(
             set(member.inputs) <= set(offer) <= offered and rows.sum() <= _SAME_SHOTS * member.shots
             for offered, member in done
@@ -128,14 +133,14 @@ def _members(shots: Shots, known: Mapping[str, Flags], scales: Mapping[str, Scal
             continue
         member = fit_member(own, offer, scales, climate)
         done.append((set(offer), member))
-        # It will be used whenever its own inputs are there, so it has to have learned from all such shots.
+        # The member is used whenever its own inputs are available, so it must be fitted to all such shots.
         while (rows := complete(member.inputs)).sum() > _SAME_SHOTS * member.shots:
             member = fit_member(shots.take(rows), member.inputs, scales, climate)
         yield member
 
 
 def _unrivalled(members: list[Member]) -> list[Member]:
-    """The best first, less those that would never be reached."""
+    """The members, best first. A member is left out if a better one needs only inputs that it needs too."""
     ranked: list[Member] = []
     for member in sorted(members, key=lambda member: (-member.gain, len(member.inputs))):
         if not any(set(better.inputs) <= set(member.inputs) for better in ranked):
@@ -144,7 +149,10 @@ def _unrivalled(members: list[Member]) -> list[Member]:
 
 
 def _no_narrower(member: Member, better: Sequence[Member]) -> Member:
-    """Knowing less of the same shots cannot make it surer, though by chance it can look so."""
+    """Widen the member's interval to that of the best member fitted to about as many shots, if it is narrower.
+
+    Less information about the same shots cannot make a prediction more certain, though by chance it can look so.
+    """
     peers = [each for each in better if max(each.shots, member.shots) <= _SAME_SHOTS * min(each.shots, member.shots)]
     if not peers or not 0 < member.interval_db < peers[0].interval_db:
         return member

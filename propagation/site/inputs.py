@@ -1,4 +1,4 @@
-"""What the site's model may know about a shot."""
+"""The inputs that the site model can use for a shot."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ _YEAR_S = 365.2425 * DAY_S
 
 @dataclass(frozen=True)
 class Input:
-    """Inputs of one `sensor` tend to fail together. One with a `knee` spans decades, and enters as asinh(x/knee)."""
+    """One input of the site model. Inputs of the same `sensor` tend to fail together.
+
+    An input with a `knee` spans orders of magnitude, and enters the regression as asinh(x/knee).
+    """
 
     label: str
     sensor: Sensor
@@ -78,7 +81,7 @@ class Shots:
 
     @property
     def days(self) -> float:
-        """How much time they cover. A pause counts as a day at most."""
+        """The time that the shots cover, in days. A pause between two shots counts as one day at most."""
         return float(np.minimum(np.diff(self.time_s) / DAY_S, 1).sum())
 
 
@@ -88,12 +91,12 @@ def calendar_inputs(time_s: ArrayLike) -> dict[str, Floats]:
 
 
 def wind_gain(height_m: ArrayLike, roughness_m: float) -> Floats:
-    """What takes a wind from this height to WIND_HEIGHT_M, by the logarithmic law."""
+    """The factor that converts a wind speed at this height to WIND_HEIGHT_M, by the logarithmic law."""
     return np.asarray(np.log1p(WIND_HEIGHT_M / roughness_m) / np.log1p(np.asarray(height_m) / roughness_m))
 
 
 def months(time_s: ArrayLike) -> NDArray[np.int64]:
-    """1 to 12, in UTC."""
+    """The month of each time, 1 to 12, in UTC."""
     return np.asarray(np.asarray(time_s).astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1)
 
 

@@ -20,18 +20,20 @@ _MEASURED_PER_TERM = 10
 _MEASURED_PER_SPREAD_TERM = 100
 _INDEPENDENT_SHOTS_PER_DAY = 2
 _SHOTS_TO_TRUST_A_TAIL = 30
-_USUAL_SHARE = 0.999  # One freak shot should not make all weather look familiar.
+_USUAL_SHARE = 0.999  # A quantile of the leverage, so that one extreme shot cannot hide all extrapolation.
 
 
 def fit_member(
     shots: Shots, offered: Sequence[str], scales: Mapping[str, Scale], climate: tuple[float, float]
 ) -> Member:
-    """Every shot has all the offered inputs. With `base_db` among them, the fit is of what that model leaves.
+    """Fit one regression, with terms chosen from the `offered` inputs. Every shot must have all these inputs.
 
-    `climate` is the mean and the deviation of all shots, even those that lack these inputs.
+    If `base_db` is among them, the regression is fitted to the residual of the base model. `climate` is the mean and
+    the standard deviation of all shots, even those that lack these inputs.
     """
     fit = _Fit(shots, offered, scales)
-    # A choice rests on the last fit's view of the shots below the noise, so it is made again as that view improves.
+    # The choice of terms depends on the last fit's estimates for the shots below the noise, so it is repeated as those
+    # estimates improve.
     fit.choose_mean(curves(offered))
     fit.choose_mean(fit.candidates())
     fit.choose_spread()
@@ -70,7 +72,10 @@ class _Fit:
         return folds
 
     def choose_spread(self) -> None:
-        """From a constant spread. A measured shot has its expected weight, since its own is very noisy."""
+        """Choose the terms of the spread, starting from a constant spread.
+
+        A measured shot gets its expected weight, since its observed weight is very noisy.
+        """
         terms, at = [CONSTANT, *parabolas(self._offered)], self._fitted.slopes
         weights = np.where(self._bounded, np.maximum(at.spread_weight, 0), 2.0)
         folds = Folds.of(self._design(terms), weights, at.by_spread, self._edges, censored.SPREAD_PRIOR)
@@ -126,7 +131,11 @@ class _Fit:
 
 
 def _interval(errors: Floats, bounded: Flags, rms: float, independent: float) -> tuple[float, float]:
-    """The errors' own quantiles as far as shots bear them out, and else the normal ones. Wider for a short record."""
+    """The ends of the 90 % interval of the errors.
+
+    Each end blends the observed quantile with that of a normal distribution. The more shots lie in the tail, the more
+    the observed quantile counts. The interval is wider if there are few independent shots.
+    """
     ends = []
     for share, seen in zip(_INTERVAL, censored.quantiles(errors, bounded, _INTERVAL), strict=True):
         support = min(seen.above, len(errors) - seen.above)

@@ -19,7 +19,10 @@ _LEVERAGE_MARGIN = 1.5
 
 @dataclass(frozen=True)
 class Estimate:
-    """`lower_db` to `upper_db` is the 90 % interval. `caveats` says why it may not hold; `lacking` only widens it."""
+    """A predicted loss, with its 90 % interval from `lower_db` to `upper_db`.
+
+    `caveats` says why the interval may not hold. `lacking` names missing inputs, which only make the interval wider.
+    """
 
     excess_db: float
     lower_db: float
@@ -35,7 +38,8 @@ class Estimate:
 class Member(Part):
     """One regression of the family. The spread is exp of its terms, kept within its limits.
 
-    `gain` is how much better than the climate it predicts unseen shots, in log likelihood for each.
+    `gain` is the log likelihood per shot by which it predicts unseen shots better than the overall mean and standard
+    deviation do.
     """
 
     shots: int
@@ -68,9 +72,9 @@ class Member(Part):
 
 
 class ToneModel(Part):
-    """One tone at one microphone. The best member comes first. With too little data there is none.
+    """The model of one tone at one microphone. `members` has the best first, and is empty with too little data.
 
-    `origin` is set if it was taken over from another's model.
+    `origin` names the station that learned this tone, if the tone was taken over from another model.
     """
 
     channel: str
@@ -93,7 +97,7 @@ class ToneModel(Part):
 
     @property
     def best(self) -> Member | None:
-        """For a station with all its sensors at work."""
+        """The member that a station uses when all its sensors work."""
         return next((member for member in self.members if "curvature_per_m" not in member.inputs), None)
 
     @property
@@ -101,7 +105,10 @@ class ToneModel(Part):
         return self.best is not None and self.best.days >= PROVISIONAL_BELOW_DAYS
 
     def predict(self, weather: Mapping[str, float], time_s: float | None) -> Estimate | None:
-        """What is missing is left out of `weather`, or NaN. None with too little data."""
+        """Predict with the best member whose inputs are all known. None with too little data.
+
+        An unknown input is either left out of `weather` or NaN.
+        """
         given = {name: value for name, value in weather.items() if math.isfinite(value)}
         if time_s is not None:
             given |= {name: float(value) for name, value in calendar_inputs(time_s).items()}
@@ -133,7 +140,10 @@ class ToneModel(Part):
         return float(sum(weight * value_of(term, standard, self.scales) for term, weight in coefficients.items()))
 
     def _outside_ranges(self, given: Mapping[str, float]) -> list[str]:
-        """Inputs that no term uses count too: their effect may only have been too small to show so far."""
+        """A caveat for each input that is outside the range of the training shots.
+
+        Inputs that no term uses count too: their effect may only have been too small to show so far.
+        """
         caveats = []
         for name, scale in self.scales.items():
             low, high = scale.limits
@@ -153,7 +163,7 @@ class Geometry(Part):
 
 
 class SiteModel(Part):
-    """It has learned from no `excess` record after `last_excess_id`."""
+    """The models of all tones of a site. No `excess` record after `last_excess_id` was used to fit them."""
 
     format: Literal["farfield site model"] = "farfield site model"
     version: Literal[1] = 1
@@ -165,5 +175,5 @@ class SiteModel(Part):
 
     @cached_property
     def fitted(self) -> dict[tuple[str, float], ToneModel]:
-        """By channel and frequency."""
+        """The tones that have a fitted model, by channel and frequency."""
         return {(tone.channel, tone.frequency_hz): tone for tone in self.tones if tone.members}

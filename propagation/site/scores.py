@@ -1,4 +1,4 @@
-"""How well a model did, with the tones below the noise counted as what they are."""
+"""The scores of a model's predictions. The loss of a tone below the noise counts as a lower bound."""
 
 import math
 from collections.abc import Mapping
@@ -37,7 +37,7 @@ def weather_classes(inputs: Mapping[str, Floats]) -> dict[str, Flags]:
 
 
 def skills(shots: Shots, predicted_db: Floats, lower_db: Floats, upper_db: Floats) -> dict[str, Skill]:
-    """For each class of weather that has shots. The interval is NaN for a model that gives none."""
+    """The scores for each class of weather that has shots. The interval is NaN for a model that gives none."""
     has_interval = upper_db > lower_db
     completed = complete(shots, [predicted_db], [np.log(np.where(has_interval, upper_db - lower_db, np.nan))])
     found = {}

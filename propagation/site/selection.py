@@ -22,7 +22,11 @@ _PLAIN_BONUS = 1.15
 
 
 def folds_of(shots: int, days: float) -> NDArray[np.intp]:
-    """Equal blocks of consecutive shots, dealt out in turn, so that a long record gives each fold several seasons."""
+    """The fold of each shot.
+
+    Equal blocks of consecutive shots are assigned to the folds in turn, so that a long record gives each fold several
+    seasons.
+    """
     rounds = min(max(int(days / (FOLDS * _SHORTEST_REPEATED_BLOCK_DAYS)), 1), _MOST_ROUNDS_OF_BLOCKS)
     return np.arange(shots) * (FOLDS * rounds) // shots % FOLDS
 
@@ -37,7 +41,10 @@ class Folds:
 
     @classmethod
     def of(cls, terms: Floats, weights: Floats, pulls: Floats, edges: NDArray[np.intp], prior: float) -> "Folds":
-        """The shots are sorted by fold. A pull is the weight times the fitted value, plus the likelihood's slope."""
+        """Sum the matrices of each fold. The shots must be sorted by fold.
+
+        A shot's pull is its weight times its fitted value, plus the slope of its log likelihood.
+        """
         weighted, spans = terms * np.sqrt(weights), [slice(*pair) for pair in pairwise(edges)]
         grams = np.array([weighted[:, span] @ weighted[:, span].T for span in spans])
         return cls(grams, np.array([terms[:, span] @ pulls[span] for span in spans]), prior)
@@ -50,9 +57,9 @@ class Folds:
         return np.asarray(np.linalg.solve(gram, self.moments[:, chosen].sum(axis=0)))
 
     def choose(self, most: int, plain: int) -> list[int]:
-        """Forward while a term gains clearly, and backward when later terms have made one idle.
+        """Choose terms stepwise: add a term while one gives a clear gain, and drop one that later terms made useless.
 
-        The first `plain` terms after the constant win where another does about as well.
+        The first `plain` terms after the constant are preferred when another term does about as well.
         """
         training = self._with_prior(self.grams.sum(axis=0)) - self.grams
         pulls = self.moments.sum(axis=0) - self.moments
@@ -75,7 +82,7 @@ class Folds:
             if len(chosen) > most:
                 return chosen
 
-            # Each candidate, less what the chosen terms explain of it.
+            # Remove from each candidate the part that the chosen terms explain.
             shared = training[:, chosen]
             explained = inverse @ shared
             variances = np.maximum(np.einsum("kjj->kj", training) - (shared * explained).sum(axis=1), self.prior)

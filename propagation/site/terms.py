@@ -47,7 +47,7 @@ class Scale(Part):
         return self.lowest - margin, self.highest + margin
 
     def standard(self, name: str, values: ArrayLike) -> Floats:
-        """Held at the limits, so that no power of it runs away."""
+        """Standardise the values. They are first clipped to `limits`, so that their powers stay bounded."""
         low, high = self.limits
         return (compressed(name, np.minimum(np.maximum(values, low), high)) - self.mean) / (self.deviation or 1)
 
@@ -76,7 +76,7 @@ def interactions(names: Sequence[str]) -> list[str]:
 
 
 def inputs_of(terms: Iterable[str]) -> list[str]:
-    """In the order in which they first appear."""
+    """The inputs that the terms use, in the order in which they first appear."""
     factors = (factor for term in terms if term != CONSTANT for factor in term.split("*", 1))
     names = (
         factor[2:] if factor.startswith("1/") else factor[:-2] if factor.endswith(("^2", "^3")) else factor
@@ -103,7 +103,7 @@ def value_of(term: str, standard: Mapping[str, Floats], scales: Mapping[str, Sca
 
 
 def design(terms: Sequence[str], standard: Mapping[str, Floats], scales: Mapping[str, Scale], shots: int) -> Floats:
-    """As (term, shot)."""
+    """The design matrix, with shape (term, shot)."""
     rows = np.empty((len(terms), shots))
     for row, term in zip(rows, terms, strict=True):
         row[:] = value_of(term, standard, scales)

@@ -21,8 +21,9 @@ STUCK_DB = 0.05
 class Budget:
     """Standard deviations from shot to shot. `total_db` is the quadrature sum of the three before it.
 
-    `observed_db` is that of the received level itself, and differs where the parts are correlated. Neither holds
-    `uncertainty_db`, the measurement's own. `refraction_db` also holds what ground and turbulence do.
+    `observed_db` is that of the received level itself, and differs where the parts are correlated. Neither of the two
+    includes `uncertainty_db`, the uncertainty of the measurement. `refraction_db` also includes the effects of ground
+    and turbulence.
     """
 
     source_db: float | None = None
@@ -34,7 +35,11 @@ class Budget:
 
 
 def budget(shots: Shots, power_db: Floats, air_db: Floats, uncertainty_db: Floats) -> Budget:
-    """`power_db` is the source's, less its power step, and `uncertainty_db` half a 95 % interval. Unknown is NaN."""
+    """Split the variability from shot to shot into its causes.
+
+    `power_db` is the source's sound power minus its power step. `uncertainty_db` is half a 95 % interval. An unknown
+    value is NaN.
+    """
     (source_db, drift_db), (absorption_db, absorbed_db) = _spread(power_db), _spread(air_db)
     completed = complete(shots, [absorbed_db])
     if completed is None:
@@ -70,7 +75,10 @@ class Screening:
 
 
 def screen(time_s: Floats, minutes_db: Floats) -> Screening | None:
-    """Of one daytime. A meter that swings by the minute can look normal by the hour. None with too few hours."""
+    """Check one daytime's one-minute levels for a meter that is stuck or swings. None with too few hours.
+
+    A meter that swings from minute to minute can look normal in its hourly levels.
+    """
     _, hours, counts = np.unique(time_s // 3600, return_inverse=True, return_counts=True)
     whole = counts >= _FEWEST_MINUTES_AN_HOUR
     if whole.sum() < _FEWEST_HOURS:
@@ -90,7 +98,10 @@ def screen(time_s: Floats, minutes_db: Floats) -> Screening | None:
 
 
 def spread_against_level(levels_db: Floats, spreads_db: Floats) -> tuple[float, float] | None:
-    """The line's slope and its value at 0 dB. None unless there are five points and they span 3 dB."""
+    """Fit a line to spread against level, and return its slope and its value at 0 dB.
+
+    None unless there are at least five points and their levels span at least 3 dB.
+    """
     if len(levels_db) < 5 or np.ptp(levels_db) < 3:
         return None
     slope, intercept_db = np.polyfit(levels_db, spreads_db, 1)

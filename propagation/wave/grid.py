@@ -1,4 +1,4 @@
-"""The nodes in height: fine at the ground, even above it, and then stretched into the complex plane to absorb."""
+"""The nodes in height: dense at the ground, evenly spaced above, and complex in the absorbing layer at the top."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ STENCIL = 4
 
 @dataclass(frozen=True)
 class Grid:
-    """The field is true up to `clear_m`. Over the next `fading_m` the profile levels off and the eddies end."""
+    """The field is valid up to `clear_m`. Over the next `fading_m` the profile levels off and the eddies end."""
 
     cell_m: float
     lowest_cell_m: float
@@ -30,7 +30,7 @@ class Grid:
 
     @cached_property
     def cells_m(self) -> Complexes:
-        """Each lies above its node. The field is zero above the last."""
+        """The height of each cell. A cell lies above its node, and the field is zero above the last cell."""
         indices = np.arange(self.nodes - len(_ABSORBING_CELLS))
         shortfall = (self.cell_m / self.lowest_cell_m - 1) * np.exp(-np.minimum(self.growth * indices, 50))
         return np.append(self.cell_m / (1 + shortfall), self.cell_m / (1 + shortfall[-1]) * _ABSORBING_CELLS)
@@ -41,21 +41,24 @@ class Grid:
 
     @cached_property
     def levelled_heights_m(self) -> NDArray[np.float64]:
-        """Where to read the profile. Cut off with a corner, it would reflect sound into a shadow."""
+        """The heights at which to read the profile. They level off smoothly above `clear_m`.
+
+        A profile cut off with a corner would reflect sound into a shadow.
+        """
         above_m = np.maximum(self.heights_m - self.clear_m, 0)
         return np.asarray(self.heights_m - above_m + self.fading_m * np.tanh(above_m / self.fading_m))
 
     @cached_property
     def window(self) -> NDArray[np.float64]:
-        """From 1 to 0 over the fading zone, with no corner."""
+        """A weight for each node that falls smoothly from 1 to 0 over the fading zone."""
         share = np.clip((self.heights_m - self.clear_m) / self.fading_m, 0, 1)
         return np.asarray(1 - share**4 * (35 - 84 * share + 70 * share**2 - 20 * share**3))
 
     def stencils(self, heights_m: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """The nodes and the weights of cubic interpolation, a row for each height.
 
-        They add cell²/24 times the curvature: Numerov's weights make steep waves too strong by twice that, and the
-        source and the receiver each take half of it away.
+        The weights also add cell²/24 times the field's second derivative. Numerov's weights make steep waves too strong
+        by twice that amount, and the source and the receiver each remove half of the error.
         """
         first = np.clip(np.searchsorted(self.heights_m, heights_m) - STENCIL // 2, 0, self.nodes - STENCIL)
         nodes = first[:, None] + np.arange(STENCIL)

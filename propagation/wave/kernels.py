@@ -1,4 +1,4 @@
-"""The inner loops. A symmetric tridiagonal matrix is two rows: its diagonal, and what lies above that."""
+"""The inner loops. A symmetric tridiagonal matrix is stored as two rows: its diagonal and its superdiagonal."""
 
 import numpy as np
 from numba import njit
@@ -8,7 +8,8 @@ from propagation.wave.lanes import Rows, read, reciprocal, repeated, total, writ
 from propagation.wave.rational import Complexes
 
 _compiled = njit(cache=True, error_model="numpy")
-# Added to every load. Far above a source the field would otherwise sink among the subnormal numbers, which are slow.
+# Added to every right-hand side (`load`). Far above a source the field would otherwise decay to subnormal numbers,
+# which are slow.
 _NEGLIGIBLE = 1e-100
 
 
@@ -51,7 +52,10 @@ def solve(ratios: Rows, inverses: Rows, load: Complexes, residues: Rows, terms: 
 def delay(
     field: Complexes, extra_path_m: NDArray[np.float64], places: NDArray[np.float64], strengths: NDArray[np.float64]
 ) -> None:
-    """Passes a periodic screen. `places` says where in it each node lies, and `strengths` is in radians a metre."""
+    """Apply a periodic phase screen to the field.
+
+    `places` is each node's position in the screen, in samples. `strengths` is in radians per metre.
+    """
     samples = len(extra_path_m)
     for node in range(len(field)):
         below = int(places[node])
@@ -65,7 +69,10 @@ def delay(
 def highest_return(
     heights_m: NDArray[np.float64], speeds_m_s: NDArray[np.float64], range_m: float, caustic_m: float
 ) -> int:
-    """The top level of a ray that is back within `range_m`, or has a caustic within `caustic_m`. 0 if none is."""
+    """The index of the highest level at which a ray that matters turns back down, or 0 if there is none.
+
+    A ray matters if it is back within `range_m`, or has a caustic within `caustic_m`.
+    """
     higher_cycle_m = np.inf
     for level in range(len(heights_m) - 1, 0, -1):
         cycle_m, slope = 0.0, 0.0

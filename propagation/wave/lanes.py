@@ -1,8 +1,8 @@
 """One complex number for each term of a step, side by side in vector registers, for numba kernels.
 
-A tridiagonal solve cannot be vectorised along the height, and numba will not do it across the terms of its own
-accord. In memory the lanes are a row of floats: the real parts, then the imaginary ones.
-numba's cache does not watch this file, so after changing it delete the kernels' __pycache__.
+A tridiagonal solve cannot be vectorised along the height, and numba will not do it across the terms by itself. In
+memory the lanes are a row of floats: the real parts, then the imaginary ones. numba's cache does not watch this file,
+so after changing it delete the kernels' __pycache__.
 """
 
 import operator
@@ -30,7 +30,7 @@ _CACHE_LINE = 64
 
 
 def empty_rows(count: int) -> Rows:
-    """Each part fills one cache line."""
+    """Allocate aligned rows, so that a row's real parts fill one cache line and its imaginary parts the next."""
     floats = np.empty(2 * TERMS * count + TERMS)
     start = -floats.ctypes.data % _CACHE_LINE // floats.itemsize
     return floats[start : start + 2 * TERMS * count].reshape(count, 2 * TERMS)
@@ -84,7 +84,7 @@ def _emitting(signature: Any, emit: Callable[..., list[Any]]) -> Any:
 
 @intrinsic
 def read(_typing: Any, rows: Any, index: Any) -> Any:
-    """The index is not checked."""
+    """Load one row into the lanes. The index is not checked."""
 
     def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.load(_row(context, builder, *values), align=8)

@@ -104,7 +104,7 @@ def _matrices(
 
 
 def _joint(plan: Plan, index: int) -> Complexes:
-    """What the field is multiplied by at the start of that leg."""
+    """The factors that apply a change of slope and a barrier to the field at the start of leg `index`."""
     grid, section = plan.grid, plan.sections[0]
     before, leg = section.legs[index - 1 : index + 1]
     wavenumbers, stretches = _wavenumbers(plan), section.stretches[index - 1 : index + 1]
@@ -123,21 +123,23 @@ def _joint(plan: Plan, index: int) -> Complexes:
         open_share[nodes] += (
             1j * _edge_strength(section, leg) * weights / (wavenumbers * widths_m * stretches.mean())[nodes]
         )
-        # Sound hardly notices a screen that is far lower than its wavelength (Rayleigh).
+        # A screen that is far lower than the wavelength has almost no effect (Rayleigh).
         factors *= 1 - (1 - open_share) * min(1, wavenumbers[0] * leg.barrier_m) ** 2
     return factors
 
 
 def _edge_strength(section: Section, leg: Leg) -> float:
-    """Of the line source at a barrier's edge that turns Kirchhoff's black screen into Sommerfeld's rigid one.
+    """The strength of the line source at a barrier's edge that turns Kirchhoff's black screen into Sommerfeld's rigid
+    one.
 
-    It multiplies a diffracted wave by 1 + strength × (sin θ₁ + sin θ₂), for a wave that rises to the edge at θ₁ and
-    falls from it at θ₂. The strength is ½ at small angles. Here it is exact for the angles toward the barrier's
-    neighbours, and includes the spreading along the longer way over the top.
+    The line source multiplies a diffracted wave by 1 + strength × (sin θ₁ + sin θ₂), for a wave that rises to the edge
+    at θ₁ and falls from it at θ₂. The strength is ½ at small angles. Here it is exact for the angles toward the
+    barrier's neighbours, and includes the spreading along the longer way over the top.
     """
     spans = section.spans
     after = [span[0] for span in spans].index(leg)
-    tops_m = [*(span[0].barrier_m for span in spans), 0]  # The feet of the ends lie between them and their images.
+    # Source and receiver count as height 0, midway between each and its mirror image.
+    tops_m = [*(span[0].barrier_m for span in spans), 0]
     runs_m = np.array([sum(each.length_m for each in spans[at]) for at in (after - 1, after)])
     rises_m = leg.barrier_m - np.array([tops_m[after - 1], tops_m[after + 1]])
     angles_rad = np.clip(np.arctan2(rises_m, runs_m), 1e-3, 1.1)
@@ -147,7 +149,7 @@ def _edge_strength(section: Section, leg: Leg) -> float:
 
 
 class _Eddies:
-    """Puts each screen at the first end of a step that reaches the middle of its slab."""
+    """Applies the phase screens of the turbulence, each at the end of the step nearest to the middle of its slab."""
 
     def __init__(self, plan: Plan, seed: int) -> None:
         self._screens, self._seed = plan.screens, seed

@@ -1,4 +1,4 @@
-"""The air of one march, and how high in it the sound that matters goes."""
+"""The air of one march, and the greatest heights from which sound reaches the receiver."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,7 +21,10 @@ class Medium:
     kelvin: float = 288.15
 
     def speeds_m_s(self, heights_m: ArrayLike) -> NDArray[np.float64]:
-        """A linear fall, followed for kilometres upward, would reach zero."""
+        """The speed of sound at each height, but at least half the speed at the ground.
+
+        Without that limit, a profile that falls linearly would reach zero some kilometres up.
+        """
         return np.maximum(self.profile.at(heights_m), self.profile.at(0) / 2)
 
 
@@ -35,7 +38,7 @@ def turning_height_m(medium: Medium, from_m: float, range_m: float) -> float:
 
 @lru_cache(maxsize=64)
 def shadow_height_m(medium: Medium, range_m: float) -> float:
-    """How high the lowest ray from the ground has risen at mid-range. Eddies there light the shadow."""
+    """How high the lowest ray from the ground has risen at mid-range. Eddies there scatter sound into the shadow."""
     heights_m = range_m * _LEVELS
     speeds_m_s = medium.speeds_m_s(heights_m)
     slopes = np.sqrt(np.maximum((np.maximum.accumulate(speeds_m_s) / speeds_m_s) ** 2 - 1, 1e-30))

@@ -18,10 +18,10 @@ from propagation.wave.section import Section
 from propagation.wave.turbulence import Screens, scattering_per_m
 
 _STEEPEST_RAD = math.acos(LOWEST_XI)
-_LEAST_STEPS = 12  # between source, barriers and receiver, so that waves outside the band die
+_LEAST_STEPS = 12  # between source, barriers and receiver, so that waves outside the band decay
 _LEAST_RUGGED_STEPS = 100  # Corners and changes of ground send sound in all directions.
-_LEAST_PICTURE_STEPS = 300  # so that waves outside the band die within its first columns
-_PHASE_ERROR_RAD = 0.02  # of the steepest ray, from the grid, over the whole path
+_LEAST_PICTURE_STEPS = 300  # so that waves outside the band decay within its first columns
+_PHASE_ERROR_RAD = 0.02  # the error that the grid may cause in the steepest ray, over the whole path
 _BAND_MARGIN = 6  # in angular widths of a Fresnel zone
 _SCATTERED_MARGIN = 18  # the same, for the steep waves that eddies send into a shadow
 _HEIGHT_MARGIN = 2.5  # in Fresnel zones
@@ -119,7 +119,7 @@ class _Planner:
 
     @cached_property
     def surface_waves(self) -> list[complex]:
-        """The admittances of the surfaces whose surface wave lasts."""
+        """The admittances of the surfaces whose surface wave has not decayed over the shortest span."""
         admittances = [each.admittance(self.frequency_hz) for each in {leg.surface for leg in self.sections[0].legs}]
         length_rad = self.ground_per_m * self.shortest_m
         return [
@@ -185,7 +185,7 @@ class _Planner:
         along_per_m = self.horizontal_per_m[0]
         squares = self.wavenumbers_at(self.turning_m * _SHARES) ** 2 - along_per_m**2
         rising = np.sqrt(np.maximum(squares, 1e-6 * squares.max() + 1e-20))
-        # The ray stays longest where it is flattest, so its error is that of this mean.
+        # The ray stays longest where it is flattest, so this weighted mean of its vertical wavenumber gives its error.
         mean_per_m = (np.sum(rising**5) / np.sum(1 / rising)) ** (1 / 6)
         clinging_per_m = self.ground_per_m * max(map(abs, self.surface_waves), default=0)
         mean_per_m, most_per_m = (

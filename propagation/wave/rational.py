@@ -1,4 +1,4 @@
-"""One step in range, as a sum of simple fractions.
+"""One step in range, as a sum of partial fractions.
 
 A wave whose horizontal wavenumber is ξ times the reference gains the phase s(ξ − 1) in a step of s radians. That is
 interpolated in x = ξ² − 1 by Σ residue/(x − pole): a multipoint Padé approximant, which steps twice as far as one
@@ -15,7 +15,8 @@ from scipy import linalg
 Complexes = NDArray[np.complex128]
 
 TERMS = 8
-PHASE_SPAN_RAD = 16.0  # by which the band's ends part in one step; the error within it is then about 10⁻⁷
+# The phase difference between the two ends of the band after one step. The error in the band is then about 10⁻⁷.
+PHASE_SPAN_RAD = 16.0
 LOWEST_XI = 0.3  # 72.5° from the ground
 _SHORTEST_STEP_RAD = 1e-3
 _CHEBYSHEV = {count: (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2 for count in (14, 16, 48)}
@@ -32,8 +33,8 @@ class Step:
     def end_residues(self, lengths_rad: ArrayLike, both: bool = False) -> Complexes:
         """A row of residues for each part of a step to a receiver, or from a source, with the same poles.
 
-        They hold ξ^−¼: each end takes half of a point source's ξ^−½, which keeps the solution reciprocal. `both`
-        is for a step that has both ends.
+        The residues include the factor ξ^−¼: the source and the receiver each take half of a point source's ξ^−½, which
+        keeps the solution reciprocal. `both` is for a step that has both the source and the receiver.
         """
         wanted = self._band ** (-0.5 if both else -0.25) * np.exp(
             1j * np.outer(np.asarray(lengths_rad), self._band - 1)
@@ -45,7 +46,7 @@ class Step:
 def step_of(length_rad: float) -> Step:
     length_rad = max(length_rad, _SHORTEST_STEP_RAD)
     lowest = max(1 - PHASE_SPAN_RAD / length_rad, LOWEST_XI)
-    # A short step carries all angles, so it must be told that evanescent waves decay.
+    # A short step carries all angles, so it needs extra interpolation points that make evanescent waves decay.
     evanescent = [0.2 + 0.2j, 0.5j * (1 + 1 / length_rad)] if lowest == LOWEST_XI else []
     xi = np.append(lowest + (1 - lowest) * _CHEBYSHEV[2 * TERMS - len(evanescent)], evanescent)
     x, exact = xi**2 - 1, np.exp(1j * length_rad * (xi - 1))

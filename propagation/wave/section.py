@@ -18,7 +18,7 @@ _MOST_TILT_RAD = 1.2
 
 @dataclass(frozen=True)
 class Leg:
-    from_m: float  # horizontal, like `elevation_m` at the leg's start
+    from_m: float  # the horizontal range of the leg's start, where `elevation_m` also applies
     elevation_m: float
     slope_rad: float
     surface: Surface
@@ -37,7 +37,7 @@ class Leg:
 
 @dataclass(frozen=True)
 class Section:
-    """The legs run from the source's foot to the receiver's."""
+    """A path as straight legs, from the source's projection onto the ground to the receiver's."""
 
     legs: tuple[Leg, ...]
     source_m: float
@@ -66,12 +66,15 @@ class Section:
 
     @cached_property
     def stretches(self) -> NDArray[np.float64]:
-        """Of the grid on each leg: a beam toward the receiver is wider across a leg that is tilted against it."""
+        """The factor that stretches the grid on each leg.
+
+        A beam toward the receiver is wider when it is measured normal to a leg that is tilted against the beam.
+        """
         return np.asarray(self._beam_widths / self._beam_widths.min())
 
     @property
     def upright_share(self) -> float:
-        """How much of the unstretched grid an upright metre covers."""
+        """The height in the unstretched grid that corresponds to one vertical metre."""
         return math.cos(min(abs(self.direction_rad), _MOST_TILT_RAD)) * float(self._beam_widths.min())
 
     @cached_property
@@ -80,7 +83,7 @@ class Section:
 
     @property
     def steepest_ray_rad(self) -> float:
-        """Of the straight rays that meet flat ground between source, barriers and receiver."""
+        """The steepest angle at which a straight ray between source, barriers and receiver meets flat ground."""
         heights_m = [self.source_m, *(leg.barrier_m for leg in self.legs if leg.barrier_m), self.receiver_m]
         return max(
             math.atan2(sum(ends_m), sum(leg.length_m for leg in span))
@@ -93,7 +96,7 @@ class Section:
 
     @cached_property
     def highest_m(self) -> float:
-        """No straight ray between source, hilltops, barriers and receiver is farther from the ground."""
+        """The greatest distance from the ground of any straight ray between source, hilltops, barriers and receiver."""
         corners = self.corners
         (first_m, first_elevation_m), (last_m, last_elevation_m) = corners[0], corners[-1]
         trend = (last_elevation_m - first_elevation_m) / (last_m - first_m)
@@ -104,7 +107,8 @@ class Section:
 
 def section_of(path: SoundPath) -> Section:
     legs = _legs(path)
-    # On a slope an end's foot is not straight below it, and may lie on another leg.
+    # On a slope, the projection of the source or receiver onto the ground is not straight below it, and may lie on
+    # another leg.
     while len(legs) > 1 and not legs[1].barrier_m and legs[0].locate(*path.source)[0] >= legs[0].length_m:
         del legs[0]
     while len(legs) > 1 and not legs[-1].barrier_m and legs[-1].locate(*path.receiver)[0] <= 0:
@@ -120,7 +124,7 @@ def section_of(path: SoundPath) -> Section:
 
 
 def sharing_a_march(sections: Sequence[Section]) -> list[list[int]]:
-    """The indices of the sections in groups, each led by its longest."""
+    """Group the indices of the sections that can share one march. The longest section of each group comes first."""
     groups: list[list[int]] = []
     for index, section in sorted(enumerate(sections), key=lambda each: -each[1].length_m):
         for group in groups:

@@ -24,9 +24,9 @@ _EDDIES_PER_M = np.geomspace(1e-3, 1e3, 200)
 
 
 def index_spectrum(medium: Medium, vertical_per_m: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The refractive index's spectral density in a vertical plane, at no wavenumber along the path, in m².
+    """The refractive index's spectral density in a vertical plane, at zero wavenumber along the path, in m².
 
-    For von Kármán's it is Ostashev's effective spectrum of temperature and wind, integrated across the plane.
+    For von Kármán turbulence it is Ostashev's effective spectrum of temperature and wind, integrated across the plane.
     """
     turbulence = medium.turbulence
     assert turbulence is not None
@@ -87,6 +87,6 @@ class Screens:
         return np.sqrt(math.pi * self.slab_m * spacing_per_m * density)
 
     def extra_path_m(self, seed: int, screen: int, realisation: int) -> NDArray[np.float64]:
-        """The refractive index's departure, integrated through a slab, at `samples` heights over one period."""
+        """The fluctuation of the refractive index, integrated through a slab, at `samples` heights over one period."""
         normals = np.random.default_rng([seed, screen, realisation]).standard_normal(2 * self.modes)
         return np.asarray(fft.irfft(np.append(0, self._sizes_m * normals.view(complex)), self.samples, norm="forward"))

@@ -1,4 +1,4 @@
-"""Where the parabolic equation stops being right. docs/wave-model.md gives the errors behind these limits."""
+"""The limits of validity of the parabolic equation. docs/wave-model.md gives the errors behind these limits."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""What a march will cost, known before any of it is done. The figures are about twice those of a server's core."""
+"""Estimates the CPU time and memory of a march before it runs. The times are about twice those of a server's core."""
 
 from propagation.wave.plan import Plan
 from propagation.wave.rational import TERMS

@@ -76,5 +76,5 @@ def coefficients(profile: ClassProfile) -> tuple[float, float]:
 
 
 def profile_class(log_m_s: float, linear_per_s: float) -> int:
-    """1 to 25: five times the class of a (Table VIII) less five, plus the class of b (Table IX). 13 is neutral."""
+    """The profile class, 1 to 25: 5 × (class of a − 1) + class of b (Tables VIII and IX). Class 13 is neutral."""
     return 5 * bisect_left(_LOG_EDGES_M_S, log_m_s) + bisect_left(_LINEAR_EDGES_PER_S, linear_per_s) + 1

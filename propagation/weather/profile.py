@@ -45,7 +45,10 @@ class SoundSpeedProfile:
 
 
 def sound_speed_profile(seen: Observations, path: SoundPath, aloft: Sequence[Aloft] = ()) -> SoundSpeedProfile:
-    """Each of `aloft` takes over above the heights that the mast and those before it cover."""
+    """Build the profile from the mast's observations and from upper-air data.
+
+    Each item of `aloft` is used only above the heights that the mast and the earlier items cover.
+    """
     (wind_method, winds), (temperature_method, temperatures_c) = wind_curve(seen), temperature_curve(seen)
     wind_top_m = seen.winds_along_m_s[-1].height_m
     temperature_top_m = seen.temperatures_c[-1].height_m if seen.temperatures_c else wind_top_m
@@ -74,7 +77,7 @@ def sound_speed_profile(seen: Observations, path: SoundPath, aloft: Sequence[Alo
 
 
 def _sound_layer_m(path: SoundPath) -> tuple[float, float]:
-    """The layer in which most of the sound travels grows with the path."""
+    """The bottom and top of the layer in which most of the sound travels. A longer path has a thicker layer."""
     low_m, high_m = sorted((path.source_height_m, path.receiver_height_m))
     return low_m, high_m + min(100, max(8, path.distance_m / 20))
 

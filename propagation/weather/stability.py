@@ -35,13 +35,17 @@ def richardson_number(temperature_c: float, temperature_gradient_k_m: float, she
 
 
 def wind_at_m_s(height_m: float, speed_m_s: float, measured_at_m: float, roughness_m: float) -> float:
-    """By the logarithmic law of neutral air."""
+    """Convert a wind speed to `height_m`, by the logarithmic law of neutral air."""
     return speed_m_s * math.log1p(height_m / roughness_m) / math.log1p(measured_at_m / roughness_m)
 
 
 @dataclass(frozen=True)
 class Layering:
-    """Below 1 km. The inversion is the unbroken warming layer that holds the strongest gradient, if that warms."""
+    """The temperature layering below 1 km.
+
+    The inversion is the continuous layer around the strongest gradient in which temperature rises with height. Its
+    heights are None if the strongest gradient is not positive.
+    """
 
     strongest_gradient_k_m: float
     strongest_gradient_height_m: float

@@ -1,7 +1,7 @@
 """Wind along the path and temperature against height, each from the best data at hand.
 
-Each way gives a curve up to the height where it holds. Above that the wind grows as in neutral air up to 100 m,
-and the temperature falls at the standard rate.
+Each method gives a curve up to the greatest height at which it is valid. Above that the wind grows as in neutral air up
+to 100 m, and the temperature falls at the standard rate.
 """
 
 import math
@@ -25,7 +25,7 @@ HEIGHTS_M = np.array([
 ])  # fmt: skip
 STANDARD_LAPSE_K_M = -0.0065
 SURFACE_LAYER_M = 100.0
-LEAST_HEIGHT_RATIO = 1.5  # Sensors closer together tell more of their own errors than of a gradient.
+LEAST_HEIGHT_RATIO = 1.5  # Between closer sensors, the difference shows their errors more than the gradient.
 
 
 class AtHeight(NamedTuple):
@@ -34,7 +34,7 @@ class AtHeight(NamedTuple):
 
 
 class Scales(NamedTuple):
-    """From a 3-D sonic."""
+    """The similarity scales of the surface layer, from a 3-D sonic anemometer."""
 
     obukhov_length_m: float
     temperature_scale_k: float
@@ -42,13 +42,13 @@ class Scales(NamedTuple):
 
 @dataclass(frozen=True)
 class Observations:
-    """Each sequence rises in height. There is at least one wind."""
+    """The weather observed at the mast. Each sequence is sorted by height. There is at least one wind reading."""
 
     roughness_m: float
     speeds_m_s: Sequence[AtHeight]
     winds_along_m_s: Sequence[AtHeight]
     temperatures_c: Sequence[AtHeight]
-    temperature_c: AtHeight | None  # the best single one, which may be a sonic's
+    temperature_c: AtHeight | None  # the best single temperature, which may be a sonic's
     scales: Scales | None
     stability_class: int
 

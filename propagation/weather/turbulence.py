@@ -26,7 +26,10 @@ _LEAST_WIND_FOR_TAYLOR_M_S = 0.5
 
 @dataclass(frozen=True)
 class Turbulence:
-    """u is along the mean wind. What needs the temperature, the height or the rate is None without them."""
+    """Turbulence statistics of one period, with u along the mean wind.
+
+    A value is None if it needs the temperature, the sensor's height or the sample rate and that is unknown.
+    """
 
     spikes: int
     friction_velocity_m_s: float
@@ -55,7 +58,11 @@ def despiked(series: NDArray[np.float64]) -> tuple[NDArray[np.float64], int]:
 
 
 class TurbulenceSum:
-    """Add the period in about six parts; stationarity compares the fluxes within them with the whole."""
+    """Accumulates the samples of one averaging period.
+
+    Add the period in about six parts: the stationarity test compares the fluxes within the parts with those of the
+    whole period.
+    """
 
     def __init__(self) -> None:
         self._count = self._parts = self._spikes = self._structure_count = 0
@@ -133,7 +140,7 @@ class TurbulenceSum:
 
 
 def _double_rotation(mean: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Turns the axes until the mean wind has no cross and no vertical part. The temperature stays."""
+    """Turns the axes until the mean wind has no cross and no vertical part. The temperature is not changed."""
     yaw, pitch = math.atan2(mean[1], mean[0]), math.atan2(mean[2], math.hypot(mean[0], mean[1]))
     turn, tilt = np.eye(4), np.eye(4)
     turn[:2, :2] = [[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]]
