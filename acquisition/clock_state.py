@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from acquisition.kept_thread import KeptThread
+from acquisition.supervised_thread import SupervisedThread
 
 _TIME_ERROR = 5  # What adjtimex returns while nothing disciplines the clock.
 _CHRONY_FOLDER = Path("/run/chrony")  # It exists while chronyd runs.
@@ -117,13 +117,13 @@ class ChronyWatch:
     def __init__(self, port: int | None) -> None:
         self._port = port
         self._answer: _Answer | None = None
-        self._thread = KeptThread("chrony", self._ask_if_due, lambda: _LOOK_EVERY_S)
-        self._thread.tend()
+        self._thread = SupervisedThread("chrony", self._ask_if_due, lambda: _LOOK_EVERY_S)
+        self._thread.supervise()
 
     @property
     def fault(self) -> str | None:
         """Why chrony could not be asked, or None. A computer without chrony is not a fault."""
-        return self._thread.tend()
+        return self._thread.supervise()
 
     @property
     def state(self) -> ClockState | None:

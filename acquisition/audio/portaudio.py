@@ -24,7 +24,7 @@ from acquisition.audio.driver_process import DriverProcess as _DriverProcess
 from acquisition.audio.playback import PlaybackRefusedError, require_within_ceiling
 from acquisition.audio.stream import BUFFER_S
 from acquisition.errors import AcquisitionError
-from acquisition.kept_thread import KeptThread
+from acquisition.supervised_thread import SupervisedThread
 
 _REOPEN_AFTER_S = 3.0
 _FEED_EVERY_S = 0.05
@@ -46,15 +46,15 @@ class PortAudioCard:
         self._overflow = False
         self._frames_kept = self._frames_read = 0
         self._fed_s = -math.inf
-        self._thread = KeptThread("sound card", self._open_once, lambda: _REOPEN_AFTER_S)
-        self._thread.tend()
+        self._thread = SupervisedThread("sound card", self._open_once, lambda: _REOPEN_AFTER_S)
+        self._thread.supervise()
 
     @property
     def fault(self) -> str | None:
-        return self._thread.tend()
+        return self._thread.supervise()
 
     def read(self) -> list[AudioBlock]:
-        self._thread.tend()
+        self._thread.supervise()
         if (driver := self._driver) and time.monotonic() - self._fed_s >= _FEED_EVERY_S:
             self._fed_s = time.monotonic()
             driver.order(FEED)

@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from collections import deque
 
 from acquisition.clock import Clock
-from acquisition.kept_thread import KeptThread
 from acquisition.ports.port import Chunk
+from acquisition.supervised_thread import SupervisedThread
 from acquisition.text import printable
 
 PORT_ERRORS = (OSError, ValueError, termios.error)
@@ -26,20 +26,20 @@ class ThreadedPort(ABC):
         self._chunks: deque[Chunk] = deque()
         self._after_break = True
         self._retry_s = _SHORTEST_RETRY_S
-        self._thread = KeptThread(name, self._open_once, lambda: self._retry_s)
+        self._thread = SupervisedThread(name, self._open_once, lambda: self._retry_s)
         self._closing = self._thread.closing
-        self._thread.tend()
+        self._thread.supervise()
 
     @property
     def fault(self) -> str | None:
-        return self._thread.tend()
+        return self._thread.supervise()
 
     @fault.setter
     def fault(self, fault: str | None) -> None:
         self._thread.fault = fault
 
     def read(self) -> list[Chunk]:
-        self._thread.tend()
+        self._thread.supervise()
         return [self._chunks.popleft() for _ in range(len(self._chunks))]
 
     def close(self) -> None:

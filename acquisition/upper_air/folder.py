@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from acquisition.errors import AcquisitionError, describe_error
-from acquisition.kept_thread import KeptThread
+from acquisition.supervised_thread import SupervisedThread
 from acquisition.text import printable
 from acquisition.upper_air.formats import Ascent, read_ascents
 
@@ -43,16 +43,16 @@ class WatchedFolder:
         self._seen: set[_Version] = set()
         self._done: set[_Version] = set()
         self._file_faults: dict[Path, str] = {}
-        self._thread = KeptThread(str(folder), self._look, lambda: look_every_s, _LONGEST_READING_S)
-        self._thread.tend()
+        self._thread = SupervisedThread(str(folder), self._look, lambda: look_every_s, _LONGEST_READING_S)
+        self._thread.supervise()
 
     @property
     def fault(self) -> str | None:
-        return self._thread.tend()
+        return self._thread.supervise()
 
     def read(self) -> list[Ascent]:
         """The ascents read since the last call. The same ascent can be returned more than once."""
-        self._thread.tend()
+        self._thread.supervise()
         return [self._ascents.popleft() for _ in range(len(self._ascents))]
 
     def close(self) -> None:

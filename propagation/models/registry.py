@@ -10,7 +10,10 @@ from propagation.spectrum import OCTAVES_HZ, THIRD_OCTAVES_HZ, Spectrum
 
 @dataclass(frozen=True)
 class Entry:
-    """`bands` are the model's default bands. A wave model is slow, so work that changes its result little is skipped."""
+    """What the station knows about a model without importing it.
+
+    `bands` are the model's default bands. A wave model is slow, so work that changes its result little is skipped.
+    """
 
     bands: Spectrum
     is_wave_model: bool = False

@@ -20,11 +20,11 @@ class _Replaced(BaseException):
     """Ends a thread that wakes after another has taken over its work."""
 
 
-class KeptThread:
+class SupervisedThread:
     """Calls `work` again and again until it is closed, with a pause of `pause_s()` after each call.
 
     `work` sets `fault`, and clears it when all is well. An exception from `work` also sets `fault`. If `work` takes
-    long, it must call `beat` or `wait` to show that it has not hung. The owner must call `tend` often.
+    long, it must call `beat` or `wait` to show that it has not hung. The owner must call `supervise` often.
     """
 
     def __init__(
@@ -37,14 +37,14 @@ class KeptThread:
         self._current: threading.Thread | None = None
         self._due_s = self._next_start_s = 0.0
         self._overdue_since_s: float | None = None
-        self._tending = threading.Lock()
+        self._supervising = threading.Lock()
 
     def is_alive(self) -> bool:
         return self._current is not None and self._current.is_alive()
 
-    def tend(self) -> str | None:
+    def supervise(self) -> str | None:
         """Start the thread, or replace it if it has died or hung, and return the fault. Does not wait for `work`."""
-        with self._tending:
+        with self._supervising:
             now_s = time.monotonic()
             if self.closing.is_set():
                 return self.fault
