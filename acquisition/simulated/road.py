@@ -112,7 +112,7 @@ class SimulatedRoad:
         return np.asarray((cars / (4 * math.pi * (self._distances_m**2 + along_m**2))).sum(axis=1, keepdims=True))
 
     def _vehicles(self, minute: int) -> tuple[Floats, Floats]:
-        """For the vehicles audible in this minute: when each passes the microphones, and its power relative to a car."""
+        """For each vehicle audible in this minute: when it passes the microphones, and its power relative to a car."""
         if self._traffic is None or self._traffic[0] != minute:
             reach = math.ceil(_HEARD_WITHIN * self._distances_m.max() / _SPEED_M_S / 60)
             minutes = [self._passing(each) for each in range(minute - reach, minute + reach + 1)]

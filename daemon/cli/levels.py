@@ -1,10 +1,8 @@
 """`farfield levels`"""
 
-import itertools
-import math
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Iterable
+from typing import Annotated, Any
 
 import typer
 
@@ -16,17 +14,10 @@ from daemon.cli.recordings import (
     parse_correction,
     reading,
     require_full_scale,
-    rounded,
 )
-from daemon.errors import StationError
-
-if TYPE_CHECKING:
-    from acquisition.audio.recording import Recording
-    from dsp.levels.meter import Meter
 
 _IN_HISTORY = ("LAeq", "LCeq", "LZeq", "LAFmax", "LAFmin", "LCpeak")
 _IN_SPECTRUM = (*_IN_HISTORY, "LASmax", "LASmin", "LAE", "LA10", "LA50", "LA90")
-_SHORTEST_INTERVAL_S = 0.1
 
 
 def levels(
@@ -38,64 +29,20 @@ def levels(
     as_json: JsonOption = False,
 ) -> None:
     """Meter a recording, with the station's own filters."""
-    require_full_scale(full_scale_db)
-    if interval is not None and not _SHORTEST_INTERVAL_S <= interval < math.inf:
-        raise StationError(f"--interval: expected at least {_SHORTEST_INTERVAL_S} s, not {interval:g}")
-    response = parse_correction(correction)
-    # Rows that scroll past are their own progress.
-    with reading(file, show_progress=interval is None or not sys.stdout.isatty()) as (recording, show_progress):
-        from dsp.levels.meter import Meter
+    from daemon.measuring.recordings.levels import measure_levels, require_interval
 
-        meter = Meter(recording.sample_rate_hz, [full_scale_db] * recording.channels, [response] * recording.channels)
-        rows = _measure(recording, meter, interval, octaves, show_progress)
+    require_full_scale(full_scale_db)
+    require_interval(interval)
+    response = parse_correction(correction)
+    # No progress bar is needed while rows are printed to the terminal.
+    with reading(file, show_progress=interval is None or not sys.stdout.isatty()) as (recording, show_progress):
+        full_scales_db = [full_scale_db] * recording.channels
+        rows = measure_levels(recording, full_scales_db, response, interval, octaves, show_progress)
         if interval is not None:
             (print_json_lines if as_json else _print_history)(rows)
             return
         whole = list(rows)
     (print_json_lines if as_json else _print_spectra)(whole)
-
-
-def _measure(
-    recording: "Recording",
-    meter: "Meter",
-    interval_s: float | None,
-    in_octaves: bool,
-    show_progress: Callable[[], None],
-) -> Iterator[dict[str, Any]]:
-    import numpy as np
-
-    from acquisition.audio.card import clipped_channels
-    from dsp.levels.bands import octaves
-    from dsp.levels.summary import Summary
-
-    rate_hz = recording.sample_rate_hz
-    for number in itertools.count(1):
-        start, end = recording.position, round(number * interval_s * rate_hz) if interval_s else sys.maxsize
-        summaries = [Summary() for _ in range(recording.channels)]
-        clipped = np.zeros(recording.channels, dtype=bool)
-        # A second at a time, so that a NaN spoils no more than that.
-        while len(samples := recording.read(min(rate_hz, end - recording.position))):
-            meter.add(samples)
-            clipped |= clipped_channels(samples)
-            for summary, second in zip(summaries, meter.take(), strict=True):
-                summary.add(second)
-            show_progress()
-        if recording.position == start:
-            return
-        duration_s = (recording.position - start) / rate_hz
-        for index, summary in enumerate(summaries):
-            thirds_db = summary.band_leq_db or [None] * len(meter.bands_hz)
-            bands_db = octaves(thirds_db) if in_octaves else dict(zip(meter.bands_hz, thirds_db, strict=True))
-            yield {
-                "channel": index + 1,
-                "start_s": round(start / rate_hz, 6),
-                "duration_s": round(duration_s, 6),
-                "coverage_pct": rounded(100 * summary.duration_s / duration_s),
-                "clipped": bool(clipped[index]),
-                **{name: rounded(level_db) for name, level_db in summary.broadband_db.items()},
-                "bands_hz": list(bands_db),
-                "band_leq_db": [rounded(level_db) for level_db in bands_db.values()],
-            }
 
 
 def _flags(row: dict[str, Any]) -> str:

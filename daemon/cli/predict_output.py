@@ -1,16 +1,10 @@
 """What `farfield predict` prints."""
 
-from typing import Any
-
 from daemon.cli.common import print_json_lines, print_table
-from daemon.config.scenario import Scenario
 from daemon.modelling.prediction.climate import PERIODS
-from daemon.modelling.prediction.offline import LongTerm, a_weighted_total_db, level_db
-from propagation.case import Case, combined
-from propagation.models.model import Predicted
-from propagation.spectrum import Spectrum
-
-Row = dict[str, Any]
+from daemon.modelling.prediction.offline import LongTerm, a_weighted_total_db
+from daemon.modelling.scenarios import Row, result_rows
+from propagation.case import combined
 
 _HEADERS = {
     "model": "model",
@@ -27,29 +21,6 @@ _HEADERS = {
 }
 _FIXED_KEYS = ("model", "frequency_hz", "excess_db", "air_db")
 _MOST_OF_A_YEAR_DAYS = 330
-
-
-def result_rows(model: str, results: list[Predicted], scenario: Scenario, case: Case | None) -> list[Row]:
-    """The site's model has no `case`."""
-    spectrum = case.spectrum if case else Spectrum(tuple(each.frequency_hz for each in results))
-    total_db = a_weighted_total_db(scenario, spectrum, results)
-    return [
-        {
-            "model": model,
-            "frequency_hz": result.frequency_hz,
-            "width": spectrum.width if case else None,
-            "excess_db": result.excess_db,
-            "air_db": result.air_db,
-            "spread_db": result.spread_db if case else None,
-            "lower_db": result.lower_db,
-            "upper_db": result.upper_db,
-            "level_db": level_db(scenario, result),
-            "total_laeq_db": total_db,
-            "in_range": not result.caveats,
-            "caveats": "; ".join(result.caveats) or None,
-        }
-        for result in results
-    ]
 
 
 def print_rows(rows: list[Row], as_json: bool) -> None:

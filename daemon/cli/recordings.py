@@ -11,6 +11,9 @@ import typer
 
 from daemon.cli.common import progress_bar
 from daemon.errors import StationError
+from daemon.measuring.recordings.audio import require_full_scale as require_full_scale
+from daemon.measuring.recordings.audio import require_supported_audio
+from daemon.measuring.recordings.audio import rounded as rounded
 
 if TYPE_CHECKING:
     from acquisition.audio.recording import Recording
@@ -22,11 +25,6 @@ CorrectionOption = Annotated[
     str | None,
     typer.Option(metavar="HZ:DB,...", help="Added for microphone and windscreen, such as 1000:0,8000:0.6,16000:1.5."),
 ]
-
-
-def require_full_scale(full_scale_db: float) -> None:
-    if not -200 <= full_scale_db <= 250:
-        raise StationError(f"--full-scale-db: expected −200 to 250, not {full_scale_db:g}")
 
 
 def parse_pair(text: str, option: str, example: str) -> tuple[float, float]:
@@ -52,21 +50,13 @@ def parse_correction(text: str | None) -> "Correction":
 
 @contextmanager
 def reading(file: Path, show_progress: bool = True) -> Iterator[tuple["Recording", Callable[[], None]]]:
-    """Yields the recording and a function that updates the progress bar. Ends with the file's warning, if any."""
+    """Yields the recording and a function that updates the progress bar. Prints the file's warning at the end."""
     from acquisition.audio.recording import Recording
-    from dsp.levels.meter import require_supported
 
     with Recording(file) as recording:
-        try:
-            require_supported(recording.sample_rate_hz, recording.channels)
-        except ValueError as error:
-            raise StationError(f"{file}: {error}") from None
+        require_supported_audio(recording)
         with progress_bar(show_progress) as progress:
             task = progress.add_task("Reading", total=recording.expected_frames)
             yield recording, lambda: progress.update(task, completed=recording.position)
     if recording.warning:
         print(f"farfield: {recording.warning}", file=sys.stderr)
-
-
-def rounded(value: float | None) -> float | None:
-    return None if value is None else round(value, 3)

@@ -24,7 +24,7 @@ _PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 
 @dataclass(frozen=True)
 class Design:
-    """The filters in the form that the kernel needs: each section is scaled to b0 = 1, and `gains` restores the gain."""
+    """The filters as the kernel needs them: each section is scaled to b0 = 1, and `gains` restores the gain."""
 
     coefficients: NDArray[np.float64]  # (filter, section, 4)
     gains: NDArray[np.float64]

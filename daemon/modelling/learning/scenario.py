@@ -18,7 +18,7 @@ _SAME_PATH = 0.05  # the share by which a distance or a height may differ
 
 
 def predict_scenario(
-    model_file: Path,
+    model_file: Path | SiteModel,
     path: SoundPath,
     conditions: Conditions,
     frequencies_hz: Sequence[float] | None,
@@ -28,11 +28,12 @@ def predict_scenario(
     channel: str | None = None,
     time_s: float | None = None,
 ) -> list[Predicted]:
-    """Without a channel, the first microphone whose path is the scenario's. Without frequencies, all that it knows.
+    """Predict with a model, or with the model in a file.
 
-    `run_base` gives a physical model's prediction of these frequencies.
+    The default channel is the first microphone whose path is like the scenario's. The default frequencies are all that
+    the model has learned. `run_base` returns a physical model's prediction at given frequencies.
     """
-    model = read_model(model_file)
+    model = model_file if isinstance(model_file, SiteModel) else read_model(model_file)
     channel = _channel(model, path, channel)
     tones = {tone.frequency_hz: tone for tone in model.tones if tone.channel == channel}
     air = conditions.air
@@ -69,7 +70,7 @@ def _channel(model: SiteModel, path: SoundPath, wanted: str | None) -> str:
         )
     candidates = channels if wanted is None else [wanted]
     for channel in candidates:
-        if channel not in model.paths or _is_like(model.paths[channel], path):
+        if channel not in model.paths or is_same_path(model.paths[channel], path):
             return channel
     own = model.paths[candidates[0]]
     raise StationError(
@@ -78,5 +79,5 @@ def _channel(model: SiteModel, path: SoundPath, wanted: str | None) -> str:
     )
 
 
-def _is_like(own: Geometry, path: SoundPath) -> bool:
+def is_same_path(own: Geometry, path: SoundPath | Geometry) -> bool:
     return all(math.isclose(value, getattr(path, name), rel_tol=_SAME_PATH) for name, value in own)

@@ -43,7 +43,7 @@ def refusing(model: str) -> Iterator[None]:
 
 
 def admit(model: str, cost: Cost, scenario: Scenario) -> None:
-    """Refuse a job that is too large, and announce one that is slow."""
+    """Refuse a job that is too large, and print a notice before one that is slow."""
     with refusing(model):
         require_within(cost, scenario.prediction.limit)
     if cost.cpu_s > _WORTH_A_NOTICE_S:
@@ -59,7 +59,7 @@ def level_db(scenario: Scenario, result: Predicted) -> float | None:
 
 
 def a_weighted_total_db(scenario: Scenario, spectrum: Spectrum, results: Sequence[Predicted]) -> float | None:
-    """None unless the results hold all of the source's frequencies: a part's total would look right and be too low."""
+    """None unless the results cover all of the source's frequencies, since a partial total would be too low."""
     losses_db = [
         -band_db - 20 * math.log10(_a_gain(spectrum.centre_hz(each.frequency_hz)) / _a_gain(1000))
         for each in results

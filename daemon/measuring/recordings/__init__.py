@@ -1,0 +1,1 @@
+"""Levels and tones of a recording, for the command line and the Python API."""
