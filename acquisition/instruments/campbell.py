@@ -1,4 +1,4 @@
-"""Campbell's sonics: the CSAT3's binary frames and the CSAT3B's signed lines."""
+"""Campbell's sonic anemometers: the CSAT3's binary frames, and the CSAT3B's text lines with a signature (checksum)."""
 
 import math
 import re
@@ -26,9 +26,11 @@ _CSAT3B = re.compile(rb"((?:[^,]+,){5}\d+),([0-9a-fA-F]{4})")
 
 
 class Csat3Framer:
-    """Locks onto the spacing of the markers, which the payload can imitate once but not in step.
+    """Splits the CSAT3's byte stream into frames.
 
-    The marker is off by default and is forgotten at power-down, so it also locks onto the frames' counter.
+    It synchronises on the regular spacing of the markers: the payload may contain the marker's bytes by chance, but not
+    at that spacing. The marker is off by default and is switched off again at power-down, so the framer can also
+    synchronise on the frame counter.
     """
 
     def __init__(self) -> None:
@@ -72,7 +74,10 @@ class Csat3Framer:
 
 
 def _lock(window: bytes) -> int | None:
-    """The length of the frames, if one begins at the start of the window. A file's last frames are fewer."""
+    """The frame length in bytes if a frame begins at the start of the window, else None.
+
+    At the end of a file, the window holds fewer frames than usual.
+    """
     ends = range(_PAYLOAD.size, min(len(window), 3 * _MARKED_BYTES) - 1, _MARKED_BYTES)
     if ends and all(window[end : end + 2] == _MARKER for end in ends):
         return _MARKED_BYTES

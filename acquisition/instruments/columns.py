@@ -1,4 +1,4 @@
-"""What the columns of a table mean: by their names, by the user's list, and by their units."""
+"""Finds which quantity each column of a table holds, and in which unit, from its heading or the user's list."""
 
 import math
 import re
@@ -17,7 +17,7 @@ from acquisition.instruments.sample import (
     vector_wind,
 )
 
-# Each quantity, and the headings that are taken for it once they are lower case and bare of units and punctuation.
+# For each quantity, the headings that name it. A heading is matched in lower case, without its unit and punctuation.
 _HEADINGS = {
     "u": r"u|ux|x|windu|east",
     "v": r"v|uy|y|windv|north",
@@ -44,12 +44,15 @@ _FAHRENHEIT = re.compile(r"(°|deg ?|[(\[ _])f\b")
 
 
 def positions(columns: Sequence[str]) -> dict[str, int]:
-    """From a list such as w,u,v,ts, in which - skips a column."""
+    """The column index of each quantity, from a list such as w,u,v,ts. A - in the list skips a column."""
     return {name: index for index, name in enumerate(columns) if name not in _SKIP}
 
 
 def by_heading(headings: Sequence[str], chosen: Sequence[str] = ()) -> dict[str, int]:
-    """The first column that is known for each quantity. `chosen` has items such as speed=WS_10m."""
+    """The index of the first column whose heading names each quantity.
+
+    If `chosen` has items, such as speed=WS_10m, only those columns are used.
+    """
     pairs = [tuple(map(str.strip, item.partition("=")[::2])) for item in chosen]
     bare = [_DECORATION.sub("", heading.strip().lower()) for heading in headings]
     places: dict[str, int] = {}
@@ -57,7 +60,7 @@ def by_heading(headings: Sequence[str], chosen: Sequence[str] = ()) -> dict[str,
         if matches := [index for index, heading in enumerate(bare) if re.fullmatch(pattern, heading)]:
             places[name] = matches[0]
     if "w" in places and "ts" not in places and "t" in bare:
-        places["ts"] = places.pop("temperature")  # Beside u, v and w, T is the sonic's.
+        places["ts"] = places.pop("temperature")  # In a table with u, v and w, T is the sonic temperature.
     if pairs:
         places = {}
     folded = [heading.strip().casefold() for heading in headings]
@@ -81,7 +84,7 @@ def conversion(name: str, label: str) -> tuple[float, float]:
 
 
 def sample_from(values: Mapping[str, float | None], axes: str) -> WeatherSample:
-    """Kelvin, kPa and Pa are known by their size."""
+    """Make a sample from one row. Values in kelvin, kPa or Pa are recognised by their size and converted."""
     if values.get("error"):
         raise InvalidReadingError(f"the diagnostic column is {values['error']:g}")
     u, v, up, speed_m_s = values.get("u"), values.get("v"), values.get("w"), values.get("speed")
@@ -105,7 +108,10 @@ def _celsius(value: float | None) -> float | None:
 
 
 def require_valid(columns: Sequence[str]) -> None:
-    """A list in order, in which - skips a column; or one of items such as speed=WS_10m."""
+    """Check the user's list of columns.
+
+    It holds either quantities in column order, where - skips a column, or items such as speed=WS_10m.
+    """
     names = [item.partition("=")[0].strip() for item in columns if item not in _SKIP]
     for name in names:
         if name not in QUANTITIES or names.count(name) > 1:

@@ -1,4 +1,4 @@
-"""From an instrument's bytes to samples, the same for a port and for a file."""
+"""Decodes an instrument's bytes into samples, in the same way for a port and for a file."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -16,21 +16,21 @@ from acquisition.text import printable
 class Decoder:
     """Yields each sample, and None for each frame that is rejected.
 
-    With `logged`, lines may have a logger's prefix, and a problem that needs the user raises AcquisitionError.
-    Otherwise no input makes it raise.
+    With `logged`, lines may have a logger's prefix, and a problem that the user must fix raises AcquisitionError.
+    Without `logged`, no input raises an exception.
     """
 
     def __init__(self, model: str, setup: Setup, *, logged: bool = False) -> None:
         instrument = INSTRUMENTS[model]
         if setup.columns and not instrument.is_table and not instrument.takes_columns:
-            # A table of this instrument's readings, in its axes.
+            # The data is a table of this instrument's readings, so read it as CSV in the instrument's axes.
             instrument, setup = INSTRUMENTS["csv"], replace(setup, axes=setup.axes or instrument.axes)
         self.parser, self._framer = instrument.parser(setup), instrument.framer()
         self._setup, self._logged = setup, logged
         self._start = re.compile(instrument.start) if logged and instrument.start else None
         self._rain, self._arrived_s = RainCounter(), 0.0
         self.last_problem: str | None = None
-        self.recognised = False  # whether the instrument has called a reading of its own invalid
+        self.recognised = False  # whether a well-formed frame came in which the instrument marks its reading as invalid
 
     def feed(self, chunk: Chunk) -> Iterator[WeatherSample | None]:
         if chunk.after_break:
@@ -39,14 +39,14 @@ class Decoder:
         return self._decode(self._framer.feed(chunk.data))
 
     def finish(self) -> Iterator[WeatherSample | None]:
-        """At the end of a file."""
+        """Decode the bytes that are left at the end of a file."""
         return self._decode(self._framer.finish())
 
     def _decode(self, frames: Iterable[bytes | None]) -> Iterator[WeatherSample | None]:
         for frame in frames:
             try:
                 if frame is None:
-                    raise BadLineError("bytes that make no frame, or a line that is too long")
+                    raise BadLineError("bytes that are not part of a frame, or a line that is too long")
                 sample = self._parse_logged(frame, self._start) if self._start else self.parser(frame)
                 if sample is not None:
                     yield self._corrected(require_plausible(self._with_rain(sample)))
@@ -69,7 +69,7 @@ class Decoder:
         return sample._replace(logged_at_s=timestamps.utc_s(stamp, self._setup))
 
     def _with_rain(self, sample: WeatherSample) -> WeatherSample:
-        """The instrument's own intensity is preferred to that from its counter."""
+        """Fill in the rain intensity from the rain counter, unless the instrument reports an intensity itself."""
         if sample.rain_total_mm is None:
             return sample
         counted_mm_h = self._rain.intensity_mm_h(sample.logged_at_s or self._arrived_s, sample.rain_total_mm)

@@ -1,6 +1,6 @@
 """Gill's ASCII frames: STX, fields each followed by a comma, ETX, and their XOR in hex.
 
-Polar and UV(W) frames are told apart by the signs that U and V always have.
+U and V always have a + or − sign, which distinguishes UV(W) frames from polar frames.
 """
 
 import re
@@ -37,13 +37,13 @@ def checksum(body: bytes) -> int:
 
 
 def windmaster(setup: Setup) -> Parser:
-    # 0A is maximum gain and 0B retries used: both still measure.
+    # Status 0A means maximum gain and 0B means that retries were used. The reading is valid with both.
     return lambda line: _parse(_fields(line, setup), axes=3, healthy={"00", "0A", "0B"})
 
 
 def windsonic(setup: Setup) -> Parser:
-    # The related WindObserver still measures with 50 (marginal gain), 51 (its average is not yet full), 60 (heating
-    # on), and 62, 63 and 65 (faults of the heater). From Gill's manuals 1390-PS-0039 and 1390-PS-0009.
+    # The related WindObserver also gives valid readings with status 50 (marginal gain), 51 (its average is not yet
+    # complete), 60 (heating on), and 62, 63 and 65 (heater faults). From Gill's manuals 1390-PS-0039 and 1390-PS-0009.
     return lambda line: _parse(_fields(line, setup), axes=2, healthy={"00", "50", "51", "60", "62", "63", "65"})
 
 
@@ -53,7 +53,10 @@ def corrected_w(up_m_s: float) -> float:
 
 
 class R3Parser:
-    """The R3 and HS send one status register with each frame. Two of them say how to read the other fields."""
+    """The R3 and HS send one of their status registers with each frame.
+
+    Register 1 gives the alignment of the axes, and register 2 the unit of the field after the wind.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
@@ -98,7 +101,7 @@ def _parse(fields: list[str], axes: int, healthy: set[str]) -> WeatherSample:
     status = next(filter(_STATUS.fullmatch, rest), None)
     if status is None or status not in healthy:
         raise InvalidReadingError(f"the instrument reports status {status}")
-    # Sound speed, temperature or both may come before the status. Their size tells them apart.
+    # Sound speed, temperature or both may come before the status. They are distinguished by their size.
     values = [value for value in map(_number, rest[: rest.index(status)]) if value is not None]
     sonic_c = None if not values else values[-1] if values[-1] < 200 else sonic_temperature_c(values[-1])
     return _wind(wind, _M_S_PER_UNIT[unit], sonic_c)

@@ -14,15 +14,15 @@ FIRST_NUMBER = rb"(?<![^\s,;])[-+]?\d+\.\d"  # a `start` for messages that are o
 @dataclass(frozen=True)
 class Instrument:
     parser: Callable[[Setup], Parser]
-    baud: int  # the factory's, or else the usual one
+    baud: int  # the factory setting or, if there is none, the usual rate
     axes: str = "east-north"
     start: bytes | None = None  # a pattern for where a message starts in a line that a logger has prefixed
     framer: Callable[[], Framer] = LineFramer
     greeting: bytes = b""  # sent when the port opens
-    poll: bytes | None = None  # asks for one reading
-    may_give: tuple[AirQuantity, ...] = AIR_QUANTITIES  # if it is configured to send them
-    twin: Twin | None = None  # Without one, the instrument cannot be simulated.
-    takes_columns: bool = False  # whether its user chooses the order of the numbers in a line
+    poll: bytes | None = None  # the command that requests one reading
+    may_give: tuple[AirQuantity, ...] = AIR_QUANTITIES  # what it can send, if it is set up to do so
+    twin: Twin | None = None  # Encodes simulated weather. Without a twin, the instrument cannot be simulated.
+    takes_columns: bool = False  # whether the user chooses the order of the numbers in a line
     simulated_rate_hz: float = 1.0  # Sonics are faster, but this keeps a long simulation quick.
 
     @property

@@ -1,4 +1,4 @@
-"""A capture or a logger's file, read in flat memory: plain, gzipped, or LI-COR's zipped .ghg."""
+"""Reads a capture or a logger's file in constant memory: plain, gzipped, or LI-COR's zipped .ghg."""
 
 import codecs
 import gzip
@@ -25,11 +25,11 @@ _CHUNK_BYTES = 65536
 _GIVE_UP_AFTER_BYTES = 4_000_000  # without one reading
 _READ_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, KeyError, RuntimeError)
 _GHG_AXES = {"gill": "gill", "csi": "csat", "young": "young"}
-_FIRST_FIRMWARE_WITH_TRUE_W = 700
+_FIRST_FIRMWARE_WITH_CORRECT_W = 700
 
 
 class LogFile:
-    """`notes` tells the user what was assumed. Only a .ghg file tells its `rate_hz` and `height_m`."""
+    """`notes` lists for the user what was assumed. `rate_hz` and `height_m` are known only for a .ghg file."""
 
     def __init__(self, path: Path, model: str, setup: Setup) -> None:
         self.path, self.notes = path, list[str]()
@@ -94,7 +94,7 @@ class LogFile:
             try:
                 data = self._stream.read(_CHUNK_BYTES)
             except _READ_ERRORS as error:
-                self.notes.append(f"{self.path} is cut short or damaged ({error}); what came before was read")
+                self.notes.append(f"{self.path} is cut short or damaged ({error}); only the part before that was read")
                 return
 
     def _unpacked(self, stack: ExitStack) -> IO[bytes]:
@@ -115,19 +115,20 @@ class LogFile:
 
     def _ghg_setup(self, setup: Setup) -> Setup:
         firmware = re.match(r"2329[-.](\d+)", self._metadata.get("instr_1_sw_version", ""))
-        needs_correction = bool(firmware and int(firmware[1]) < _FIRST_FIRMWARE_WITH_TRUE_W)
+        needs_correction = bool(firmware and int(firmware[1]) < _FIRST_FIRMWARE_WITH_CORRECT_W)
         if needs_correction:
             self.notes.append("the WindMaster's firmware reads w too low, which is corrected")
         axes = setup.axes or _GHG_AXES.get(self._metadata.get("instr_1_manufacturer", ""))
         if axes is None:
-            raise AcquisitionError(f"{self.path}: the axes of its sonic are not known; name them")
+            raise AcquisitionError(f"{self.path}: the axes of its sonic anemometer are not known; specify them")
         try:
             keys = ("acquisition_frequency", "instr_1_height", "instr_1_north_offset")
             self.rate_hz, self.height_m, offset_deg = (float(self._metadata.get(key) or 0) for key in keys)
         except ValueError as error:
             raise AcquisitionError(f"{self.path}: its metadata is damaged: {error}") from None
         turn_deg = offset_deg - 30 * (self._metadata.get("instr_1_wref") == "axis")
-        # Its dates are in local time, and each row also begins with the seconds since 1970.
+        # The file's dates are in local time. Each row also begins with the seconds since 1970, which gives the UTC
+        # offset.
         row = re.search(r"^DATA\t(\d+)\t.*", self._head.decode("latin-1"), re.MULTILINE)
         if row and (stamp := STAMP.search(row[0])):
             setup = replace(setup, utc_offset_s=900 * round((utc_s(stamp, Setup()) - int(row[1])) / 900))
@@ -142,5 +143,5 @@ class LogFile:
         text = self._head.decode(self._encoding or "latin-1", errors="replace")
         if not self._encoding or len(re.findall(r",\x03\s*[\r\n]", text)) <= text.count(",\x03") / 2:
             return setup
-        self.notes.append("the logger has cut off the checksums, so whole frames are taken without them")
+        self.notes.append("the logger has cut off the checksums, so complete frames are accepted without one")
         return replace(setup, checksums_cut=True)

@@ -9,7 +9,7 @@ from acquisition.instruments.instrument import SONIC_AIR, Instrument
 from acquisition.instruments.sample import BadLineError, Setup, WeatherSample, vector_wind
 from acquisition.instruments.twin import Moment, Twin
 
-# M: heater off, H: on, D: faulty. There is no checksum, so each value must fill its six places.
+# M: heater off, H: on, D: faulty. There is no checksum, so each value must be exactly six characters wide.
 _VALUE = rb" ?=([ +\-\d]{5}\d)"
 _WIND = re.compile(rb"[MHD]:x%b y%b z%b t%b *" % ((_VALUE,) * 4))
 _OTHER = re.compile(rb"[MHD]:[ae]\d.*|[CRT]:.*")  # analogue inputs, commands, replies and the time
@@ -21,7 +21,8 @@ def parse_usa1(line: bytes) -> WeatherSample | None:
 
 
 def parse_usonic3(line: bytes) -> WeatherSample | None:
-    # The Class A MP sends status;x;y;z;T;vel;dir;vels;dirs. No account of its status was at hand.
+    # The Class A MP sends status;x;y;z;T;vel;dir;vels;dirs. The status is ignored, because no description of it was
+    # available.
     if line.count(b";") in (8, 9) and (fields := _CLASS_A.fullmatch(line)):
         return vector_wind("east-north", *map(float, fields.groups()[:4]))
     return _parse(line, "east-north")

@@ -30,7 +30,10 @@ _TRANSDUCERS = {
 
 
 class NmeaParser:
-    """A sensor often sends its wind in several sentences. Once a relative MWV has come, the others' wind is ignored."""
+    """A sensor often sends the same wind in several sentences.
+
+    Once a relative MWV has come, the wind in all other sentences is ignored.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self._azimuth_deg = setup.azimuth_deg
@@ -54,7 +57,7 @@ class NmeaParser:
         return sample if sample != WeatherSample() else None
 
     def _mwv(self, fields: Sequence[str]) -> WeatherSample | None:
-        """T means corrected for motion, not from true north, so on a mast it is the same as R."""
+        """Reference T means "corrected for motion", not "from true north". So on a fixed mast, T is the same as R."""
         if len(fields) != 5 or fields[1] not in ("R", "T"):
             raise BadLineError("MWV without a reference")
         angle, reference, speed, unit, status = fields
@@ -71,7 +74,7 @@ class NmeaParser:
         wind = WeatherSample()
         if not self._has_relative_wind:
             speed_m_s = _number(fields[18]) if fields[18] else _measure(fields[16], "N", _M_S_PER_UNIT)
-            # This direction is from true north already, so the mounting must not turn it.
+            # This direction is already from true north, so cancel the rotation that the decoder applies later.
             wind = polar_wind(speed_m_s, _number(fields[12])).turned(-self._azimuth_deg)
         pressure_hpa = _measure(fields[2], "B", HPA_PER_UNIT) or _measure(fields[0], "I", HPA_PER_UNIT)
         return wind._replace(

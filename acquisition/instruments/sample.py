@@ -10,10 +10,10 @@ M_S_PER_KNOT = 1852 / 3600
 M_S_PER_MPH = 0.44704
 _CALM_M_S = 0.2
 
-AirQuantity = Literal["temperature", "humidity"]  # A sonic temperature counts.
+AirQuantity = Literal["temperature", "humidity"]  # A sonic temperature counts as a temperature.
 AIR_QUANTITIES: tuple[AirQuantity, ...] = ("temperature", "humidity")
 
-# From an instrument's first two axes to east and north, with its north mark (a CSAT's head) to the north.
+# Converts an instrument's first two axes to east and north, if its north mark (a CSAT's head) points north.
 AXES: dict[str, Callable[[float, float], tuple[float, float]]] = {
     "east-north": lambda x, y: (x, y),
     "gill": lambda u, v: (-v, u),
@@ -28,12 +28,12 @@ class BadLineError(ValueError):
 
 
 class InvalidReadingError(BadLineError):
-    """The line is sound, but the instrument calls its own reading invalid."""
+    """The line is well-formed, but the instrument marks its reading as invalid."""
 
 
 @dataclass(frozen=True)
 class Setup:
-    """What a parser cannot learn from the bytes."""
+    """The settings that a parser needs and cannot find in the data."""
 
     azimuth_deg: float = 0.0
     columns: tuple[str, ...] = ()
@@ -41,11 +41,14 @@ class Setup:
     w_correction: bool = False
     utc_offset_s: float = 0.0  # of time stamps that name no zone
     day_first: bool | None = None  # for dates such as 01/02/2026
-    checksums_cut: bool = False  # by the logger that wrote a file
+    checksums_cut: bool = False  # whether the logger that wrote the file removed the checksums
 
 
 class WeatherSample(NamedTuple):
-    """What was not reported is None. East and north are where the air goes, from the instrument's north mark."""
+    """A quantity that was not reported is None.
+
+    East and north give the direction towards which the air moves, relative to the instrument's north mark.
+    """
 
     wind_speed_m_s: float | None = None  # horizontal
     east_m_s: float | None = None
@@ -65,7 +68,7 @@ class WeatherSample(NamedTuple):
         return self.temperature_c is not None or self.sonic_temperature_c is not None
 
     def turned(self, azimuth_deg: float) -> "WeatherSample":
-        """From true north, for an instrument whose north mark points to `azimuth_deg`."""
+        """Rotate the wind to true north, for an instrument whose north mark points to `azimuth_deg`."""
         east_m_s, north_m_s = self.east_m_s, self.north_m_s
         if east_m_s is None or north_m_s is None or not azimuth_deg:
             return self
@@ -76,9 +79,9 @@ class WeatherSample(NamedTuple):
 
 
 Parser = Callable[[bytes], WeatherSample | None]
-"""Raises BadLineError, or returns None for a sound frame that holds no weather."""
+"""Raises BadLineError, or returns None for a valid frame that holds no weather data."""
 
-# Beyond these a number is damage, not weather. Not every format has a checksum.
+# The limits for each field of WeatherSample. A value outside them is corrupt data; not every format has a checksum.
 _PLAUSIBLE = (
     (0, 120), (-120, 120), (-120, 120), (-120, 120), (-90, 80), (-90, 70), (0, 105), (400, 1150), (0, 2000),
 )  # fmt: skip

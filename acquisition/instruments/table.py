@@ -1,7 +1,7 @@
-"""Tables, line by line: Campbell's TOA5, and CSV as people save it.
+"""Parses tables line by line: Campbell's TOA5, and CSV in its common variants.
 
-The lines before the first row of numbers are kept. The one among them that names the most quantities is the
-heading, and the one after it has the units.
+The lines before the first row of numbers are kept. The one among them that names the most quantities is the heading,
+and the one after it has the units.
 """
 
 import csv
@@ -31,15 +31,15 @@ _LEADING_STAMP = re.compile(rf'["\[]?{timestamps.STAMP.pattern}["\]]? *[\t;,|]? 
 @dataclass(frozen=True)
 class _Layout:
     delimiter: str
-    columns: dict[str, tuple[int, float, float]]  # place, factor and offset
+    columns: dict[str, tuple[int, float, float]]  # column index, factor and offset
     fields: int
     axes: str
     has_stamp: bool
-    after_stamp: bool  # whether the places count from after a leading time stamp
+    after_stamp: bool  # whether the column indices start after a leading time stamp
 
 
 class TableParser:
-    """With `stamps_end`, a row's time stamp is the end of the time that it stands for."""
+    """With `stamps_end`, a row's time stamp marks the end of the interval that the row covers."""
 
     def __init__(self, setup: Setup, stamps_end: bool = False) -> None:
         self._setup = setup
@@ -68,7 +68,7 @@ class TableParser:
             return self._row(text, self._layout)
         except BadLineError:
             if self._begins_a_table(text, self._layout.delimiter):
-                self._layout = None  # Another file follows on, and its columns may differ.
+                self._layout = None  # Another file's table starts here, and its columns may differ.
                 self._titles.append(text)
             elif not text.startswith("#"):
                 raise
@@ -121,7 +121,7 @@ class TableParser:
         if has_stamp:
             places.pop("time", None)
         if not places.keys() & {"u", "speed", "speed3d", "temperature", "humidity", "pressure"}:
-            raise AcquisitionError("no heading names the wind or the air; list the columns, such as u,v,w,ts")
+            raise AcquisitionError("no heading names a wind or air quantity; list the columns, such as u,v,w,ts")
         if max(places.values()) >= len(fields):
             raise BadLineError(f"the row has only {len(fields)} columns")
 
@@ -135,7 +135,8 @@ class TableParser:
         return _Layout(
             delimiter,
             {name: (place, *conversion(name, labels[name])) for name, place in places.items()},
-            # A row that ends just after the last column that we read may have been cut within it.
+            # A row that ends with the last column that we read may have been cut inside that column. So require one
+            # more field, if the first row has one.
             min(
                 max(places.values()) + 2,
                 max(index for index, field in enumerate(fields) if field or index in places.values()) + 1,
@@ -163,7 +164,7 @@ def _split(text: str, delimiter: str) -> list[str]:
 
 
 def _delimiter_of_row(text: str) -> str | None:
-    """The delimiter under which the line is mostly numbers. None for a title or a heading."""
+    """The delimiter that splits the line into fields that are mostly numbers. None for a title or a heading."""
     bare = timestamps.STAMP.sub("0", text)
     for delimiter in _DELIMITERS:
         if delimiter in bare.strip():
@@ -192,7 +193,7 @@ def _number(field: str) -> float | None:
             return None
         if negative := _ACCOUNTING_NEGATIVE.fullmatch(text):
             text = f"-{negative[1] or negative[2]}"
-        # Where both marks occur the last is the decimal one.
+        # If both a point and a comma occur, the last one is the decimal separator.
         text = text.replace(",", "") if text.rfind(".") > text.rfind(",") else text.replace(".", "").replace(",", ".")
         try:
             value = float(text)

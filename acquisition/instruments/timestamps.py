@@ -1,4 +1,4 @@
-"""Time stamps in logged lines, however the date is spelt."""
+"""Parses the time stamps in logged lines, in the common date formats."""
 
 import re
 from datetime import UTC, datetime

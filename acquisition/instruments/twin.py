@@ -41,7 +41,7 @@ Twin = Callable[[Moment, Setup], bytes]
 
 
 def column_values(now: Moment, axes: str) -> dict[str, float]:
-    """For each name that a column can have, its value."""
+    """The value of each quantity that a column can hold."""
     u, v = now.in_axes(axes)
     return {
         "u": u,

@@ -33,7 +33,7 @@ _UNITS = {
 
 
 def parse_wxt(line: bytes) -> WeatherSample | None:
-    """None for a sound message that holds no weather, such as the supply voltages."""
+    """None for a valid message that holds no weather data, such as the supply voltages."""
     if not _MESSAGE.fullmatch(line):
         raise BadLineError("not a WXT message")
     if line[1:2].islower():
