@@ -1,1 +1,1 @@
-"""A path with a computer at each end."""
+"""A link: a path with one computer at the source and another at the receiver."""

@@ -1,4 +1,4 @@
-"""When the receiver of a link may hear the source. The source plays by its own clock, whatever happens here."""
+"""When the source may be audible at the receiver of a link. The source plays by its own clock, independently."""
 
 from daemon.config.schema import Config
 from daemon.measuring.clock.trusted_time import LARGEST_DRIFT, TrustedTime
@@ -7,13 +7,16 @@ from daemon.storage.store.store import Store
 
 
 class SourceAudibility:
-    """Each slot counts, widened by what both clocks may be off. If the time is not trusted, every moment counts."""
+    """Treats the source as audible in every slot, widened by the possible error of both clocks.
+
+    If the time is not trusted, the source is treated as audible all the time.
+    """
 
     def __init__(self, config: Config, store: Store, time: TrustedTime) -> None:
         self._store, self._time = store, time
         self._timeline, self._interval_s = config.timeline, config.shot.interval_s
         self._last_id, self._was_trusted = -1, True
-        self._known: tuple[float, float] | None = None  # a time, and the doubt of the source's clock then
+        self._known: tuple[float, float] | None = None  # a time, and the largest error of the source's clock then
 
     def during(self, start_s: float, end_s: float) -> Activity:
         own_doubt_s = self._time.read().doubt_s
@@ -28,12 +31,12 @@ class SourceAudibility:
         return "shot" if end_s + doubt_s > slot_s + timeline.tones.start_s else "check"
 
     def _source_doubt_s(self, time_s: float) -> float:
-        """Its last record says how good its clock was. It may have run free ever since."""
+        """The largest error of the source's clock: the one in its last record, plus the possible drift since then."""
         if (last_id := self._store.last_id(Transmission)) != self._last_id:
             self._last_id = last_id
-            told = [each for each in self._store.latest(Transmission, 50) if each.clock_source]
+            with_clock_state = [each for each in self._store.latest(Transmission, 50) if each.clock_source]
             first = [entry.record for entry in self._store.after(Reception, 0, 1)]
-            if newest := max(told, key=lambda each: each.time_s, default=None):
+            if newest := max(with_clock_state, key=lambda each: each.time_s, default=None):
                 self._known = newest.time_s, newest.clock_doubt_s or 0.0
             elif first and self._known is None:
                 self._known = first[0].time_s, 0.0

@@ -1,7 +1,8 @@
-"""The receiver asks for the slots that it has listened to, and the source answers from its store.
+"""The two endpoints of a link.
 
-So a record arrives however long either end or the broker was away. A letter can silence the source; nothing in one
-is ever used to play.
+The receiver requests the records of the slots that it has recorded, and the source answers from its store. So a record
+arrives however long an endpoint or the broker was offline. A message can silence the source, but nothing in a message
+is ever used to play a sound.
 """
 
 from abc import ABC, abstractmethod
@@ -32,7 +33,7 @@ from daemon.runtime.stopwatch import Stopwatch
 from daemon.storage.store.saved_state import Marker
 from daemon.storage.store.store import Store
 
-_GREET_EVERY_S = 60.0
+_RESEND_EVERY_S = 60.0
 _HOLD_FILE = "link-hold"
 
 
@@ -71,15 +72,15 @@ class Endpoint(Service, ABC):
     ) -> None:
         assert config.link
         self._time = time or TrustedTime(clock)
-        self._link, self._mailbox, self._store, self._alerts = config.link, mailbox, store, alerts
-        self._version, self._patience_s = schedule_version(config), config.alerts.peer_silent_after_s
-        self._since_heard, self._since_posted = Stopwatch(clock), Stopwatch(clock)
+        self._link, self._transport, self._store, self._alerts = config.link, mailbox, store, alerts
+        self._version, self._timeout_s = schedule_version(config), config.alerts.peer_silent_after_s
+        self._since_received, self._since_posted = Stopwatch(clock), Stopwatch(clock)
         self._posted: LinkMessage | None = None
         alerts.keep_only([each.name for each in self.alert_types], [config.link.peer])
 
     @property
     def held(self) -> bool:
-        """Whether the other end asks for silence."""
+        """Whether the other endpoint asks for silence."""
         return False
 
     @property
@@ -88,43 +89,44 @@ class Endpoint(Service, ABC):
 
     def step(self) -> None:
         peer = self._link.peer
-        for arrived in self._mailbox.take():
+        for arrived in self._transport.take():
             try:
                 self._receive(read_what_is_usable(arrived.payload), arrived)
             except BadMessageError as error:
                 message = f"A message from {peer} was refused: {error}. Check who may write to its topic."
                 self._alerts.set("link_message", peer, message)
-        if self._since_heard.elapsed_s > self._patience_s:
+        if self._since_received.elapsed_s > self._timeout_s:
             message = (
-                f"Nothing has come from {peer} for {self._patience_s:g} s. Check its power, its link and the broker."
+                f"Nothing has come from {peer} for {self._timeout_s:g} s. Check its power, its link and the broker."
             )
             self._alerts.set("peer", peer, f"{message} Shots are completed when it returns.")
-        letter = self._compose()
-        if self._since_posted.lap(min(_GREET_EVERY_S, self._patience_s / 3)) or letter != self._posted:
-            self._posted = letter
-            stamped = letter.model_copy(update={"time_s": self._time.claimed_s()})
-            self._mailbox.post(stamped.model_dump_json(exclude_none=True).encode())
+        outgoing = self._compose()
+        if self._since_posted.lap(min(_RESEND_EVERY_S, self._timeout_s / 3)) or outgoing != self._posted:
+            self._posted = outgoing
+            stamped = outgoing.model_copy(update={"time_s": self._time.claimed_s()})
+            self._transport.post(stamped.model_dump_json(exclude_none=True).encode())
 
-    def _receive(self, letter: LinkMessage, arrived: Arrived) -> None:
+    def _receive(self, received: LinkMessage, arrived: Arrived) -> None:
         peer = self._link.peer
-        if letter.role == self._link.role:
-            raise BadMessageError(f"it is a {letter.role} too")
+        if received.role == self._link.role:
+            raise BadMessageError(f"it is a {received.role} too")
         self._alerts.clear("link_message", peer)
         if arrived.fresh:
-            self._since_heard.reset()
+            self._since_received.reset()
             self._alerts.clear("peer", peer)
-            if letter.time_s is not None and arrived.time_s is not None:
-                # Only at the receiver may a message give trust: at the source it would raise the power.
-                self._time.compare_with_peer(letter.time_s - arrived.time_s, may_vouch=self._link.role == "receiver")
+            if received.time_s is not None and arrived.time_s is not None:
+                # Only the receiver may trust its clock because of a message. If the source did, a message could raise
+                # its power.
+                self._time.compare_with_peer(received.time_s - arrived.time_s, may_vouch=self._link.role == "receiver")
         differs = (
             f"{peer} has other tones or times, so its shots give no results. "
             "Check [path], [source] and [shot] at both ends."
         )
-        self._alerts.update("link_config", peer, None if letter.schedule_version == self._version else differs)
-        self._read(letter)
+        self._alerts.update("link_config", peer, None if received.schedule_version == self._version else differs)
+        self._read(received)
 
     @abstractmethod
-    def _read(self, letter: LinkMessage) -> None: ...
+    def _read(self, received: LinkMessage) -> None: ...
 
     @abstractmethod
     def _compose(self) -> LinkMessage: ...
@@ -141,27 +143,27 @@ class SourceEndpoint(Endpoint):
         time: TrustedTime | None = None,
     ) -> None:
         super().__init__(config, mailbox, store, alerts, clock, time)
-        self._theirs: LinkMessage | None = None
-        self._answer: tuple[int, LinkMessage] | None = None  # and the id of the last transmission when it was made
+        self._receiver_message: LinkMessage | None = None
+        self._answer: tuple[int, LinkMessage] | None = None  # (id of the last transmission at that time, answer)
         self._hold = Marker(store.path.parent / _HOLD_FILE)
         self._asked_to_hold = self._hold.is_set
 
     @property
     def held(self) -> bool:
-        """It lapses when the receiver has gone quiet, since shots need no link."""
-        return self._asked_to_hold and self._since_heard.elapsed_s <= self._patience_s
+        """The request expires when the receiver stops sending messages, because shots do not need the link."""
+        return self._asked_to_hold and self._since_received.elapsed_s <= self._timeout_s
 
     def step(self) -> None:
         super().step()
         self._hold.set(self.held)
 
-    def _read(self, letter: LinkMessage) -> None:
-        self._theirs, self._answer, self._asked_to_hold = letter, None, letter.hold
+    def _read(self, received: LinkMessage) -> None:
+        self._receiver_message, self._answer, self._asked_to_hold = received, None, received.hold
 
     def _compose(self) -> LinkMessage:
         last_id = self._store.last_id(Transmission)
         if self._answer is None or self._answer[0] != last_id:
-            self._answer = last_id, self._look_up(self._theirs.wanted if self._theirs else ())
+            self._answer = last_id, self._look_up(self._receiver_message.wanted if self._receiver_message else ())
         return self._answer[1]
 
     def _look_up(self, wanted: tuple[float, ...]) -> LinkMessage:
@@ -169,7 +171,7 @@ class SourceEndpoint(Endpoint):
         found: list[Transmission] = []
         unknown, room_bytes = [], LARGEST_LETTER_BYTES // 2
         for slot_s in wanted:
-            records = [_fit_to_send(each) for each in self._store.at(Transmission, slot_s)[:1]]
+            records = [_made_sendable(each) for each in self._store.at(Transmission, slot_s)[:1]]
             room_bytes -= sum(len(record.model_dump_json()) for record in records)
             if room_bytes < 0 or len(found) == MOST_ANSWERED:
                 break
@@ -181,8 +183,8 @@ class SourceEndpoint(Endpoint):
         )
 
 
-def _fit_to_send(record: Transmission) -> Transmission:
-    """The receiver would refuse the whole letter for one record that is out of range."""
+def _made_sendable(record: Transmission) -> Transmission:
+    """Shorten or replace an invalid record. The receiver would refuse the whole message because of it."""
     if record.status != "sent" and unfit_to_send(record):
         record = Transmission(time_s=record.time_s, status=record.status, reason=(record.reason or "")[:500])
     problem = unfit_to_send(record)
@@ -190,7 +192,10 @@ def _fit_to_send(record: Transmission) -> Transmission:
 
 
 class ReceiverEndpoint(Endpoint):
-    """`complete` gets each transmission once, and stages its results beside it, so that both are stored or neither."""
+    """`complete` is called once for each transmission.
+
+    It stages the transmission together with its results, so that both are stored or neither.
+    """
 
     record_types = (Transmission, Excess, Delay, Direction)
 
@@ -222,12 +227,12 @@ class ReceiverEndpoint(Endpoint):
             if not self._store.at(Transmission, entry.record.time_s):
                 self._wanted.add(entry.record.time_s)
         super().step()
-        if self._answered:  # One at a time keeps the loop quick.
+        if self._answered:  # Complete one shot per step, so that the loop stays fast.
             _, transmission = self._answered.popitem()
             self._wanted.remove(transmission.time_s)
-            self._settle(transmission)
+            self._complete_shot(transmission)
 
-    def _settle(self, sent: Transmission) -> None:
+    def _complete_shot(self, sent: Transmission) -> None:
         try:
             self._complete(sent)
         except (ArithmeticError, AssertionError, LookupError, ValueError) as error:
@@ -239,15 +244,15 @@ class ReceiverEndpoint(Endpoint):
         elif sent.status == "sent":
             self._alerts.clear("link_record", self._link.peer, "A later shot was completed")
 
-    def _read(self, letter: LinkMessage) -> None:
+    def _read(self, received: LinkMessage) -> None:
         reason = "the source has no record of this slot"
-        unknown = (Transmission(time_s=slot_s, status="skipped", reason=reason) for slot_s in letter.unknown)
+        unknown = (Transmission(time_s=slot_s, status="skipped", reason=reason) for slot_s in received.unknown)
         self._answered |= {
-            each.time_s: each for each in (*unknown, *letter.transmissions) if each.time_s in self._wanted
+            each.time_s: each for each in (*unknown, *received.transmissions) if each.time_s in self._wanted
         }
 
     def _compose(self) -> LinkMessage:
-        # While answers are being worked through, the question stays as it is.
+        # Keep the request unchanged until all received answers have been processed.
         wanted = self._posted.wanted if self._answered and self._posted else sorted(self._wanted, reverse=True)
         return LinkMessage(
             role="receiver",

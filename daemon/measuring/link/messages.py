@@ -1,4 +1,4 @@
-"""What the two ends tell each other. Each letter is its sender's whole state, so only the newest matters."""
+"""The messages of a link. Each message holds its sender's whole state, so only the newest matters."""
 
 import json
 from typing import Annotated, Any, Literal, NamedTuple, Protocol, Self
@@ -15,7 +15,7 @@ Slots = Annotated[tuple[float, ...], Field(max_length=MOST_WANTED)]
 
 
 class BadMessageError(Exception):
-    """The message is no letter, for the reason given. The reason quotes nothing of it."""
+    """The payload is not a valid link message. The reason never quotes the payload."""
 
 
 class LinkMessage(BaseModel):
@@ -25,13 +25,13 @@ class LinkMessage(BaseModel):
     role: Literal["source", "receiver"]
     schedule_version: str = Field(max_length=64)
     hold: bool = False  # The receiver is muted or being calibrated.
-    wanted: Slots = ()  # The receiver lacks the source's record of these.
+    wanted: Slots = ()  # The slots for which the receiver still needs the source's record.
     transmissions: tuple[Transmission, ...] = Field((), max_length=MOST_ANSWERED)
-    unknown: Slots = ()  # The source has no record of these, and never will.
-    time_s: float | None = None  # When it was posted, if the sender trusts its clock.
+    unknown: Slots = ()  # The slots for which the source has no record, and never will have one.
+    time_s: float | None = None  # When the message was sent. None if the sender does not trust its clock.
 
     @model_validator(mode="after")
-    def _physical(self) -> Self:
+    def _require_valid_transmissions(self) -> Self:
         for sent in self.transmissions:
             if problem := unfit_to_send(sent):
                 raise ValueError(problem)
@@ -51,7 +51,7 @@ def unfit_to_send(sent: Transmission) -> str | None:
 
 
 def stand_in(slot_s: float, problem: str) -> Transmission:
-    """Settles a slot whose record cannot be used, so that it is not asked for again."""
+    """A placeholder for a record that cannot be used, so that the receiver does not request the slot again."""
     return Transmission(time_s=slot_s, status="aborted", reason=f"{UNUSABLE}: {problem}")
 
 
@@ -59,14 +59,14 @@ def read_message(payload: bytes) -> LinkMessage:
     if len(payload) > LARGEST_LETTER_BYTES:
         raise BadMessageError(f"it is over {LARGEST_LETTER_BYTES} bytes")
     try:
-        return LinkMessage.model_validate_json(payload, extra="ignore")  # The other end may have a later release.
+        return LinkMessage.model_validate_json(payload, extra="ignore")  # The peer may run a later release.
     except ValidationError as error:
         problem = error.errors()[0]
         raise BadMessageError(problem["msg"] if problem["type"] == "value_error" else problem["type"]) from None
 
 
 def read_what_is_usable(payload: bytes) -> LinkMessage:
-    """Like `read_message`, but a bad transmission is replaced by a stand-in, and costs no other."""
+    """Like `read_message`, but a bad transmission is replaced by a placeholder, so that the others are kept."""
     try:
         return read_message(payload)
     except BadMessageError as error:
@@ -88,15 +88,15 @@ def _usable(fields: dict[str, Any], item: Any) -> Transmission:
 
 class Arrived(NamedTuple):
     payload: bytes
-    fresh: bool  # rather than kept by the broker from some time before
-    time_s: float | None = None  # by our own clock
+    fresh: bool  # False for an older message that the broker had retained
+    time_s: float | None = None  # the time of arrival, by this computer's clock
 
 
 class Transport(Protocol):
-    """No method waits."""
+    """Carries the messages of a link. No method blocks."""
 
     def post(self, payload: bytes) -> None:
-        """It replaces whatever has not gone yet."""
+        """Queue a message. It replaces any message that has not been sent yet."""
         ...
 
     def take(self) -> list[Arrived]: ...

@@ -1,4 +1,7 @@
-"""Letters over MQTT: each end retains its newest on `PREFIX/STATION/link`, and subscribes to the other's."""
+"""Link messages over MQTT.
+
+Each endpoint publishes its newest message, retained, on `PREFIX/STATION/link`, and subscribes to the other's topic.
+"""
 
 import time
 from collections import deque
@@ -15,7 +18,7 @@ _IDLE_S = 0.25
 
 
 class MqttTransport:
-    """A mailbox for the station, and a job for a thread."""
+    """The station's loop calls `post` and `take`. A job thread calls `step`, which does the network I/O."""
 
     name = "link"
 
@@ -23,11 +26,14 @@ class MqttTransport:
         assert config.link
         section = config.link_broker
         self._broker = Broker(section)
-        self._ours, self._theirs = topic(section, config.station.name, "link"), topic(section, config.link.peer, "link")
+        self._own_topic, self._peer_topic = (
+            topic(section, config.station.name, "link"),
+            topic(section, config.link.peer, "link"),
+        )
         self._outgoing: deque[bytes] = deque(maxlen=1)
         self._incoming: deque[Arrived] = deque(maxlen=4)
         self._posted: bytes | None = None
-        # Only logged: the station raises the alert, when it has heard nothing for long.
+        # An outage is only logged here. The endpoint raises the alert when no message has come for too long.
         self._outage = Outage("link", self.name, "", float("inf"), SystemClock())
 
     def post(self, payload: bytes) -> None:
@@ -42,10 +48,10 @@ class MqttTransport:
             self._posted = self._outgoing.pop()
         try:
             if not self._broker.connected:
-                self._broker.open(self._ours)
-                self._broker.subscribe(self._theirs, self._receive)
+                self._broker.open(self._own_topic)
+                self._broker.subscribe(self._peer_topic, self._receive)
             if due and self._posted:
-                self._broker.publish([(self._ours, self._posted)])
+                self._broker.publish([(self._own_topic, self._posted)])
         except DeliveryError as error:
             self._broker.drop()
             return self._outage.failed(str(error), alerts)
@@ -56,5 +62,5 @@ class MqttTransport:
         self._broker.drop()
 
     def _receive(self, payload: bytes, retained: bool) -> None:
-        if payload:  # An empty one only clears the topic.
+        if payload:  # An empty payload only clears the topic.
             self._incoming.append(Arrived(payload[: LARGEST_LETTER_BYTES + 1], not retained, time.time()))
