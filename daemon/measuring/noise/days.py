@@ -28,7 +28,7 @@ class DayService:
         ]
 
     def move(self, from_s: float, to_s: float) -> None:
-        """The time has moved on. If it left a day, store that day."""
+        """If `from_s` and `to_s` are in different days, store the figures of the day of `from_s`."""
         day = self._day_of(from_s)
         if day == self._day_of(to_s):
             return
@@ -61,7 +61,7 @@ class DayService:
 
 
 def _mean(quarters: Sequence[Rollup], start_s: float, end_s: float) -> tuple[float | None, float]:
-    """The LAeq of the time that is covered, and its share in per cent."""
+    """The LAeq over the time that has data, and the coverage in per cent."""
     within = [quarter for quarter in quarters if start_s <= quarter.time_s < end_s]
     covered = sum(quarter.coverage_pct for quarter in within)
     exposure = sum(mean_square(quarter.laeq_db) * quarter.coverage_pct for quarter in within)

@@ -1,4 +1,4 @@
-"""The meter on the configured microphones, in intervals that begin at round UTC times."""
+"""Runs the level meter on the configured microphones, in intervals that begin at round UTC times."""
 
 import math
 from collections.abc import Iterator, Sequence

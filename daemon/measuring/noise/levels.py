@@ -41,9 +41,11 @@ class LevelService(Service):
         self._interval_s = config.levels.interval_s
         self._new_meter = partial(IntervalMeter, config, self._interval_s)
         self._meter = self._new_meter()
-        # A check, or a shot of one tone, is as pure as a calibrator.
-        self._impure_activities = {"none", "shot"} if config.source and len(config.source.tones) > 1 else {"none"}
-        # The levels and gaps in the store account for the time until then.
+        # Look for a calibrator only during these activities. A check or a one-tone shot would be mistaken for one.
+        self._activities_without_pure_tone = (
+            {"none", "shot"} if config.source and len(config.source.tones) > 1 else {"none"}
+        )
+        # The stored levels and gaps cover the time up to `_timed_until_s`.
         last_gap = store.last(Gap, source="audio")
         last = filter(None, [store.last(Level), None if last_gap and last_gap.cause == "overload" else last_gap])
         self._timed_until_s = max((each.time_s + each.duration_s for each in last), default=None)
@@ -82,7 +84,7 @@ class LevelService(Service):
         self.flush()
         missing_s = block.start_s - (self._audio_end_s or block.start_s)
         if block.break_before != "clock_step" and abs(missing_s) > _LONGEST_BRIDGED_S:
-            self._meter = self._new_meter()  # Its filters still ring with the sound from before the break.
+            self._meter = self._new_meter()  # The old meter's filters still ring with the sound from before the break.
         if self._timed_until_s is not None and is_plausible(block.start_s):
             cause = block.break_before if self._running and block.break_before else "stopped"
             duration_s = block.start_s - self._timed_until_s
@@ -90,7 +92,7 @@ class LevelService(Service):
         self._running = self._gap = True
 
     def _note(self, gap: Gap) -> None:
-        """When the audio keeps breaking off, one gap stands for the coming minute, so that the store is not flooded."""
+        """Store a gap. If breaks are frequent, one gap covers the next minute, so that the store is not flooded."""
         if gap.cause in ("overflow", "samples_lost"):
             self._breaks_s.append(gap.time_s)
             if self._overload and 0 <= gap.time_s - self._overload.time_s <= self._overload.duration_s - gap.duration_s:
@@ -105,7 +107,9 @@ class LevelService(Service):
         activity = self._activity.during(start_s, start_s + round(duration_s, 2))
         for microphone, levels, clipped in zip(self._microphones, interval.levels, interval.clipped, strict=True):
             name = microphone.name
-            calibrator = activity in self._impure_activities and self._calibrators.observe(microphone, start_s, levels)
+            calibrator = activity in self._activities_without_pure_tone and self._calibrators.observe(
+                microphone, start_s, levels
+            )
             record = Level(
                 time_s=start_s,
                 channel=name,

@@ -1,4 +1,4 @@
-"""Level limits, on the roll-ups."""
+"""Raises an alert when a roll-up's LAeq is above a configured limit."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo

@@ -1,7 +1,7 @@
-"""Minutes, quarters and hours of environmental noise, from the level records.
+"""Minutes, quarter hours and hours of environmental noise, from the level records.
 
-The sums under way are not saved. At the start they are made again from the stored levels of the last hour, so a
-restart or a power cut leaves the same roll-ups as an unbroken run.
+Unfinished sums are not saved. At the start they are rebuilt from the stored levels of the last hour, so a restart or a
+power cut gives the same roll-ups as an uninterrupted run.
 """
 
 import math
@@ -38,7 +38,7 @@ class RollupService:
                 self.add(level)
 
     def add(self, level: Level) -> None:
-        """What the station itself made, and what a faulty microphone heard, is left out."""
+        """Add a level. Levels with the station's own sound, or from a faulty microphone, are left out."""
         if self._minute_s is not None and 0 < self._minute_s - level.time_s < 3600:
             return  # The clock was stepped back into a minute that is over.
         self._move_to(_floor(level.time_s, 60))
@@ -49,7 +49,7 @@ class RollupService:
             total.clipped_s += level.clipped * level.duration_s
 
     def advance(self, settled_s: float) -> None:
-        """No level will come that starts before this time. So periods end even if the audio has stopped."""
+        """End the periods before `settled_s`, even if the audio has stopped. No level that starts earlier will come."""
         if self._minute_s is not None and settled_s >= self._minute_s + 60:
             self._move_to(_floor(settled_s, 60))
 
