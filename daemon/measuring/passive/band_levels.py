@@ -1,4 +1,4 @@
-"""What one microphone heard in a window, as the mean squares of the bands of passive mode."""
+"""One microphone's band levels in a window, as mean squares in the bands of passive mode."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class BandLevels:
-    """`squares` is (intervals, bands). It holds only the intervals that count, which begin at `times_s`."""
+    """`squares` has the shape (intervals, bands). It holds only the usable intervals, which begin at `times_s`."""
 
     times_s: Floats
     squares: Floats
@@ -30,7 +30,7 @@ class BandLevels:
 
     @classmethod
     def of(cls, levels: Sequence[Level], spectrum: Spectrum, interval_s: float) -> Self:
-        """Intervals that are cut short, or in which the station could hear itself, do not count."""
+        """Leave out intervals that are incomplete, or that may contain the station's own sound."""
         whole = {
             round(each.time_s, 3): each
             for each in levels
@@ -59,19 +59,19 @@ class BandLevels:
         return np.asarray(self.squares.sum(axis=0) / max(1, len(self.squares)))
 
     def during(self, other: "BandLevels") -> "BandLevels":
-        """Only what was heard at the same time cancels the changes of the source."""
+        """Keep only the intervals that `other` also has. Changes of the source cancel only in simultaneous levels."""
         shared = np.isin(self.times_s, other.times_s)
         flags = self.clipped, self.failed, self.calibrator
         return BandLevels(self.times_s[shared], self.squares[shared], self.interval_s, *flags)
 
     def in_parts(self, count: int) -> Floats:
-        """The means of this many stretches, or of each interval if those are fewer."""
+        """Split the window into `count` parts and return their means. With fewer intervals, each is one part."""
         parts = np.array_split(self.squares, max(1, min(count, len(self.squares))))
         return np.array([part.mean(axis=0) for part in parts])
 
 
 def stated_squares(points: Iterable[Sequence[float]], spectrum: Spectrum) -> Floats | None:
-    """From a config's `[[Hz, dB], ...]`, with straight lines between them."""
+    """The mean square in each band, interpolated from a config's `[[Hz, dB], ...]` over log frequency."""
     known_hz, known_db = np.array(sorted(map(tuple, points))).reshape(-1, 2).T
     if not len(known_hz):
         return None

@@ -1,4 +1,4 @@
-"""The reasons for which a window gives no number at a receiver."""
+"""The reasons for which a window gives no result at a receiver."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -27,14 +27,14 @@ class Gates:
         assert config.passive and config.path and config.reference
         self._config, self._rules, self._path, self._reference = config, config.passive, config.path, config.reference
         self._spectrum = config.passive.spectrum
-        self._watchers = [each for each in config.microphones if each.role == "interference"]
+        self._interference_microphones = [each for each in config.microphones if each.role == "interference"]
 
     def background(self, microphone: MicrophoneConfig) -> Floats | None:
         return stated_squares(microphone.background_db or self._rules.background_db, self._spectrum)
 
     def closed(self, receiver: MicrophoneConfig, heard: Mapping[str, BandLevels], weather: ShotWeather) -> Gate | None:
-        """The first that holds for all bands."""
-        for microphone in (receiver, self._reference, *self._watchers):
+        """The first reason that rejects the window in all bands, or None."""
+        for microphone in (receiver, self._reference, *self._interference_microphones):
             if gate := self._microphone(microphone, heard[microphone.name].during(heard[receiver.name])):
                 return gate
         return self._weather(receiver, weather)
@@ -43,16 +43,16 @@ class Gates:
         near_db, far_db = (a_weighted_db(each.means, self._spectrum) or 0.0 for each in (near, far))
         if near_db < (self._rules.least_reference_db or 0):
             return Gate("weak_source", f"the reference reads only {near_db:.1f} dB(A)")
-        # Favourable weather and ground can undo the spreading in a band, but hardly in all of them.
+        # Favourable weather and ground can cancel the spreading loss in one band, but hardly in all bands.
         if near_db - far_db < spreading_db / 4:
-            return Gate("weak_source", "the reference hears hardly more than the receiver")
+            return Gate("weak_source", "the level at the reference is hardly above that at the receiver")
         return None
 
     def interfered(self, own: BandLevels, heard: Mapping[str, BandLevels]) -> NDArray[np.bool_]:
-        """For each band, whether the interferers may be heard at a microphone."""
+        """For each band, whether interfering sources may affect the levels in `own`."""
         arriving = np.zeros(len(own.means))
-        for watcher in self._watchers:
-            arriving += heard[watcher.name].during(own).means / mean_square(watcher.interference_loss_db)
+        for microphone in self._interference_microphones:
+            arriving += heard[microphone.name].during(own).means / mean_square(microphone.interference_loss_db)
         return arriving * mean_square(self._rules.interference_margin_db) > own.means
 
     def _microphone(self, microphone: MicrophoneConfig, heard: BandLevels) -> Gate | None:
@@ -63,14 +63,14 @@ class Gates:
         if heard.failed:
             return Gate("microphone_fault", f"{name} failed its check")
         if coverage_pct < self._rules.least_coverage_pct or len(heard.times_s) < 2:
-            return Gate("incomplete", f"only {coverage_pct:.0f} % of the window counts")
+            return Gate("incomplete", f"only {coverage_pct:.0f} % of the window is usable")
         if heard.clipped:
             return Gate("clipped", f"{name} was overloaded")
         is_silent = heard.means.sum() < mean_square(_DEAD_BELOW_DB) or not heard.means.all()
         if is_silent or (
             background is not None and all(heard.means * mean_square(_DEAD_BELOW_BACKGROUND_DB) < background)
         ):
-            return Gate("microphone_fault", f"{name} hears far less than a background")
+            return Gate("microphone_fault", f"{name} reads far below any plausible background")
         return None
 
     def _weather(self, receiver: MicrophoneConfig, weather: ShotWeather) -> Gate | None:

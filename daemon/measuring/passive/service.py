@@ -1,4 +1,7 @@
-"""Ends each window of passive mode. It reads the levels from the store, so a restart costs only what was not heard."""
+"""Analyses each window of passive mode when it ends.
+
+The levels are read from the store, so a restart loses only the time in which no audio was captured.
+"""
 
 import math
 from collections import Counter
@@ -16,7 +19,7 @@ from daemon.runtime.supervised import Supervised
 from daemon.storage.store.store import Store
 
 SETTLING_S = 2.0  # for the last levels of a window to arrive
-_LATE_S = 60.0  # The running means of the weather are no longer those of the window.
+_LATE_S = 60.0  # After this delay, the running weather means no longer describe the window.
 _STATION_FAULTS = ("clipped", "incomplete", "microphone_fault")
 _SPOILED_FOR_S = 3600
 
@@ -38,14 +41,14 @@ class PassiveService(Service):
         self._store, self._weather, self._predict, self._alerts, self._clock = store, weather, predict, alerts, clock
         self._analysis = WindowAnalysis(config)
         self._interval_s, self._duration_s = config.window_interval_s, config.weather.period_s
-        self._patience = max(config.alerts.missed_shots, math.ceil(_SPOILED_FOR_S / self._interval_s))
+        self._alert_after = max(config.alerts.missed_shots, math.ceil(_SPOILED_FOR_S / self._interval_s))
         self._spoiled: Counter[str] = Counter()
         self._start_s = self._next_start_s(clock.now_s())
 
     def step(self) -> None:
         now_s, start_s = self._clock.now_s(), self._start_s
         self._start_s, end_s = self._next_start_s(now_s), start_s + self._duration_s
-        # After a step back, the clock comes to windows that have their results.
+        # After the clock is stepped back, it reaches windows that already have results.
         if self._start_s <= start_s or not is_plausible(start_s) or self._store.at(Loss, start_s):
             return
         is_in_time = now_s < end_s + _LATE_S
@@ -61,15 +64,15 @@ class PassiveService(Service):
         self._predict([each for each in records if isinstance(each, Excess)], weather, profile)
 
     def _next_start_s(self, now_s: float) -> float:
-        """Of the first window that has not ended."""
+        """The start of the first window that has not ended."""
         return (math.floor((now_s - self._duration_s - SETTLING_S) / self._interval_s) + 1) * self._interval_s
 
     def _watch(self, losses: Sequence[Loss]) -> None:
-        """Weather and a quiet source pass by themselves. These faults may not."""
+        """Raise an alert for a lasting fault of the station. Bad weather and a quiet source need no action."""
         for loss in losses:
             self._spoiled[loss.channel] = (loss.status in _STATION_FAULTS) * (self._spoiled[loss.channel] + 1)
-            if self._spoiled[loss.channel] >= self._patience:
-                message = f"{loss.channel} has had no result in {self._patience} windows in a row ({loss.reason})."
+            if self._spoiled[loss.channel] >= self._alert_after:
+                message = f"{loss.channel} has had no result in {self._alert_after} windows in a row ({loss.reason})."
                 self._alerts.set("spoiled", loss.channel, f"{message} Check the microphones, their gain and the card.")
             elif not self._spoiled[loss.channel]:
                 self._alerts.clear("spoiled", loss.channel)

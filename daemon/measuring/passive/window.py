@@ -14,7 +14,7 @@ from daemon.records import Excess, Level, Loss, ShotWeather
 from propagation.relative import absorptions_db, spreading_db
 from propagation.sources import Source
 
-# Bands without a number of their own may hold this share of the A-weighted sum, which moves it by 0.5 dB at most.
+# Bands without a result may hold up to this share of the A-weighted sum. That changes the sum by 0.5 dB at most.
 _UNCERTAIN_SHARE = 0.1
 _REASONS = {
     "below_noise": "the source is too near the background",
@@ -88,7 +88,8 @@ class WindowAnalysis:
         at_receiver = signals(far, self._gates.background(receiver), self._margin_db)
         distance_m = self._config.distance_m(receiver)
         bands = [compare(*pair, far.duration_s, distance_m) for pair in zip(at_reference, at_receiver, strict=True)]
-        # More noise at the receiver leaves a bound true. At the reference it does not.
+        # A `below_noise` bound stays valid with interference at the receiver, but not with interference at the
+        # reference.
         for own, spoiled in ((far, ("measured", "disturbed")), (near, ("measured", "disturbed", "below_noise"))):
             bands = [
                 replace(band, status="interference") if is_interfered and band.status in spoiled else band
@@ -97,7 +98,10 @@ class WindowAnalysis:
         return bands
 
     def _broadband(self, bands: Sequence[Band], near: BandLevels, far: BandLevels) -> tuple[Gate | None, float | None]:
-        """The A-weighted loss is that of the summed spectra. It takes the status of the bands that matter."""
+        """The A-weighted loss, from the sums over all bands.
+
+        If too much of the sound is in bands that were not measured, the loss gets the status of those bands.
+        """
         weights = a_weights(self._spectrum)
         shares = np.maximum(*(each.means * weights / (each.means @ weights) for each in (near, far)))
         statuses = np.array([band.status for band in bands])
@@ -110,6 +114,6 @@ class WindowAnalysis:
         if shares[~is_measured].sum() > _UNCERTAIN_SHARE:
             near_sum, far_sum = weights * has_number @ sources
             return Gate("below_noise", _REASONS["below_noise"]), decibels(near_sum / far_sum)
-        sources[:, 1] = np.minimum(sources[:, 1], far.means)  # A bound may lie above what was heard.
+        sources[:, 1] = np.minimum(sources[:, 1], far.means)  # An upper bound may be above the measured level.
         near_sum, far_sum = weights @ sources.clip(0)
         return None, decibels(near_sum / far_sum)
