@@ -1,1 +1,1 @@
-"""Runs the archive's shots through today's analysis, into a new store."""
+"""Runs the archived shots through the current analysis, and writes the results to a new store."""

@@ -23,7 +23,7 @@ from dsp.excerpt import Excerpt
 
 @dataclass(frozen=True)
 class Task:
-    """`sent` is the source's record at the receiver of a link: its item, or else the one from the live store."""
+    """`sent` is for the receiver of a link: the source's record, from the archive or else from the live store."""
 
     shot: Found
     station: str
@@ -33,7 +33,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome:
-    """With neither records nor a problem, the receiver of a link has no word that the shot was sent."""
+    """With no records and no problem, the receiver of a link has no record that the shot was sent."""
 
     records: tuple[Record, ...] = ()
     changes: tuple[str, ...] = ()
@@ -48,12 +48,12 @@ def analyse(task: Task) -> Outcome:
     except ValidationError as error:
         first = error.errors()[0]
         return Outcome(problem=f"its description is not usable ({'.'.join(map(str, first['loc']))}: {first['msg']})")
-    except Exception as error:  # One item must not cost the others.
+    except Exception as error:  # One bad item must not stop the others.
         return Outcome(problem=f"it cannot be analysed ({error!r})")
 
 
 def recorded_config(about: Mapping[str, Any]) -> Config:
-    """An item keeps no broker, but a link's config has to name one."""
+    """The config stored in an item. It has no broker, but a link's config must name one, so a dummy is added."""
     tables = about["config"]
     brokers = [{"name": tables["link"]["broker"], "host": "unused.invalid"}] if "link" in tables else []
     return Config.model_validate(tables | {"mqtt": brokers})
@@ -76,7 +76,7 @@ def _analyse(task: Task) -> Outcome:
     tones: list[HeardTone] = []
     for microphone in config.receivers:
         fields = live[microphone.name]
-        # The verdict of the checks needs their history, so it stays.
+        # Keep a microphone fault as recorded: the checks cannot be repeated without their history.
         if fields["status"] != "microphone_fault":
             fields = fields | reception_fields(hear_sweeps(config, capture, microphone))
         receptions.append(Reception.model_validate(fields))
@@ -89,7 +89,7 @@ def _analyse(task: Task) -> Outcome:
 
 def _read(found: Found) -> Item:
     if not found.present_folder.exists():
-        raise StationError("it is gone, or the worker does not see it under this path")
+        raise StationError("it no longer exists, or the worker cannot find it at this path")
     return read_item(found.present_folder)
 
 
@@ -106,7 +106,7 @@ def _excerpt(item: Item) -> Excerpt:
 
 
 def _at_monitor(config: Config, capture: Capture, sent: Transmission) -> Transmission:
-    """Its level and its timing are found again. The drift stays, since it is measured against a baseline."""
+    """Measure the monitor's level and timing again. The drift is kept, because it was measured against a baseline."""
     monitor, fields = config.monitor, {}
     if monitor and sent.monitor_level_db is not None:
         tones = [tone for tone in capture.shot_tones(monitor) if tone.status == "measured"]

@@ -1,4 +1,4 @@
-"""Finds the shots in a data folder's archive or in a far copy."""
+"""Finds the shots in a data folder's archive or in a remote copy."""
 
 import contextlib
 from datetime import UTC, datetime
@@ -18,13 +18,16 @@ class Found(NamedTuple):
 
     @property
     def present_folder(self) -> Path:
-        """A running station moves an item once it has been copied."""
+        """Where the item is now. A running station moves it from `local` to `copied` once it has been copied."""
         root, name = self.folder.parents[2], Path(*self.folder.parts[-3:])
         return root.with_name("copied") / name if root.name == "local" and not self.folder.exists() else self.folder
 
 
 def archive_roots(folder: Path) -> list[Path]:
-    """The folders that hold KIND/DAY/TIME, for a data folder, its archive, a far end or a station's part of one."""
+    """The folders that hold KIND/DAY/TIME.
+
+    `folder` may be a data folder, its archive, a remote copy, or one station's folder in a remote copy.
+    """
     if not folder.is_dir():
         raise StationError(f"{folder} is not a folder")
     folder = folder.absolute()
@@ -44,7 +47,7 @@ def find_items(roots: list[Path], kind: ItemKind) -> list[Found]:
     found = {}
     for root in roots:
         for folder in (root / kind).glob("*/*"):
-            with contextlib.suppress(ValueError):  # It is not ours.
+            with contextlib.suppress(ValueError):  # Skip a folder whose name is not a time.
                 moment = datetime.strptime(folder.name.partition("-")[0], TIME_FORMAT).replace(tzinfo=UTC)
                 found[folder.name] = Found(moment.timestamp(), folder)
     return sorted(found.values())

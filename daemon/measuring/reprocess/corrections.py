@@ -1,4 +1,4 @@
-"""A corrected calibration: what a config says of the microphones and the loudspeaker, and nothing else of it."""
+"""A corrected calibration: the microphones' and the loudspeaker's values from a config. The rest is ignored."""
 
 import hashlib
 from collections.abc import Iterator
@@ -10,13 +10,13 @@ from daemon.config.site import MicrophoneConfig
 from daemon.errors import StationError
 from daemon.records import Transmission
 
-_OF_A_MICROPHONE = ("full_scale_db", "correction")
-_OF_A_TONE = ("sound_power_db", "directivity_db")
+_MICROPHONE_FIELDS = ("full_scale_db", "correction")
+_TONE_FIELDS = ("sound_power_db", "directivity_db")
 
 
 @dataclass(frozen=True)
 class Corrections:
-    """It holds no secret, so it can go to a cluster. What it does not name stays as it was."""
+    """Holds no secret, so it can be sent to a cluster. Microphones and tones that it does not name stay unchanged."""
 
     microphones: tuple[MicrophoneConfig, ...] = ()
     source: SourceConfig | None = None
@@ -24,20 +24,20 @@ class Corrections:
     @property
     def fingerprint(self) -> str:
         values = [
-            *([each.name, *(getattr(each, name) for name in _OF_A_MICROPHONE)] for each in self.microphones),
+            *([each.name, *(getattr(each, name) for name in _MICROPHONE_FIELDS)] for each in self.microphones),
             *(tone.model_dump() for tone in (self.source.tones if self.source else [])),
         ]
         return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 
     def config(self, recorded: Config) -> Config:
         microphones = [
-            each.model_copy(update={name: getattr(self._microphone(each), name) for name in _OF_A_MICROPHONE})
+            each.model_copy(update={name: getattr(self._microphone(each), name) for name in _MICROPHONE_FIELDS})
             for each in recorded.microphones
         ]
         return recorded.model_copy(update={"microphones": microphones})
 
     def transmission(self, recorded: Config, sent: Transmission) -> Transmission:
-        """As a difference, so that the step, the equaliser and the drift stay as they were played and seen."""
+        """Apply the corrections as differences, so that the recorded power step, equaliser and drift are kept."""
         assert recorded.source
         pairs = [(tone, self._tone(tone)) for tone in recorded.source.tones]
         if all(old == new for old, new in pairs) or len(pairs) != len(sent.sound_powers_db):
@@ -45,7 +45,7 @@ class Corrections:
         if self.source and self.source.drive_dbfs != recorded.source.drive_dbfs:
             raise StationError(
                 f"it was played at a source.drive_dbfs of {recorded.source.drive_dbfs:g}, "
-                f"but the corrected sound powers hold for {self.source.drive_dbfs:g}"
+                f"but the corrected sound powers are valid for {self.source.drive_dbfs:g}"
             )
 
         def shifted(values_db: tuple[float | None, ...], name: str) -> tuple[float | None, ...]:
@@ -60,7 +60,7 @@ class Corrections:
         )
 
     def changes(self, recorded: Config) -> Iterator[str]:
-        """In words."""
+        """Describe each change for the user."""
         for old in recorded.microphones:
             new = self._microphone(old)
             if new.full_scale_db != old.full_scale_db:
@@ -68,9 +68,9 @@ class Corrections:
             if new.correction != old.correction:
                 yield f"{old.name}: correction"
             if self.microphones and new is old:
-                yield f"{old.name}: none, since the config has no such microphone"
+                yield f"{old.name}: unchanged, since the config has no such microphone"
         for tone in recorded.source.tones if recorded.source else []:
-            for name in _OF_A_TONE:
+            for name in _TONE_FIELDS:
                 if (old_db := getattr(tone, name)) != (new_db := getattr(self._tone(tone), name)):
                     yield f"{tone.frequency_hz:g} Hz: {name} from {old_db:g} to {new_db:g}"
 

@@ -50,5 +50,5 @@ def dask_pool(scheduler: str) -> Iterator[Pool]:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group; the parent decides.
-    os.nice(19)  # The station may be running beside it.
+    os.nice(19)  # The station may be running on the same computer.
     threading.Thread(target=exit_with_parent, daemon=True).start()

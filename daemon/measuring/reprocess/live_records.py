@@ -1,4 +1,4 @@
-"""What the new store takes over from the station's own, because the audio cannot give it again."""
+"""Copies from the live store the records that cannot be computed again from the audio."""
 
 from collections.abc import Iterator, Sequence
 
@@ -23,8 +23,8 @@ from daemon.records import (
 from daemon.storage.store.columns import Span
 from daemon.storage.store.store import Store
 
-_WHATEVER_THE_CALIBRATION = (Weather, Turbulence, Mast, Profile, UpperAir, Check, Calibration, Gap, Alert)
-_OF_THE_LIVE_CALIBRATION = (Rollup, Day)
+_ALWAYS_COPIED = (Weather, Turbulence, Mast, Profile, UpperAir, Check, Calibration, Gap, Alert)
+_COPIED_UNLESS_CORRECTED = (Rollup, Day)  # These depend on the live calibration.
 
 
 def copy_context(live: Store, new: Store, span: Span, *, corrected: bool) -> None:
@@ -33,7 +33,7 @@ def copy_context(live: Store, new: Store, span: Span, *, corrected: bool) -> Non
     execute("ATTACH ? AS live", [live.connection.uri])
     try:
         with new.connection:
-            for record_type in (*_WHATEVER_THE_CALIBRATION, *([] if corrected else _OF_THE_LIVE_CALIBRATION)):
+            for record_type in (*_ALWAYS_COPIED, *([] if corrected else _COPIED_UNLESS_CORRECTED)):
                 if names := _shared_columns(new, record_type, "id"):
                     rows = f"SELECT {names} FROM live.{record_type.kind} WHERE time_s >= ? AND time_s < ?"
                     execute(f"INSERT OR IGNORE INTO main.{record_type.kind} ({names}) {rows}", span)
@@ -49,7 +49,10 @@ def copy_context(live: Store, new: Store, span: Span, *, corrected: bool) -> Non
 
 
 def predictions_beside(live: Store, results: Sequence[Record], *, corrected: bool) -> Iterator[Prediction]:
-    """The live predictions of a shot with its new results. The site's model learned the live calibration."""
+    """The live predictions of a shot, with their residuals computed from the new results.
+
+    With `corrected`, the site's model is left out, because it was trained with the live calibration.
+    """
     tones = {(each.channel, each.frequency_hz): each for each in results if isinstance(each, Excess)}
     for prediction in live.at(Prediction, results[0].time_s):
         tone = tones.get((prediction.channel, prediction.frequency_hz))
@@ -65,6 +68,6 @@ def predictions_beside(live: Store, results: Sequence[Record], *, corrected: boo
 
 
 def _shared_columns(new: Store, record_type: type[Record], *more: str) -> str:
-    """A store of an earlier release may lack some, or the whole table."""
+    """The columns that both stores have. A live store of an earlier release may lack some, or the whole table."""
     present = {row["name"] for row in new.connection.execute(f"PRAGMA live.table_info({record_type.kind})")}
     return ", ".join(f'"{name}"' for name in (*more, "station", *record_type.model_fields) if name in present)

@@ -1,4 +1,4 @@
-"""The store that is written. It can be continued, but never with another calibration for the same time."""
+"""The store for the new results. A run can be continued, but never with another calibration for the same time."""
 
 import json
 import sqlite3
@@ -31,7 +31,7 @@ def slots_sent(store: Store, span: Span) -> set[float]:
 
 
 def _note_run(store: Store, span: Span, calibration: str) -> None:
-    """The setting tells which calibration holds for which time."""
+    """Save in the store's settings which calibration applies to which time span."""
     runs = [(*span, calibration)]
     for start_s, end_s, other in json.loads(store.settings()[REPROCESSED]):
         if other != calibration and slots_sent(store, Span(max(start_s, span.start_s), min(end_s, span.end_s))):

@@ -39,7 +39,7 @@ class Request:
 
 @dataclass
 class Tally:
-    """`not_archived` is unknown without the live store. `changes` counts the shots that each applied to."""
+    """`not_archived` is unknown without the live store. `changes` counts the shots that each change applied to."""
 
     archived: int = 0
     done_before: int = 0
@@ -98,11 +98,11 @@ def _sent(live: Store | None, shot: Found) -> Transmission | None:
 
 
 def _facts(shots: list[Found], config: Config | None, live: Store | None) -> SiteFacts:
-    """The best that is known of the site. All who tell of it have to mean the same station."""
+    """The site's facts from the config, else the live store, else the archive. All must name the same station."""
     known = [SiteFacts.of(config)] if config else []
     known += [SiteFacts.load(live)] if live else []
     for shot in reversed(shots):
-        with suppress(OSError, ValueError, KeyError):  # The analysis says what is wrong with it.
+        with suppress(OSError, ValueError, KeyError):  # The analysis reports a damaged item later.
             if is_intact(shot.present_folder):
                 known.append(SiteFacts.of(recorded_config(json.loads((shot.present_folder / ABOUT_FILE).read_text()))))
                 break
@@ -114,7 +114,7 @@ def _facts(shots: list[Found], config: Config | None, live: Store | None) -> Sit
 
 
 def _outcomes(tasks: Iterable[Task], pool: Pool, stop: threading.Event) -> Iterator[tuple[Task, Outcome]]:
-    """In the order of the tasks. Only a few are ahead, so memory does not grow with the archive."""
+    """Yield the outcomes in task order. Only a few tasks are submitted ahead, so that memory use stays bounded."""
     tasks = iter(tasks)
     running: deque[tuple[Task, Future[Outcome]]] = deque()
     while not stop.is_set():
