@@ -1,4 +1,4 @@
-"""What the sweeps tell: the delay at each receiver, and the direction at the array."""
+"""The results from the sweeps: the delay at each receiver, and the direction of arrival at the array."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,8 +9,8 @@ from daemon.records import Delay, Direction, Reception, Transmission
 from dsp.delay import Arrival
 from dsp.direction import find_direction
 
-_LATENCY_DOUBT = 0.25  # The share by which a card's reported latency is taken to be wrong. An assumption.
-_STAMP_DOUBT_S = 0.001  # By how much the time of a sample may be off from its computer's clock.
+_LATENCY_ERROR_SHARE = 0.25  # The assumed relative error of a card's reported latency.
+_STAMP_ERROR_S = 0.001  # How far a sample's time stamp may differ from its computer's clock.
 _USUAL_SOUND_M_S = 340
 
 
@@ -30,13 +30,13 @@ def arrival_records(config: Config, sent: Transmission, receptions: Sequence[Rec
         yield _direction(config, sent.time_s, arrivals)
 
 
-def _delay(sent: Transmission, heard: Reception, arrival: Arrival, distance_m: float, linked: bool) -> Delay:
-    """Timed against the monitor, a delay is free of the amplifier's latency, and on one card of the card's too."""
+def _delay(sent: Transmission, reception: Reception, arrival: Arrival, distance_m: float, linked: bool) -> Delay:
+    """Timing against the monitor cancels the amplifier's latency. With only one card, it cancels the card's too."""
     assert sent.sweeps_offset_s is not None
     monitor_m, travel_s = sent.monitor_distance_m or 0.0, arrival.time_s - sent.sweeps_offset_s
     delay = Delay(
         time_s=sent.time_s,
-        channel=heard.channel,
+        channel=reception.channel,
         status="implausible",
         quality_db=arrival.quality_db,
         timed_by_monitor=monitor_m > 0,
@@ -44,14 +44,14 @@ def _delay(sent: Transmission, heard: Reception, arrival: Arrival, distance_m: f
     sent_latency_s = (sent.capture_latency_s if monitor_m else sent.playback_latency_s) or 0.0
     uncertainty_s = 2 * arrival.deviation_s
     if linked or not monitor_m:
-        uncertainty_s += _LATENCY_DOUBT * (sent_latency_s + heard.capture_latency_s)
+        uncertainty_s += _LATENCY_ERROR_SHARE * (sent_latency_s + reception.capture_latency_s)
     if linked:
-        if sent.clock_error_s is None or heard.clock_error_s is None:
+        if sent.clock_error_s is None or reception.clock_error_s is None:
             return delay.model_copy(
                 update={"status": "unsynchronised", "delay_s": travel_s + monitor_m / _USUAL_SOUND_M_S}
             )
-        travel_s += (sent.clock_offset_s or 0) - (heard.clock_offset_s or 0)
-        uncertainty_s += sent.clock_error_s + heard.clock_error_s + 2 * _STAMP_DOUBT_S
+        travel_s += (sent.clock_offset_s or 0) - (reception.clock_offset_s or 0)
+        uncertainty_s += sent.clock_error_s + reception.clock_error_s + 2 * _STAMP_ERROR_S
     speed_m_s = (distance_m - monitor_m) / (travel_s or math.inf)
     if not SLOWEST_SOUND_M_S <= speed_m_s <= FASTEST_SOUND_M_S:
         return delay

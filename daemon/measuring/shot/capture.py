@@ -18,13 +18,13 @@ from dsp.excitation import Sweeps, effective_duration_s
 from dsp.tones.detector import Tone, measure_tones, weakest_measurable_db
 
 _LONGEST_LEAD_S = 3.0
-_SETTLED_FROM_S = 1.0  # The stamps of a card that was opened just before the slot have settled by then.
+_SETTLED_FROM_S = 1.0  # By then the time stamps are stable, even if the card was opened just before the slot.
 _SILENCE_DB = -200.0
 _COMPARED_HZ = (400, 1250)  # Wind and self-noise matter least here.
 
 
 class Capture:
-    """Blocks must follow on without a break. `excerpt` has a channel for each microphone."""
+    """The blocks must be contiguous, without a break. `excerpt` has a channel for each microphone."""
 
     def __init__(
         self,
@@ -33,7 +33,7 @@ class Capture:
         recorded: tuple[Excerpt, float] | None = None,
         clock_fit: Sequence[float] | None = None,
     ) -> None:
-        """`recorded` is the excerpt and the `start_s` of an earlier capture, and `clock_fit` is its own."""
+        """To analyse an earlier capture, pass its excerpt and `start_s` as `recorded`, and its `clock_fit`."""
         self._config, self._timeline, self._slot_s = config, config.timeline, slot_s
         self._tones_hz = config.source.frequencies_hz if config.source else []
         self._burst_s = effective_duration_s(config.shot.tones_s)
@@ -75,12 +75,12 @@ class Capture:
         return self.excerpt.is_clipped(self._channels[microphone.name], *span.shifted(-self.start_s))
 
     def injected_tones(self, microphone: MicrophoneConfig, frequencies_hz: Sequence[float]) -> list[Tone]:
-        """They enter behind the diaphragm, so the microphone's correction does not apply."""
+        """Injected tones enter behind the diaphragm, so the microphone's correction does not apply."""
         span = self._timeline.steady_part(self._timeline.injection)
         return self._tones(microphone, frequencies_hz, span, microphone.full_scale_db)
 
     def background_db(self, microphone: MicrophoneConfig) -> float | None:
-        """The median over half seconds and frequencies, so that neither a bird nor hum counts. None if clipped."""
+        """The median over half seconds and frequencies, so that a bird or hum does not affect it. None if clipped."""
         if self.is_clipped(microphone, self._timeline.background):
             return None
         samples, frames = self._cut(microphone, self._timeline.background), self.excerpt.rate_hz // 2

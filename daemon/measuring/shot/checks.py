@@ -1,6 +1,6 @@
-"""Judging the microphones and the source against their baselines.
+"""Checks the microphones and the source against their baselines.
 
-A baseline is the first clean response. It is never updated by itself, or a slow decline would go unnoticed.
+A baseline is the first clean response. It is never updated automatically, because that would hide a slow decline.
 """
 
 import math
@@ -24,7 +24,7 @@ _SINE_RMS_DB = -10 * math.log10(2)
 # The ground can add 6 dB at the monitor, or cancel much of a tone. Beyond this the configured power is wrong.
 _PLAUSIBLE_SOURCE_DB = (-20.0, 9.0)
 _TREND_WEIGHT = 0.25
-_RECENT_CHECKS = 2000  # These hold the last trend of every check.
+_RECENT_CHECKS = 2000  # Enough records to include the latest trend of every check.
 _REMEDY = "If the change is intended, run `farfield rebaseline`."
 
 CHECK_ALERTS = (
@@ -79,7 +79,7 @@ class Checks:
         alerts.keep_only(["source", "source_tone", "source_drift"], [config.monitor.name] if config.monitor else [])
 
     def microphone_failed(self, name: str) -> bool:
-        """By its last conclusive checks, which may be from before a restart."""
+        """Whether the microphone failed its last conclusive checks, which may be from before a restart."""
         return self._alerts.is_raised("charge_injection", name) or self._alerts.is_raised("neighbours", name)
 
     def judge_injection(self, slot_s: float, microphone: MicrophoneConfig, tones: Sequence[Tone]) -> None:
@@ -95,7 +95,10 @@ class Checks:
         self._report(checks, f"Microphone {microphone.name}", advice)
 
     def judge_neighbours(self, slot_s: float, capture: Capture, tones: Mapping[str, Sequence[Tone]]) -> None:
-        """It finds what charge injection cannot: something on the diaphragm, such as a calibrator or ice."""
+        """Compare each microphone with its neighbours.
+
+        This finds what charge injection cannot: something on the diaphragm, such as a calibrator or ice.
+        """
         tolerance_db = self._config.calibration.neighbour_tolerance_db
         for group in self._config.neighbourhoods:
             usable = [each for each in group if not self._alerts.is_raised("charge_injection", each.name)]
@@ -119,7 +122,7 @@ class Checks:
     def judge_source(
         self, slot_s: float, check: CheckName, tones: Sequence[Tone], gains_db: Sequence[float]
     ) -> list[Check]:
-        """`tones` are as heard by the monitor microphone, and were played at `gains_db` over the drive."""
+        """`tones` were measured at the monitor microphone, and were played at `gains_db` above the drive level."""
         source, monitor = self._config.source, self._config.monitor
         assert source and monitor
         distance_m = self._config.distance_m(monitor)
@@ -146,7 +149,7 @@ class Checks:
     def _watch_drift(self, monitor: str, trend_db: float, tolerance_db: float) -> None:
         if abs(trend_db) > tolerance_db / 2:
             message = f"The source has drifted by {trend_db:+.1f} dB. Results are corrected up to {tolerance_db:g} dB."
-            advice = f"Check the amplifier, and the ground before the monitor. {_REMEDY}"
+            advice = f"Check the amplifier, and the ground in front of the monitor. {_REMEDY}"
             self._alerts.set("source_drift", monitor, f"{message} {advice}")
         elif abs(trend_db) < tolerance_db / 3:
             self._alerts.clear("source_drift", monitor)
@@ -204,9 +207,9 @@ def _judge_first(expected: _Expectation, tone: Tone, response_db: float | None) 
     if response_db is None or tone.uncertainty_db is None:
         return "failed", f"no baseline can be taken: the tone is {tone.status.replace('_', ' ')}"
     if tone.uncertainty_db > expected.tolerance_db / 2:
-        return "failed", "no baseline can be taken: the response is too weak for the noise"
+        return "failed", "no baseline can be taken: the response is too weak compared with the noise"
     if not expected.plausible_db[0] <= response_db <= expected.plausible_db[1]:
-        return "failed", f"{response_db:+.1f} dB from what the configured sound power gives"
+        return "failed", f"{response_db:+.1f} dB from the level expected for the configured sound power"
     return "baseline", None
 
 

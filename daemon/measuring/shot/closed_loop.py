@@ -1,4 +1,4 @@
-"""The lowest step at which the shot should still be measured, going by the shots before it."""
+"""Estimates from the previous shots the lowest power step at which a shot can still be measured."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -28,7 +28,7 @@ def lowest_sufficient_step_db(
     weakest_measurable_db: Mapping[ToneKey, float],
     wind_along_path_m_s: float | None,
 ) -> float:
-    """`weakest_measurable_db` comes from the background of this shot. With nothing to go by, it is `allowed_db`."""
+    """`weakest_measurable_db` comes from this shot's background. Returns `allowed_db` if no recent shot is usable."""
     needed_db: dict[ToneKey, float] = {}
     for shot, tones in recent:
         if wind_along_path_m_s is None or shot.wind_along_path_m_s is None:

@@ -1,4 +1,4 @@
-"""What left the loudspeaker, as the fields of the transmission record."""
+"""The sound that the loudspeaker emitted, as the fields of the transmission record."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +10,10 @@ from daemon.records import Check
 def emitted_powers(
     source: SourceConfig, step_db: float, checks: Sequence[Check] | None, doubted: bool
 ) -> dict[str, Any]:
-    """`checks` are the monitor's verdicts on the tones. With `doubted`, there is a monitor, but it vouches for none."""
+    """`checks` are the results of the monitor's check of each tone.
+
+    `doubted` means that the station has a monitor, but it could not confirm any tone. The uncertainties are then None.
+    """
     powers_db, uncertainties_db = [], []
     for index, (tone, gain_db) in enumerate(zip(source.tones, source.equaliser_db, strict=True)):
         drift_db, uncertainty_db = _drift(checks[index], source.tolerance_db) if checks else (0.0, 0.0)

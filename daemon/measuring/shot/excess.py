@@ -1,4 +1,4 @@
-"""From what was sent and what was heard to excess attenuation."""
+"""Computes the excess attenuation from the transmission and the received tones."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -34,16 +34,22 @@ def excess_records(
             yield _record(sent, index, tone, distances_m[tone.channel], fault, air)
 
 
-def _is_same_slot(config: Config, sent: Transmission, heard: Reception) -> bool:
-    """Sweeps cannot show this: with a clock that is off by a whole slot, those of another shot come right on time."""
+def _is_same_slot(config: Config, sent: Transmission, reception: Reception) -> bool:
+    """Whether both clocks are accurate enough to be sure that the two records belong to the same slot.
+
+    The sweeps cannot show this: if a clock is wrong by a whole slot, the sweeps of another shot arrive on time.
+    """
     trusted = all(
-        each.clock_synchronised if each.clock_trusted is None else each.clock_trusted for each in (sent, heard)
+        each.clock_synchronised if each.clock_trusted is None else each.clock_trusted for each in (sent, reception)
     )
-    return trusted and (sent.clock_doubt_s or 0) + (heard.clock_doubt_s or 0) < config.shot.interval_s / 2
+    return trusted and (sent.clock_doubt_s or 0) + (reception.clock_doubt_s or 0) < config.shot.interval_s / 2
 
 
 def _is_in_time(sent: Transmission, receptions: Sequence[Reception], distances_m: Mapping[str, float]) -> bool:
-    """Tones that were partly missed would read as loss. Good clocks rule that out, and so do punctual sweeps."""
+    """Whether the tones were inside the analysed time span. Tones that were partly missed would look like attenuation.
+
+    Either accurate clocks or sweeps that arrived on time prove it.
+    """
     errors_s = [
         math.inf if each.clock_error_s is None else each.clock_error_s + abs(each.clock_offset_s or 0)
         for each in (sent, receptions[0])
@@ -53,14 +59,17 @@ def _is_in_time(sent: Transmission, receptions: Sequence[Reception], distances_m
     )
 
 
-def _came_on_time(sent: Transmission, heard: Reception, distance_m: float) -> bool:
-    if sent.sweeps_offset_s is None or heard.sweeps_offset_s is None:
+def _came_on_time(sent: Transmission, reception: Reception, distance_m: float) -> bool:
+    if sent.sweeps_offset_s is None or reception.sweeps_offset_s is None:
         return False
-    travel_s, way_m = heard.sweeps_offset_s - sent.sweeps_offset_s, distance_m - (sent.monitor_distance_m or 0)
+    travel_s, path_length_m = (
+        reception.sweeps_offset_s - sent.sweeps_offset_s,
+        distance_m - (sent.monitor_distance_m or 0),
+    )
     return (
-        way_m / FASTEST_SOUND_M_S - _LARGEST_CLOCK_ERROR_S
+        path_length_m / FASTEST_SOUND_M_S - _LARGEST_CLOCK_ERROR_S
         < travel_s
-        < way_m / SLOWEST_SOUND_M_S + _LARGEST_CLOCK_ERROR_S
+        < path_length_m / SLOWEST_SOUND_M_S + _LARGEST_CLOCK_ERROR_S
     )
 
 

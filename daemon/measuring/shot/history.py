@@ -1,4 +1,4 @@
-"""The bands of every microphone every 200 ms, throughout a shot."""
+"""The band levels of every microphone every 200 ms, throughout a shot."""
 
 from acquisition.audio.card import AudioBlock
 from daemon.config.schema import Config
@@ -9,7 +9,7 @@ _STEP_S = 0.2
 
 
 class HistoryRecorder:
-    """It starts before the slot, so its filters have settled by then."""
+    """The recorder starts before the slot, so that its filters have settled when the slot begins."""
 
     def __init__(self, config: Config, slot_s: float) -> None:
         self.records: list[History] = []

@@ -1,4 +1,4 @@
-"""The shot that is under way, as a file. After a power cut, it tells that the loudspeaker may have sounded."""
+"""A file that describes the shot in progress. After a power cut, it shows that the loudspeaker may have played."""
 
 import contextlib
 from pathlib import Path
@@ -13,7 +13,7 @@ _FILE = "shot-under-way.json"
 
 
 class ShotInProgress:
-    """A disk that cannot be written is reported elsewhere, and stops the shots."""
+    """Write errors are ignored here: a disk that cannot be written raises another alert, which stops the shots."""
 
     def __init__(self, data_dir: Path) -> None:
         self._path = data_dir / _FILE

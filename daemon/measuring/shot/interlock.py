@@ -11,7 +11,7 @@ from daemon.runtime.alerts import Alerts
 from daemon.storage.store.folder import is_muted
 from daemon.storage.store.store import Store
 
-# A shot that cannot be stored is noise for nothing.
+# These alerts stop the shots: a shot that cannot be stored would disturb people and give no result.
 SILENCING_ALERTS = {
     "clock": "the clock is implausible",
     "store": "the store cannot be written",
@@ -20,10 +20,10 @@ SILENCING_ALERTS = {
 
 
 class Interlock:
-    """`held` tells whether the other end of a link asks for silence.
+    """`held` returns whether the other endpoint of a link asks for silence.
 
-    `linked_time` is given at the source of a link. Without a trusted time, its shots could not be paired, and would
-    sound in the receiver's noise results.
+    `linked_time` is given at the source of a link. Without a trusted time, the source's shots could not be paired with
+    the receptions, and the receiver would count them as environmental noise.
     """
 
     def __init__(
@@ -47,11 +47,11 @@ class Interlock:
             self._newest_slot_s = max(self._newest_slot_s, slot_s)
 
     def operators_reason(self) -> str | None:
-        """Whoever holds a calibrator may stand near the loudspeaker."""
+        """Why the operator needs silence, or None. A person who uses a calibrator may stand near the loudspeaker."""
         return "muted" if is_muted(self._data_dir) else "a calibrator is in use" if self._calibrators.busy else None
 
     def reason_for_silence(self, slot_s: float) -> str | None:
-        """`slot_s` is the slot under way, or else the next."""
+        """`slot_s` is the slot in progress or, if there is none, the next slot."""
         self._alerts.update("clock", "system", self._clock_problem(slot_s))
         if reason := self.operators_reason():
             return reason

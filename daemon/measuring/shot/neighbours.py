@@ -1,4 +1,4 @@
-"""How far each microphone of a group reads from the others."""
+"""How much each microphone's level differs from the others in its group."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -12,9 +12,11 @@ _ENOUGH_TONES = 3  # One or two can lie in a dip of the ground effect.
 def differences_db(
     backgrounds_db: Mapping[str, float | None], tones: Mapping[str, Sequence[Tone]], tolerance_db: float
 ) -> dict[str, float]:
-    """By the shot's tones where enough were heard, since self-noise hides a quiet background. Else by that.
+    """The difference of each microphone's level from the group's level.
 
-    The group's level is the upper median, so that of two microphones the quieter one is doubted.
+    The shot's tones are compared if enough of them were received, because self-noise hides a quiet background.
+    Otherwise the backgrounds are compared. The group's level is the upper median, so that of two microphones the
+    quieter one is the suspect.
     """
     levels_db = {name: level_db for name, level_db in backgrounds_db.items() if level_db is not None}
     if len(levels_db) < 2:
@@ -22,16 +24,16 @@ def differences_db(
     names = [name for name in levels_db if name in tones]
     by_tones_db = defaultdict(list)
     for same_tone in zip(*(tones[name] for name in names), strict=True):
-        heard = {
+        received = {
             name: (tone.level_db, tone.status)
             for name, tone in zip(names, same_tone, strict=True)
             if tone.level_db is not None
         }
-        if len(heard) < 2:
+        if len(received) < 2:
             continue
-        usual_db, usual_status = sorted(heard.values())[len(heard) // 2]
-        for name, (level_db, status) in heard.items():
-            # An upper bound tells only when it is too low already.
+        usual_db, usual_status = sorted(received.values())[len(received) // 2]
+        for name, (level_db, status) in received.items():
+            # An upper bound is used only if it already shows that the level is too low.
             if usual_status == "measured" and (status == "measured" or level_db < usual_db - tolerance_db):
                 by_tones_db[name].append(level_db - usual_db)
     usual_db = median_high(levels_db.values())

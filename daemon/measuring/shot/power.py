@@ -15,9 +15,11 @@ def choose_step_db(
     zone: str,
     doubt_s: float | None = 0.0,
 ) -> float:
-    """The step for this wind. `sounding` is when the sound starts and ends, and all of that time must allow it.
+    """The power step for this wind, within the ceilings.
 
-    The clock may be off by `doubt_s` either way. With None it is not trusted, so it may be night.
+    `sounding` is the start and end time of the sound. The quiet ceiling applies if any part of it is in quiet time. The
+    clock may be wrong by `doubt_s` in either direction. None means that the clock is not trusted: it may be night, so
+    the quiet ceiling applies.
     """
     if wind_speed_m_s is None:
         return power.steps_db[0]

@@ -1,4 +1,4 @@
-"""What a receiver heard in a slot, before it is known what was sent."""
+"""What a receiver measured in a slot. This does not need the source's record of the shot."""
 
 from collections.abc import Sequence
 from typing import Any, Literal

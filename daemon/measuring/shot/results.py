@@ -1,4 +1,4 @@
-"""A shot's results, once both what was sent and what was heard are known: at once, or days later over a link."""
+"""A shot's results, from its transmission and its receptions. Over a link, they may be computed days later."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -28,7 +28,7 @@ def shot_results(
     tones: Sequence[HeardTone],
     weather: ShotWeather | None,
 ) -> list[Excess | Delay | Direction]:
-    """There are none unless the shot was sent, and was the one that the receiver listened for."""
+    """Returns no results unless the shot was sent, with the tones and times that the receiver expected."""
     counts = Counter(tone.channel for tone in tones)
     usable = [
         each
@@ -67,7 +67,7 @@ class Results:
                 self._predict(measurements, weather, profile)
 
     def complete_stored(self, sent: Transmission) -> None:
-        """With what was heard in that slot, and the weather of that time."""
+        """Complete a shot with the receptions, tones and weather that were stored for its slot."""
         at, slot_s = self._store.at, sent.time_s
         weather = next(iter(at(ShotWeather, slot_s)), None)
         profile = next((each for each in at(Profile, slot_s) if each.occasion == "shot"), None)
@@ -76,7 +76,10 @@ class Results:
             self._archive(Item("transmissions", slot_s, 0, {"transmission": sent.model_dump(mode="json")}))
 
     def _watch(self, measurements: Sequence[Excess]) -> None:
-        """No check speaks of a tone that is clipped or disturbed shot after shot."""
+        """Raise an alert when a tone is clipped, disturbed or has a clock fault in several shots in a row.
+
+        No other check covers this.
+        """
         for channel in dict.fromkeys(tone.channel for tone in measurements):
             own, lasting = [tone for tone in measurements if tone.channel == channel], []
             for tone in own:

@@ -1,4 +1,4 @@
-"""Starts a shot in each slot, and ends it at once when anything is wrong. A missed slot is never made up."""
+"""Starts a shot in each slot, and aborts it at once when anything is wrong. A missed slot is never repeated."""
 
 import logging
 import math
@@ -72,7 +72,7 @@ class Scheduler(Service):
         before_s, self._boot_time_s = self._boot_time_s, now_s - uptime(self._clock).elapsed_s
         is_stepped = abs(self._boot_time_s - before_s) > SMALLEST_STEP_S
         if is_stepped or self.next_slot_s > now_s + self._interval_s + self._timeline.ARMING_S:
-            self.next_slot_s = self._slot_after(now_s)  # The slots that the clock jumped over were not missed.
+            self.next_slot_s = self._slot_after(now_s)  # Slots that the clock jumped over do not count as missed.
         reason = self._interlock.reason_for_silence(self.slot_under_way_s or self.next_slot_s)
         if self._shot is None and now_s >= self.next_slot_s - self._timeline.ARMING_S:
             self._begin(now_s, reason)
@@ -94,7 +94,7 @@ class Scheduler(Service):
             self._shot = None
 
     def _recall_last_shot(self) -> None:
-        """Record a shot that a power cut ended, and flag what is left of its sound in the air."""
+        """Record a shot that a power cut ended, and flag the time in which its sound may still arrive."""
         store, now_s = self._rig.store, self._clock.now_s()
         last = self._under_way.read()
         if last and not any(
@@ -111,7 +111,7 @@ class Scheduler(Service):
         if not self.has_slots:
             return
         if any(self._rig.store.at(kind, slot_s) for kind in (Transmission, Reception)):
-            return  # This slot came before the clock was stepped back.
+            return  # This slot was already used, before the clock was stepped back.
         self._interlock.note_slot(slot_s)
         if reason or now_s > slot_s:
             self._record(Transmission(time_s=slot_s, status="skipped", reason=reason or "the slot was missed"))

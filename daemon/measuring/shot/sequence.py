@@ -43,7 +43,7 @@ class ShotAbortedError(Exception):
 
 @dataclass(frozen=True)
 class Rig:
-    """What a shot works with."""
+    """The devices and services that a shot uses."""
 
     config: Config
     signals: Signals
@@ -94,7 +94,7 @@ class Shot:
     def advance(self, blocks: Sequence[AudioBlock]) -> bool:
         """Go as far as the audio allows. Returns whether the shot is complete."""
         for block in blocks:
-            # After a step back, a block seems to be from before the slot.
+            # After the clock is stepped back, a block seems to be from before the slot, but its break still counts.
             is_earlier = block.end_s <= self.slot_s - self._timeline.ARMING_S and block.break_before != "clock_step"
             if block.break_before and not is_earlier:
                 raise ShotAbortedError(f"the audio broke off ({block.break_before})")
@@ -196,7 +196,8 @@ class Shot:
         )
         self._note_activity("shot", Span(timeline.tones.start_s, timeline.end_s))
         for span, samples in self._rig.signals.shot(step_db):
-            # The card counts samples, so its drift would move a signal that was given to it long before.
+            # Queue each signal shortly before it plays. The card counts samples, so its clock drift would shift a
+            # signal that was queued long before.
             yield span.start_s - _LONGEST_LEAD_S
             self._rig.card.play(self.slot_s + span.start_s, source.output - 1, samples)
             if span == timeline.tones:
@@ -208,7 +209,7 @@ class Shot:
             self._under_way.note(cut_off.model_copy(update=self._rig.trust().record_fields))
 
     def _listen_to_background(self) -> Iterator[float]:
-        """Before the source check ends, after which there is little time."""
+        """Analyse the background before the source check ends, because there is little time after it."""
         assert self._config.source and self._config.power
         yield self._timeline.background.end_s
         for microphone in self._config.receivers if self._config.power.closed_loop else []:
@@ -217,7 +218,7 @@ class Shot:
                 self._weakest_db[microphone.name, frequency_hz] = level_db
 
     def _measure_tones(self) -> Iterator[float]:
-        """One microphone at a time, while the sweeps are on their way, so that the levels are never held up long."""
+        """Analyse one microphone at a time while the sweeps play, so that the level meter is never delayed for long."""
         microphones = [each for each in self._config.microphones if each.role != "noise"]
         from_s = self._timeline.tones.end_s + self._timeline.last_arrival_s
         for index, microphone in enumerate(microphones):
@@ -228,10 +229,10 @@ class Shot:
         common = _listening_fields(self._rig)
         for microphone in self._config.receivers:
             failed = self._rig.checks.microphone_failed(microphone.name)
-            heard = reception_fields(
+            sweep_fields = reception_fields(
                 "microphone_fault" if failed else hear_sweeps(self._config, self._capture, microphone)
             )
-            yield Reception(time_s=self.slot_s, channel=microphone.name, **common, **heard)
+            yield Reception(time_s=self.slot_s, channel=microphone.name, **common, **sweep_fields)
 
     def _sent(self, source_check: Check | None) -> Transmission:
         source, monitor, step_db = self._config.source, self._config.monitor, self._transmission.power_step_db

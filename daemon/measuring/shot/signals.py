@@ -12,7 +12,7 @@ from daemon.config.timeline import Span, Timeline
 from dsp import excitation
 from dsp.decibels import amplitude_ratio, mean_square
 
-_DESIGN = 1  # Raise it when the same settings would give another signal.
+_DESIGN = 1  # Increase this when a code change makes the same settings give a different signal.
 
 
 class Signals:
@@ -47,7 +47,7 @@ class Signals:
 
 
 def schedule_version(config: Config) -> str:
-    """What a receiver has to know of a shot in order to hear it."""
+    """A hash of the settings that a receiver must share with the source to analyse a shot."""
     assert config.source
     timeline = config.timeline
     return _version([config.shot.interval_s, *timeline.tones, *timeline.sweeps, *config.source.frequencies_hz])
@@ -58,7 +58,7 @@ def _version(settings: list[float]) -> str:
 
 
 def _sweep_amplitude(source: SourceConfig) -> float:
-    """Where the loudspeaker is at its best, a sweep is as loud as all tones together, and never louder."""
+    """At the loudspeaker's strongest frequency, a sweep is as loud as all tones together. It is never louder."""
     responses = [mean_square(tone.sound_power_db + tone.directivity_db) for tone in source.tones]
     total = sum(
         response * mean_square(gain_db) for response, gain_db in zip(responses, source.equaliser_db, strict=True)
