@@ -1,4 +1,4 @@
-"""No model can predict without the air's temperature and humidity. This says when a station lacks one."""
+"""Raises an alert when the station lacks the air temperature or humidity, which every model needs."""
 
 from collections.abc import Collection, Sequence
 
@@ -9,19 +9,19 @@ from daemon.measuring.weather.feed import WeatherFeed
 from daemon.runtime.alerts import Alerts
 from daemon.runtime.stopwatch import Stopwatch
 
-_PATIENCE_S = 90.0  # A WXT sends its temperature and humidity once a minute, unless it is set otherwise.
+_ALERT_AFTER_S = 90.0  # A WXT sends its temperature and humidity once a minute, unless it is set otherwise.
 _ASSUMED_KEYS = {"temperature": "assumed_temperature_c", "humidity": "assumed_relative_humidity_pct"}
 
 
 def needed_from_instruments(config: Config) -> list[AirQuantity]:
-    """What the station's predictions need, and its config does not assume."""
+    """The quantities that the predictions need and for which the config has no assumed value."""
     if not (config.prediction.physical_models and config.receivers and (config.source or config.passive)):
         return []
     return [each for each in AIR_QUANTITIES if getattr(config.prediction, _ASSUMED_KEYS[each]) is None]
 
 
 def never_measured(config: Config) -> list[AirQuantity]:
-    """What is needed, and none of the configured instruments can give."""
+    """The needed quantities that none of the configured instruments can measure."""
     instruments = config.weather.instruments
     return [each for each in needed_from_instruments(config) if not any(each in one.may_give for one in instruments)]
 
@@ -35,7 +35,7 @@ def describe_lack(lacking: Collection[AirQuantity]) -> str:
 
 
 class AirWatch:
-    """It does not speak for an instrument that has fallen silent, which has an alert of its own."""
+    """Raises no alert because of an instrument that sends nothing at all. That case has its own alert."""
 
     def __init__(self, config: Config, feeds: Sequence[WeatherFeed], alerts: Alerts, clock: Clock) -> None:
         self._feeds, self._alerts, self._clock = feeds, alerts, clock
@@ -45,17 +45,21 @@ class AirWatch:
         now_s = self._clock.now_s()
         absent = [each for each in self._lacking_for if not any(feed.gives(each, now_s) for feed in self._feeds)]
         for quantity, stopwatch in self._lacking_for.items():
-            if quantity not in absent or not all(feed.is_flowing(now_s) for feed in self._able(quantity)):
+            if quantity not in absent or not all(
+                feed.is_flowing(now_s) for feed in self._feeds_that_may_give(quantity)
+            ):
                 stopwatch.reset()
         if lacking := [each for each in absent if self._has_waited_for(each, now_s)]:
             self._alerts.set("air", "predictions", describe_lack(lacking))
         elif not absent:
             self._alerts.clear("air", "predictions")
 
-    def _able(self, quantity: AirQuantity) -> list[WeatherFeed]:
+    def _feeds_that_may_give(self, quantity: AirQuantity) -> list[WeatherFeed]:
         return [feed for feed in self._feeds if quantity in feed.may_give]
 
     def _has_waited_for(self, quantity: AirQuantity, now_s: float) -> bool:
-        """And every instrument that might give it has sent other readings for all that time."""
-        overdue_s = self._lacking_for[quantity].elapsed_s - _PATIENCE_S
-        return overdue_s >= 0 and all(feed.has_spoken_since(now_s - overdue_s) for feed in self._able(quantity))
+        """Whether the quantity is overdue, although every instrument that may give it kept sending other readings."""
+        overdue_s = self._lacking_for[quantity].elapsed_s - _ALERT_AFTER_S
+        return overdue_s >= 0 and all(
+            feed.has_spoken_since(now_s - overdue_s) for feed in self._feeds_that_may_give(quantity)
+        )

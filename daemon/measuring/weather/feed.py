@@ -64,7 +64,10 @@ class WeatherFeed:
         return abs(now_s - self._given_s.get(quantity, -math.inf)) <= self._stale_after_s
 
     def has_spoken_since(self, time_s: float) -> bool:
-        """A file's rows come late, and one of them shows all its columns. So any row counts."""
+        """Whether a sample has come since `time_s`.
+
+        For a file, any row counts, because rows come late and one row shows all the columns.
+        """
         return self._last_sample_s is not None and (bool(self._instrument.file) or self._last_sample_s >= time_s)
 
     def flush(self, now_s: float) -> None:
@@ -87,7 +90,7 @@ class WeatherFeed:
 
     def _take(self, time_s: float, sample: WeatherSample, now_s: float) -> None:
         self._sum.add(time_s, sample)
-        # The messages that answer one poll are one reading.
+        # The messages that answer one poll count as one reading.
         poll_s = self._instrument.poll_interval_s
         if not (poll_s and self._times_s and time_s - self._times_s[-1] < poll_s / 2):
             self._times_s.append(time_s)

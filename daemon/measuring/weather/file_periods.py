@@ -17,7 +17,7 @@ def file_periods(
     height_m: float | None,
     bearing_deg: float | None,
 ) -> Iterator[dict[str, Any]]:
-    """Time comes from the stamps, or else from the rate, counting rejected lines too."""
+    """A sample's time is its time stamp. Without stamps, it comes from the rate, and rejected lines count too."""
     total, number = PeriodSum(period_s, rate_hz), None
     first_s = last_s = origin_s = None
     is_stamped = False

@@ -35,7 +35,8 @@ class MastView:
             self._sun_deg = sun.elevation(place, datetime.fromtimestamp(time_s, UTC))
         self._speeds = self._by_height(lambda means: means.wind_speed_m_s)
         self._along = self._by_height(lambda means: along_path_m_s(means, self._bearing_deg))
-        # Two sonics can differ by a kelvin, which would pass for a strong gradient.
+        # Sonic temperatures are not used here: two sonics can differ by a kelvin, which would look like a strong
+        # gradient.
         self._temperatures = self._by_height(lambda means: means.temperature_c)
 
     @property

@@ -1,4 +1,4 @@
-"""Everything that one instrument's samples give over one period, in memory that does not grow with it."""
+"""The means and the turbulence of one instrument over one period. Memory use does not grow with the period."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -53,7 +53,7 @@ class Period:
 
 
 class PeriodSum:
-    """`period_s` and `rate_hz` may be unknown. Without a rate, it is taken from the samples' times."""
+    """`period_s` and `rate_hz` may be unknown. An unknown rate is estimated from the samples' times."""
 
     def __init__(self, period_s: float | None, rate_hz: float | None) -> None:
         self.samples = self.rejected = 0

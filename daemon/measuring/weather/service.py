@@ -1,4 +1,4 @@
-"""The weather of this moment, from the instruments that have fresh data; and a mast and a profile for each period."""
+"""The current weather, from the instruments with fresh data. Also stores a mast record and a profile each period."""
 
 import math
 from collections.abc import Mapping
@@ -85,7 +85,7 @@ class WeatherService(Service):
         return self._shot_weather(self._view(), self._clock.now_s())
 
     def for_shot(self, slot_s: float) -> tuple[ShotWeather, Profile | None]:
-        """It also stores them."""
+        """Store and return the weather and the sound-speed profile for a shot."""
         view = self._view()
         weather = self._shot_weather(view, slot_s)
         self._store.add(weather)

@@ -14,7 +14,7 @@ from propagation.weather.stability import layering
 from propagation.weather.surface_layer import AtHeight
 
 _HIGHEST_KEPT_M = 3000
-_EARLY_S = 5400  # A sounding is named for an hour that comes after its launch.
+_EARLY_S = 5400  # A sounding's nominal time is later than its launch, so it can be in the future.
 
 
 class AscentSource(Protocol):
@@ -28,8 +28,8 @@ class AscentSource(Protocol):
 
 def upper_air_record(ascent: Ascent) -> UpperAir:
     levels = [level for level in ascent.levels if level.height_m <= _HIGHEST_KEPT_M]
-    warmths = [(level.height_m, level.temperature_c) for level in levels if level.temperature_c is not None]
-    layers = layering(*zip(*warmths, strict=True)) if warmths else None
+    temperatures = [(level.height_m, level.temperature_c) for level in levels if level.temperature_c is not None]
+    layers = layering(*zip(*temperatures, strict=True)) if temperatures else None
     return UpperAir(
         time_s=ascent.time_s,
         source=ascent.source,
@@ -45,14 +45,18 @@ def upper_air_record(ascent: Ascent) -> UpperAir:
 
 def aloft(record: UpperAir, bearing_deg: float) -> Aloft:
     winds = zip(record.heights_m, record.wind_speeds_m_s, record.wind_directions_deg, strict=True)
-    warmths = zip(record.heights_m, record.temperatures_c, strict=True)
+    temperatures = zip(record.heights_m, record.temperatures_c, strict=True)
     return Aloft(
         [
             AtHeight(height_m, -speed_m_s * math.cos(math.radians(direction_deg - bearing_deg)))
             for height_m, speed_m_s, direction_deg in winds
             if height_m is not None and speed_m_s is not None and direction_deg is not None
         ],
-        [AtHeight(height_m, value_c) for height_m, value_c in warmths if height_m is not None and value_c is not None],
+        [
+            AtHeight(height_m, value_c)
+            for height_m, value_c in temperatures
+            if height_m is not None and value_c is not None
+        ],
     )
 
 

@@ -21,7 +21,7 @@ class Reading:
 
 
 def coverage_pct(times_s: Sequence[float], period_s: float, rate_hz: float | None) -> float:
-    """The samples over those expected; without a rate, the share of the period's tenths that have one."""
+    """The samples as a share of those expected. Without a rate, the share of the period's tenths that have a sample."""
     if rate_hz:
         return min(100, 100 * len(times_s) / (rate_hz * period_s))
     parts = {int((time_s - times_s[0]) / period_s * _PARTS_OF_A_PERIOD) for time_s in times_s}
