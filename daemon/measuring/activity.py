@@ -1,4 +1,4 @@
-"""When the station itself could be heard."""
+"""The times at which the station's own sound may be audible."""
 
 from collections import deque
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from daemon.records import Activity
 
 
 class ActivityLog:
-    """`elsewhere` tells the activity of a loudspeaker that another computer drives."""
+    """`elsewhere` returns the activity of a loudspeaker that another computer drives."""
 
     def __init__(self, elsewhere: Callable[[float, float], Activity] | None = None) -> None:
         self._spans: deque[tuple[Activity, float, float]] = deque(maxlen=16)
@@ -17,7 +17,7 @@ class ActivityLog:
         self._spans.append((activity, start_s, end_s))
 
     def follow_step(self, from_s: float, to_s: float) -> None:
-        """The clock was stepped, but the sound that is on its way still arrives."""
+        """After a clock step, repeat the unfinished spans at the new time, because their sound still arrives."""
         for activity, start_s, end_s in list(self._spans):
             if end_s > from_s:
                 self.note(activity, max(start_s, from_s) + to_s - from_s, end_s + to_s - from_s)

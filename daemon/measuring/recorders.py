@@ -1,4 +1,4 @@
-"""Gathers the items other than shots: background clips, and the bytes of the weather instruments."""
+"""Records the archive items other than shots: background clips, and the raw bytes of the weather instruments."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,7 @@ from dsp.excerpt import Excerpt
 
 _RAW_PERIOD_S = 600
 _MARK_EVERY_S = 5.0
-# What says how a recording was made. No secret can stand in these.
+# The config sections that describe how a recording was made. None of them can contain a secret.
 _SECTIONS = {"station", "audio", "microphones", "path", "source", "power", "shot", "charge_injection", "link"}
 
 
@@ -31,7 +31,7 @@ def describe_audio(config: Config, excerpt: Excerpt, start_s: float) -> dict[str
 
 
 class ClipRecorder(Service):
-    """A clip that a break falls into is dropped: the gap in the audio says why."""
+    """A clip with a break in its audio is dropped. The gap record of the audio gives the reason."""
 
     name = "clips"
 
@@ -66,7 +66,7 @@ class ClipRecorder(Service):
 
 
 class RawWeather(Service):
-    """The bytes of every port, ten minutes to an item. `marks` pairs places in a file with their times of arrival."""
+    """Archives the bytes of every port, ten minutes per item. `marks` pairs byte offsets with their arrival times."""
 
     name = "raw weather"
 
