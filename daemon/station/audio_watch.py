@@ -1,4 +1,4 @@
-"""A sound card that is silent or keeps losing samples, and a computer that cannot keep up with it."""
+"""Alerts for a sound card that gives no audio or keeps losing samples, and for a computer that is too slow."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -48,11 +48,11 @@ class AudioWatch(Service):
         self._watch_breaks(blocks)
 
     def _watch_silence(self, fault: str | None, blocks: Sequence[AudioBlock]) -> None:
-        """It does not rely on the card to know that it has failed."""
+        """Also check that audio arrives, because a card that has failed may not report a fault."""
         if blocks or not self._is_expected():
             self._since_audio.reset()
         if fault or self._since_audio.elapsed_s > _LONGEST_SILENCE_S:
-            problem = fault or f"none has come for {_LONGEST_SILENCE_S:g} s"
+            problem = fault or f"nothing has arrived for {_LONGEST_SILENCE_S:g} s"
             self._alerts.set("audio", "card", f"No audio: {problem}. Check the sound card, its cable and its name.")
         elif blocks:
             self._alerts.clear("audio", "card")
@@ -78,7 +78,7 @@ class AudioWatch(Service):
         if any(block.break_before in ("overflow", "samples_lost") for block in blocks):
             self._breaks_s.append(now_s)  # One overflow can mark several blocks.
         if len(self._breaks_s) == _MOST_BREAKS and now_s - self._breaks_s[0] < _WITHIN_S:
-            message = f"The audio broke off {_MOST_BREAKS} times within an hour."
+            message = f"The audio was interrupted {_MOST_BREAKS} times within an hour."
             self._alerts.set(
                 "audio_breaks", "card", f"{message} Check the computer's load, its power and the USB cable."
             )

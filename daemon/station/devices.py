@@ -14,7 +14,7 @@ from daemon.storage.archive.items import Item
 
 @dataclass(frozen=True)
 class Devices:
-    """`ports` is keyed by the instruments' names. `archive` takes an item without waiting."""
+    """`ports` is keyed by the instruments' names. `archive` queues an item and does not block."""
 
     clock: Clock
     card: SoundCard

@@ -59,7 +59,7 @@ def free_bytes(data_dir: Path) -> int:
 def open_devices(
     config: Config, signals: Signals, archive: Callable[[Item], None], mailbox: Transport | None
 ) -> Devices:
-    """A device that is absent is no error here: its driver keeps trying, and the station raises an alert."""
+    """A missing device is not an error here: its driver keeps trying, and the station raises an alert."""
     upper_air = config.weather.upper_air
     return Devices(
         clock=SystemClock(ChronyWatch(config.station.chrony_port)),

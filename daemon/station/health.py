@@ -1,4 +1,4 @@
-"""The station's own state once a minute, and the alert for a clock that runs free or is not trusted."""
+"""Stores the station's health once a minute. Raises an alert if the clock has no time source or is not trusted."""
 
 import math
 from collections.abc import Callable
@@ -86,7 +86,7 @@ class HealthService(Service):
         elif is_explained:
             return
         elif not trust.trusted and self._untrusted.elapsed_s >= min(patience_s, _LONGEST_UNTRUSTED_S):
-            effect = "the link gives no results" if config.link else "shots keep to the quiet ceiling"
+            effect = "the link gives no results" if config.link else "shots stay at the quiet ceiling"
             message = f"The time is not trusted: {trust.problem}. So {effect}, and nothing is deleted by age. {advice}"
             if not config.station.battery_clock:
                 message += " With a battery clock and no time source, set station.battery_clock = true."

@@ -58,7 +58,7 @@ JOB_ALERTS = (
 
 
 class LiveStation:
-    """Making it reads every secret, so that a missing one is an error at the start."""
+    """The constructor reads every secret, so that a missing secret is an error at the start."""
 
     def __init__(self, config: Config) -> None:
         self._config, self._manager, clock = config, ServiceManager(), SystemClock()
@@ -66,21 +66,21 @@ class LiveStation:
         self._station: Station | None = None
         self._store: Store | None = None
         self._opening_alerts: list[Alert] = []
-        shelf = ArchiveIndex(config.station.data_dir)
-        self._keeper = ArchiveWriter(
-            config, shelf, partial(free_bytes, config.station.data_dir), clock, self._expired_before_s
+        archive_index = ArchiveIndex(config.station.data_dir)
+        self._archive_writer = ArchiveWriter(
+            config, archive_index, partial(free_bytes, config.station.data_dir), clock, self._expired_before_s
         )
-        self._mailbox = MqttTransport(config) if config.link else None
+        self._transport = MqttTransport(config) if config.link else None
         self._watch = StallWatch()
         self._watch_thread = self._thread(self._watch)
         self._threads = [self._watch_thread]
-        jobs: list[Job] = [self._keeper, PageHost(config), *self._publishers(), *self._notifiers()]
+        jobs: list[Job] = [self._archive_writer, PageHost(config), *self._publishers(), *self._notifiers()]
         for job in jobs:
             self._add(job)
-        if self._mailbox:
-            self._add(self._mailbox)
+        if self._transport:
+            self._add(self._transport)
         if config.archive.has_far_end:
-            self._add(Transfer(config, shelf, clock), _LONGEST_TRANSFER_S)
+            self._add(Transfer(config, archive_index, clock), _LONGEST_TRANSFER_S)
         if config.alerts.heartbeat_url:
             from daemon.outputs.alerting.heartbeat import Heartbeat
 
@@ -90,12 +90,12 @@ class LiveStation:
         config, name = self._config, self._config.station.name
         signals = Signals(config)
         with ExitStack() as stack:
-            # In this order, so that the jobs end before the store is closed, also if they began before it was open.
+            # This order stops the jobs before the store is closed, even if they started before it was opened.
             folder, store_stack, jobs = (stack.enter_context(ExitStack()) for _ in range(3))
             store = self._open_store(folder, store_stack, jobs, stop)
             if store is None:
                 return
-            devices = open_devices(config, signals, self._keeper.put, self._mailbox)
+            devices = open_devices(config, signals, self._archive_writer.put, self._transport)
             if isinstance(devices.worker, ProcessWorker):
                 self._watch.hung_lanes = devices.worker.hung_lanes
             self._station = station = stack.enter_context(closing(self._make_station(signals, devices, store)))
@@ -106,7 +106,7 @@ class LiveStation:
             self._manager.ready()
             while not stop.is_set():
                 self._step(station, store)
-                # Also while the store is full: a restart would lose the records that wait in memory.
+                # Feed the watchdog even while the store is full: a restart would lose the records that wait in memory.
                 if station.data_flows:
                     self._manager.feed_watchdog()
                 self._manager.show(self._status(station))
@@ -117,7 +117,10 @@ class LiveStation:
     def _open_store(
         self, folder: ExitStack, store_stack: ExitStack, jobs: ExitStack, stop: threading.Event
     ) -> Store | None:
-        """While the disk is full or read-only, the jobs tell of it and it is tried again. None if stopped meanwhile."""
+        """Open the store. Returns None if the station is stopped first.
+
+        While the disk is full or read-only, keep trying. The jobs already run, so that they can send the alert.
+        """
         station, has_folder, has_jobs = self._config.station, False, False
         while self._store is None:
             try:
@@ -125,12 +128,12 @@ class LiveStation:
                     folder.enter_context(own_folder(station.data_dir))
                     has_folder = True
                 store = store_stack.enter_context(store_in_own_folder(station.data_dir, station.name, False))
-                store.add(*self._opening_alerts)  # The first commit clears it.
+                store.add(*self._opening_alerts)  # The first successful commit clears the alert.
                 self._store = store
             except (StationError, OSError, sqlite3.Error) as error:
-                if not self._may_pass(error):
+                if not self._may_be_temporary(error):
                     raise
-                self._tell_of_closed_store(error)
+                self._report_unopened_store(error)
             self._watch.note_step(starting=True)
             if not has_jobs:
                 jobs.enter_context(serving_unstored(station.data_dir, self._unstored_alerts))
@@ -140,19 +143,21 @@ class LiveStation:
                 break
         return self._store
 
-    def _may_pass(self, error: BaseException) -> bool:
-        """A fault of the disk or a lock may, but a mistake in the set-up will not."""
+    def _may_be_temporary(self, error: BaseException) -> bool:
+        """A disk fault or a lock may go away without action. A mistake in the set-up will not."""
         cause = (error.__cause__ if isinstance(error, StationError) else None) or error
         if isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT):
             return True
         return (isinstance(cause, OSError) or is_store_fault(cause)) and self._store_path.parent.is_dir()
 
-    def _tell_of_closed_store(self, error: BaseException) -> None:
+    def _report_unopened_store(self, error: BaseException) -> None:
         if not self._opening_alerts:
-            with Store(self._store_path, stand_in=True) as nowhere:
+            with Store(self._store_path, stand_in=True) as stand_in_store:
                 message = unwritable_message(self._store_path, error.__cause__ or error)
-                Alerts(nowhere, SystemClock()).set("store", "station", f"{message} Nothing is measured until then.")
-                self._opening_alerts = staged_alerts(nowhere)
+                Alerts(stand_in_store, SystemClock()).set(
+                    "store", "station", f"{message} Nothing is measured until then."
+                )
+                self._opening_alerts = staged_alerts(stand_in_store)
             self._manager.ready()
             self._manager.show("waiting until the store can be written")
         self._manager.feed_watchdog()
@@ -172,7 +177,7 @@ class LiveStation:
         except sqlite3.Error:
             if not store.damage:
                 raise
-            replace_damaged(store)  # A part that is not supervised has met the damage.
+            replace_damaged(store)  # The damage was found by a part that is not supervised.
         self._watch.note_step()
         if self._watch_thread.revive() or self._watch_thread.busy_s > _WATCH_STALLED_AFTER_S:
             station.alerts.set("stalled", self._watch.name, "The job that watches the others stopped. Check the disk.")
@@ -218,7 +223,10 @@ class LiveStation:
         return self._station.alerts.get("store", "station") if self._station else next(iter(self._opening_alerts), None)
 
     def _urgent_alert(self) -> Alert | None:
-        """A loop that stalls within a commit keeps the store locked, so its alert cannot be stored either."""
+        """The alert to send without the store: the loop has stalled, or the store cannot be written.
+
+        A loop that stalls during a commit keeps the store locked, so its alert cannot be stored either.
+        """
         return self._watch.loop_alert or self._store_alert()
 
     def _unstored_alerts(self) -> list[Alert]:

@@ -26,7 +26,7 @@ _AUDIO_FLOWS_WITHIN_S = 3.0
 
 
 class Station:
-    """It takes the devices over, and `close` closes them. `data_flows` may be read from any thread."""
+    """The station owns the devices, and `close` closes them. `data_flows` may be read from any thread."""
 
     def __init__(self, config: Config, signals: Signals, devices: Devices, store: Store) -> None:
         self._parts = parts = Parts(config, signals, devices, store)
@@ -49,7 +49,7 @@ class Station:
         return self._parts.supervisor(Scheduler).current
 
     def expired_before_s(self, days: float) -> float | None:
-        """The time before which data is `days` old, or None if the clock is in doubt. Any thread may ask."""
+        """Data from before this time is at least `days` old. None if the clock is not trusted. Thread-safe."""
         wrong_times = self._parts.supervisor(WrongTimes)
         return wrong_times.current.expired_before_s(days) if wrong_times.current and not wrong_times.failed else None
 
@@ -65,7 +65,7 @@ class Station:
 
     def close(self) -> None:
         devices = self._parts.devices
-        # These run from last to first, each even if an earlier one raised. Silence comes before everything else.
+        # The callbacks run from last to first, each even if another raised. The loudspeaker is silenced first.
         with ExitStack() as steps:
             for entry in reversed(self._entries):
                 steps.callback(self._run, entry, entry.stop)

@@ -33,7 +33,10 @@ S = TypeVar("S", bound=Service)
 
 
 class Parts:
-    """These last as long as the station does, also when a service is restarted. Only the registry sees them all."""
+    """The shared objects. They live as long as the station, even when a service is restarted.
+
+    Services get only the objects that they need; the registry (`SERVICES`) sees them all.
+    """
 
     def __init__(self, config: Config, signals: Signals, devices: Devices, store: Store) -> None:
         self.config, self.signals, self.devices, self.store = config, signals, devices, store
@@ -113,7 +116,7 @@ class Parts:
         self.supervisor(PredictionService).run(lambda service: service.submit(measurements, weather, profile))
 
     def forget_moved_records(self) -> None:
-        """Records with a wrong time have left the store, so each service that remembers records starts again."""
+        """Restart each service that remembers records, after records with a wrong time were moved out of the store."""
         self.interlock.recall_slots()
         self.supervisor(LevelService).run(LevelService.flush)
         self.committer.step()
@@ -122,7 +125,7 @@ class Parts:
                 supervisor.renew()
 
     def _link_asks_for_silence(self) -> bool:
-        """An endpoint that could not be started cannot pass on such a request, so that also means silence."""
+        """Also true if the endpoint could not be started, because it then cannot receive a request for silence."""
         return self.link is not None and (self.link.current is None or self.link.current.held)
 
     def _recorded_ports(self) -> Mapping[str, Port]:

@@ -1,4 +1,4 @@
-"""Trying each part that a config names, without making a sound or storing anything."""
+"""Tests each part that a config names, without making a sound or storing anything."""
 
 import json
 import os
@@ -50,7 +50,7 @@ class Finding:
 
 
 def describe(config: Config) -> Iterator[Finding]:
-    """What the config means, and what it leaves unguarded."""
+    """Summarise the config, and note the checks that it does not enable."""
     yield Finding("config", "ok", f"station {config.station.name}, {len(config.microphones)} microphone(s)")
     if config.charge_injection is None:
         yield Finding("checks", "note", "no [charge_injection], so the microphones are not checked")
@@ -62,9 +62,9 @@ def describe(config: Config) -> Iterator[Finding]:
         bands = f"{len(config.passive.spectrum.frequencies_hz)} {config.passive.bands} bands"
         yield Finding("passive", "ok", f"{bands} over {config.weather.period_s} s, every {config.window_interval_s} s")
         if not config.passive.background_db and not all(each.background_db for each in config.receivers):
-            yield Finding("passive", "note", "no background_db, so a source without lulls gives only bounds")
+            yield Finding("passive", "note", "no background_db, so a source that never pauses gives only bounds")
         if not config.weather.instruments:
-            yield Finding("passive", "note", "no weather instruments, so wind noise and rain are not gated")
+            yield Finding("passive", "note", "no weather instruments, so wind noise and rain are not excluded")
     if config.loudspeaker and config.source and config.power:
         detail = (
             f"{len(config.source.tones)} tones every {config.shot.interval_s} s, lasting {config.timeline.end_s:.0f} s "
@@ -97,7 +97,7 @@ def probe_all(config: Config) -> Iterator[Finding]:
     for notify in config.notify:
         yield _attempt(notify.name, partial(_probe_notify, notify))
     if config.archive.has_far_end:
-        yield _attempt("far end", partial(_probe_far_end, config))
+        yield _attempt("far end", partial(_probe_remote_copy, config))
     yield _clock_finding(config)
 
 
@@ -107,7 +107,7 @@ def send_test_alerts(config: Config) -> Iterator[Finding]:
     for section in config.mqtt:
         yield _attempt(section.name, partial(_publish_test_alert, section, config.station.name))
     if config.alerts.heartbeat_url:
-        yield _attempt("heartbeat", partial(_beat, config))
+        yield _attempt("heartbeat", partial(_send_heartbeat, config))
 
 
 def _attempt(part: str, action: Callable[[], str]) -> Finding:
@@ -133,7 +133,7 @@ def _card_findings(config: Config) -> Iterator[Finding]:
 
 
 def _probe_card(settings: CardSettings) -> str:
-    """It runs the card as the station does. Without a peak limit, no output can sound."""
+    """Run the card as the station does. No output is given a peak limit, so none can play."""
     name, deadline_s = probe(settings).name, time.monotonic() + _LONGEST_OPENING_S
     with closing(PortAudioCard(settings, {})) as card:
         while not card.read():
@@ -157,7 +157,10 @@ def _weather_findings(config: Config) -> Iterator[Finding]:
 
 
 def _probe_instrument(instrument: InstrumentConfig, awaited: list[AirQuantity]) -> str:
-    """It listens on for what is `awaited`, and takes out of that list what arrives."""
+    """Read the instrument until it has sent the `awaited` quantities that it may give, or the time is up.
+
+    Quantities that arrive are removed from `awaited`.
+    """
     decoder, values = Decoder(instrument.model, instrument.setup), dict[str, float]()
     received_bytes, deadline_s = 0, time.monotonic() + _LISTEN_S
     with closing(open_port(instrument)) as port:
@@ -210,7 +213,7 @@ def _probe_notify(section: NotifyConfig) -> str:
     return "understood; `farfield test-alert` sends a message"
 
 
-def _probe_far_end(config: Config) -> str:
+def _probe_remote_copy(config: Config) -> str:
     remote_archive(config).probe()
     return "reached"
 
@@ -237,7 +240,7 @@ def _send_test_message(section: NotifyConfig, station: str) -> str:
 
 
 def _publish_test_alert(section: MqttConfig, station: str) -> str:
-    """Not retained, and under an id of its own, so that it disturbs no running station."""
+    """Publish without retaining, and with a separate client id, so that a running station is not disturbed."""
     alert = {"time": iso_time(time.time()), "station": station, "alert": "test", "subject": "station"}
     broker, name = Broker(section), topic(section, station, "alerts", "test", "station")
     try:
@@ -248,7 +251,7 @@ def _publish_test_alert(section: MqttConfig, station: str) -> str:
     return f"sent to {name}"
 
 
-def _beat(config: Config) -> str:
+def _send_heartbeat(config: Config) -> str:
     with closing(Heartbeat(config.alerts, lambda: True, SystemClock())) as heartbeat:
         if problem := heartbeat.beat():
             raise DeliveryError(problem)

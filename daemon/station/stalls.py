@@ -1,4 +1,4 @@
-"""Alerts for a loop, a job or a model that has stopped without ending."""
+"""Alerts for a loop, a job or a model that hangs."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -16,7 +16,7 @@ _LOOK_EVERY_S = 1.0
 
 
 class StallWatch:
-    """A job of its own, so that it can tell while the loop stands still. The loop in turn watches this job."""
+    """Runs as a separate job, so that it can raise an alert while the loop is stalled. The loop watches this job."""
 
     name = "watch"
     alert_types = (
@@ -55,12 +55,15 @@ class StallWatch:
         return _LOOK_EVERY_S
 
     def close(self) -> None:
-        """It holds nothing."""
+        """There is nothing to close."""
 
     def _stalls(self) -> Iterable[tuple[str, str]]:
         advice = "Check the disk and the computer's load, and restart the station if it lasts."
         if self.loop_is_stalled:
-            yield "loop", f"The station has stood still for {self._allowed_s:.0f} s, and measures nothing. {advice}"
+            yield (
+                "loop",
+                f"The station's loop has not run for {self._allowed_s:.0f} s, so nothing is measured. {advice}",
+            )
         for thread, longest_step_s in self._threads:
             if thread.revive():
                 yield thread.name, f"The thread of the {thread.name} job ended, and is started again. Check the log."
