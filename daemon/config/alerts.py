@@ -1,4 +1,4 @@
-"""The sections that say when to raise an alert, and whom to tell."""
+"""The sections that say when to raise an alert, and whom to notify."""
 
 from pydantic import Field
 
@@ -8,15 +8,15 @@ from daemon.records import Period
 
 class LevelLimitConfig(Section):
     channel: Name
-    """A microphone's name."""
+    """The name of the microphone that the limit applies to."""
     laeq_db: float = Field(ge=0, le=150)
-    """The alert is raised above this, and ends 2 dB below it."""
+    """The limit for LAeq. The alert is raised above this level, and cleared 2 dB below it."""
     period: Period = "15min"
-    """Of the roll-up that is compared."""
+    """The period of the roll-ups whose LAeq is compared with the limit."""
     from_hour: int = Field(0, ge=0, le=23)
-    """The local hour from which the limit holds."""
+    """The local hour from which the limit applies."""
     until_hour: int = Field(0, ge=0, le=24)
-    """The hour at which it ends. Equal hours mean all day."""
+    """The local hour at which the limit stops applying. If it equals `from_hour`, the limit applies all day."""
 
     @property
     def subject(self) -> str:
@@ -29,34 +29,36 @@ class LevelLimitConfig(Section):
 
 class AlertsConfig(Section):
     missed_shots: int = Field(3, ge=1, le=1000)
-    """This many slots in a row without a shot, or with a tone spoiled, raise an alert."""
+    """An alert is raised after this many slots in a row without a shot, or with the same tone unusable (for example
+    clipped or disturbed)."""
     peer_silent_after_s: float = Field(1800, ge=5, le=30 * 86400)
-    """How long the other end of a link may be silent."""
+    """How long the other station of a link may send no message before an alert is raised."""
     unsynchronised_after_s: float = Field(3600, ge=0, le=1e9)
-    """How long the clock may go without a time source."""
+    """How long the clock may be without a time source before an alert is raised."""
     undelivered_after_s: float = Field(600, ge=0, le=30 * 86400)
-    """How long a server, a notification service or the archive's far end may fail."""
+    """How long a server, a notification service or the archive's remote copy may fail before an alert is raised."""
     residual_model: str = "site"
-    """The model whose residuals are watched."""
+    """The model whose residuals (measured minus predicted) are checked against `residual_limit_db`."""
     residual_limit_db: float = Field(8, gt=0, le=100)
-    """Its mean residual at a microphone may be no larger."""
+    """An alert is raised when the model's mean residual at a microphone is larger than this, with either sign."""
     residual_over_h: float = Field(24, ge=0.5, le=24 * 30)
-    """The time over which that mean is taken."""
+    """The time over which the mean residual is taken."""
     heartbeat_url: Secret | None = None
-    """Fetched while data flows, for a service that tells you when the whole station has died."""
+    """The station requests this URL regularly while data flows. A monitoring service can then notify you when the whole
+    station has stopped."""
     heartbeat_every_s: float = Field(300, ge=1, le=86400)
-    """How often."""
+    """The time between two requests to `heartbeat_url`."""
     level_limits: list[LevelLimitConfig] = Field([], max_length=256)
 
 
 class NotifyConfig(Section):
     name: Name = "notify"
-    """Tells several apart."""
+    """A name that distinguishes this section from other `[[notify]]` sections."""
     url: Secret
     """An Apprise URL, such as `mailtos://user:password@example.org`, `ntfys://ntfy.sh/topic` or `json://host/path`."""
     raise_after_s: float = Field(30, ge=0, le=86400)
-    """A problem that is over sooner is not told. Problems that begin within this time share a message."""
+    """A problem is reported only if it lasts this long. Problems that begin within this time share one message."""
     recover_after_s: float = Field(300, ge=0, le=86400)
-    """A recovery is told when it has lasted this long, so a problem that comes and goes is told once."""
+    """A recovery is reported only when it has lasted this long, so a problem that comes and goes is reported once."""
     remind_every_h: float = Field(24, gt=0, le=24 * 366)
-    """While a problem lasts."""
+    """The time between reminders while a problem lasts."""

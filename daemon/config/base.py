@@ -1,4 +1,4 @@
-"""What all sections of the config share."""
+"""The base class and the field types that all sections of the config share."""
 
 import os
 from pathlib import Path
@@ -19,7 +19,7 @@ class Section(BaseModel):
 
 
 def _plain_name(name: str) -> str:
-    # InfluxDB's line protocol has no way to escape these.
+    # InfluxDB's line protocol cannot escape these characters.
     if not name.isprintable() or "\\" in name or name != name.strip():
         raise ValueError("expected printable text without a backslash and without spaces at its ends")
     return name
@@ -35,7 +35,10 @@ ConfigPath = Annotated[Path, Field(strict=False), AfterValidator(_from_config_fo
 
 
 class Secret(Section):
-    """Written as text, as `{ env = "NAME" }` or as `{ file = "path" }`. It is read only when needed."""
+    """A password, token or secret URL, which is read only when it is needed.
+
+    The config gives it as text, as `{ env = "NAME" }` or as `{ file = "path" }`.
+    """
 
     text: SecretStr | None = None
     env: str | None = None
@@ -57,7 +60,7 @@ class Secret(Section):
         return self
 
     def reveal(self, key: str) -> str:
-        """`key` names the setting in error messages."""
+        """Read the secret. `key` names the setting in error messages."""
         if self.file is not None:
             try:
                 value = self.file.read_text(encoding="utf-8-sig").strip()

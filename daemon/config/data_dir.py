@@ -1,4 +1,4 @@
-"""Finding the data folder in a config, whatever else is wrong with it. It imports nothing slow."""
+"""Finds the data folder in a config file, even if the file has errors. This module imports nothing slow."""
 
 import os
 import re
@@ -16,7 +16,10 @@ _VALUE = re.compile(rf"""("(?:[^"\\]|\\.)+"|'[^']+')|[{_QUOTES}]*([^{_QUOTES}#,}
 
 
 def find_data_dir(config_path: Path) -> tuple[list[Path], bool]:
-    """The folders that it names, and whether it is TOML that says so plainly. If not, they are only likely."""
+    """Return the data folders that the config names, and whether the result is certain.
+
+    It is certain if the file is valid TOML with a readable `station.data_dir`. Otherwise the folders are guesses.
+    """
     try:
         with config_path.open("rb") as file:
             data = file.read(MAX_CONFIG_BYTES)
@@ -28,7 +31,7 @@ def find_data_dir(config_path: Path) -> tuple[list[Path], bool]:
         name = tomllib.loads(text)["station"]["data_dir"]
         if isinstance(name, str) and not {"\N{REPLACEMENT CHARACTER}", "\0"} & set(name):
             return [folder / _expanded(name)], True
-    # An editor may have saved it in the code page of Windows.
+    # An editor may have saved the file in Windows-1252.
     names = [name for each in (text, _plain(data.decode("cp1252", errors="replace"))) for name in _names_in(each)]
     return list(dict.fromkeys(folder / _expanded(name) for name in names if "\0" not in name)), False
 

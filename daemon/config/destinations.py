@@ -12,13 +12,13 @@ from daemon.records import RECORD_TYPES
 
 class DestinationConfig(Section):
     kinds: list[str] = Field(list(RECORD_TYPES), min_length=1)
-    """The kinds of record to send. `levels` and `histories` are nearly all of the traffic."""
+    """The kinds of record to send. `levels` and `histories` make up nearly all of the traffic."""
     username: str | None = None
-    """For servers that ask for one."""
+    """The user name, if the server requires one."""
     password: Secret | None = None
-    """Goes with `username`."""
+    """The password for `username`."""
     ca_file: ConfigPath | None = None
-    """For TLS: the authority that signed the server's certificate, if the system does not know it."""
+    """For TLS: the certificate of the authority that signed the server's certificate, if the system lacks it."""
     certificate_file: ConfigPath | None = None
     """For TLS: this station's certificate and key in one PEM file, if the server asks for one."""
 
@@ -36,22 +36,23 @@ class DestinationConfig(Section):
 
 class InfluxConfig(DestinationConfig):
     name: Name = "influxdb"
-    """Names its cursor. Under a new name, the whole store is sent again."""
+    """The name under which the station saves what it has sent to this server. If you change the name, the whole store
+    is sent again."""
     url: str
-    """Such as `http://localhost:8086`."""
+    """The server's URL, such as `http://localhost:8086`."""
     database: str | None = Field(None, min_length=1)
-    """For InfluxDB 1.x, written through `/write`. Give this or `bucket`."""
+    """The database, for InfluxDB 1.x (written through `/write`). Give either this or `bucket`."""
     bucket: str | None = Field(None, min_length=1)
-    """For the v2 write API: InfluxDB 2 and 3, and VictoriaMetrics."""
+    """The bucket, for the v2 write API: InfluxDB 2 and 3, and VictoriaMetrics."""
     org: str = "-"
-    """The organisation of the bucket."""
+    """The organisation that owns the bucket."""
     token: Secret | None = None
-    """For the v2 write API."""
+    """The access token, for the v2 write API."""
 
     @field_validator("url")
     @classmethod
     def _plain_url(cls, url: str) -> str:
-        # The URL appears in logs and alerts, so it may hold no secret.
+        # The URL appears in logs and alerts, so it must not contain a secret.
         if "@" in url or "?" in url:
             raise ValueError("expected no password and no query in the URL; use username, password or token")
         parts = urlsplit(url)
@@ -72,17 +73,19 @@ class InfluxConfig(DestinationConfig):
 
 class MqttConfig(DestinationConfig):
     name: Name = "mqtt"
-    """Names its cursor. Under a new name, the whole store is sent again."""
+    """The name under which the station saves what it has sent to this broker. If you change the name, the whole store
+    is sent again."""
     host: str = Field(pattern=r"^[\w.:%-]+$")
     """The broker's name or address."""
     port: int = Field(1883, ge=1, le=65535)
     """The broker's port; usually 8883 with TLS."""
     tls: bool = False
-    """Encrypt, and verify the broker's certificate and name."""
+    """Encrypt the connection, and verify the broker's certificate and name."""
     topic_prefix: str = Field("farfield", pattern=r"^[\w.-]+(/[\w.-]+)*$", max_length=200)
-    """Topics are `prefix/station/kind/...`."""
+    """The first part of every topic. Topics are `prefix/station/kind/...`."""
     protocol: Literal["5", "3.1.1"] = "5"
-    """Under 3.1.1 a broker acknowledges even the messages that its access list makes it drop."""
+    """The MQTT version. With 3.1.1, a broker acknowledges even the messages that it drops because of its access
+    list."""
 
     @model_validator(mode="after")
     def _files_need_tls(self) -> Self:

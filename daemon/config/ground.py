@@ -26,21 +26,22 @@ _LAYERED = ("delany-bazley", "miki", "hamet", "hybrid")
 
 class SurfaceConfig(Section):
     preset: str | None = None
-    """A surface by name, such as `grass`, `old-snow` or `asphalt`. The other keys override its values."""
+    """The name of a predefined surface, such as `grass`, `old-snow` or `asphalt`. The other keys override its
+    values."""
     model: ImpedanceModel | None = None
-    """Of the impedance. By default that of the preset, or else `delany-bazley`."""
+    """The impedance model. The default is the preset's model, or `delany-bazley` if there is no preset."""
     flow_resistivity_kpa_s_m2: float | None = Field(None, ge=1, le=1e9)
-    """About 30 for snow, 200 for pasture and 20000 for asphalt."""
+    """The flow resistivity: about 30 for snow, 200 for pasture and 20000 for asphalt."""
     porosity: float | None = Field(None, ge=0.01, le=1)
-    """For `hamet` and `hybrid`."""
+    """The porosity, for the models `hamet` and `hybrid`."""
     tortuosity: float | None = Field(None, ge=1, le=20)
-    """The structure constant q², for `hamet` and `hybrid`."""
+    """The structure constant q², for the models `hamet` and `hybrid`."""
     porosity_decay_per_m: float | None = Field(None, ge=0, le=1000)
-    """With depth, for `exponential-porosity`."""
+    """The rate at which the porosity decreases with depth, for the model `exponential-porosity`."""
     thickness_m: float | None = Field(None, ge=0.001, le=10)
-    """Makes it a layer on a hard backing, such as snow on frozen soil."""
+    """If given, the surface is a layer of this thickness on a hard backing, such as snow on frozen soil."""
     ground_factor: float | None = Field(None, ge=0, le=1)
-    """G of ISO 9613-2 and CNOSSOS-EU. By default it follows from the flow resistivity."""
+    """The ground factor G of ISO 9613-2 and CNOSSOS-EU. By default it is derived from the flow resistivity."""
 
     @field_validator("preset")
     @classmethod
@@ -72,9 +73,10 @@ class SurfaceConfig(Section):
 
 class GroundConfig(SurfaceConfig):
     from_m: float = Field(ge=0, le=100_000)
-    """Where the stretch begins. The first begins at 0, and each lasts until the next."""
+    """The distance from the source to the start of the stretch. The first starts at 0; each ends at the next."""
     elevation_m: float = Field(0, ge=-500, le=9000)
-    """Of the ground where the stretch begins. It runs straight to the next. Give it for every stretch or none."""
+    """The elevation of the ground at the start of the stretch. The ground is a straight line from there to the start of
+    the next stretch. Give it for every stretch or for none."""
     winter: SurfaceConfig | None = None
 
     def stretch(self, *, winter: bool) -> Stretch:

@@ -11,19 +11,20 @@ from propagation.models.registry import MODELS
 
 class SiteModelConfig(Section):
     base_model: str | None = None
-    """One of `prediction.models`, for `site` to correct. By default it learns from the weather alone."""
+    """The model that `site` corrects, one of `prediction.models`. By default `site` learns from the weather alone."""
     refit: bool = True
-    """Without it, the model changes only through `farfield fit`."""
+    """Fit the model again automatically. If false, the model changes only when you run `farfield fit`."""
     refit_interval_h: float = Field(24, ge=0.1, le=8784)
-    """Between two fits."""
+    """The time between two automatic fits."""
     history_days: float = Field(1096, ge=2, le=36_600)
-    """How far back a fit looks."""
+    """A fit uses the data of this many past days."""
     learn_from: date | None = None
-    """Such as `2027-05-01`, without quotes. Set it when a microphone was moved or the site has changed."""
+    """Fits ignore data from before this date, written as `2027-05-01` without quotes. Set it when a microphone was
+    moved or the site has changed."""
     scoreboard_interval_h: float = Field(24, ge=0.1, le=8784)
-    """Between two sets of `scores`."""
+    """The time between two sets of `scores` records."""
     scoreboard_days: float = Field(30, ge=0.1, le=366)
-    """How far back the scores look."""
+    """The scores cover this many past days."""
 
     @field_validator("base_model")
     @classmethod

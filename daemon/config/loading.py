@@ -60,7 +60,7 @@ def walk_sections(section: type[Section] = Config, at: str = "") -> Iterator[tup
 
 
 def _read_tables(path: Path) -> dict[str, Any]:
-    """A comment may be in any code page, because it cannot change the result."""
+    """Parse the file. Invalid UTF-8 is accepted in comments, because a comment cannot change the result."""
     text = _read_text(path)
     try:
         tables = tomllib.loads(text)
@@ -76,7 +76,7 @@ def _read_tables(path: Path) -> dict[str, Any]:
 
 
 def _likely_cause(text: str, error: str) -> str:
-    """What word processors and European habits put where the parser stopped."""
+    """A hint for a TOML error caused by a word processor's character, a wrong encoding or a decimal comma."""
     place = re.search(r"at line (\d+), column (\d+)", error)
     if place is None:
         return ""
@@ -85,7 +85,7 @@ def _likely_cause(text: str, error: str) -> str:
     if character == _UNDECODED:
         return "; save the file as UTF-8"
     if not character.isascii():
-        return f"; the character there is {unicodedata.name(character, 'not a plain one')}, so type it again"
+        return f"; the character there is {unicodedata.name(character, 'not ASCII')}, so type it again"
     return "; write decimals with a point" if re.fullmatch(r"\d,\d", line[column - 1 : column + 2]) else ""
 
 
@@ -110,7 +110,7 @@ def _explain(problem: ErrorDetails, root: type[Section]) -> str:
     if kind == "value_error":
         return f"{key}: {problem['ctx']['error']}".removeprefix(": ")
     sections = dict(walk_sections(root))
-    while ".".join(names[:-1]) not in sections:  # The last is a name that the user chose, such as a microphone's.
+    while ".".join(names[:-1]) not in sections:  # The user chose the last name, such as a microphone's.
         names.pop()
     section = sections[".".join(names[:-1])]
     if kind == "extra_forbidden":
@@ -128,9 +128,9 @@ def _explain(problem: ErrorDetails, root: type[Section]) -> str:
 
 
 def _suggest(key: str, section: type[Section], root: type[Section]) -> str:
-    homes = [name for name, other in walk_sections(root) if key in other.model_fields and name]
+    right_sections = [name for name, other in walk_sections(root) if key in other.model_fields and name]
     return (
         did_you_mean(key, section.model_fields)
-        or (f"; it belongs in [{'] or ['.join(homes)}]" if homes else "")
+        or (f"; it belongs in [{'] or ['.join(right_sections)}]" if right_sections else "")
         or f"; expected one of {', '.join(section.model_fields)}"
     )

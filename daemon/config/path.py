@@ -1,4 +1,4 @@
-"""The section that describes the way from the source to the receivers."""
+"""The section that describes the path from the source to the receivers."""
 
 import math
 from dataclasses import replace
@@ -19,18 +19,18 @@ _LEAST_GAP_M = 0.01
 
 class BarrierConfig(Section):
     at_m: float = Field(ge=0.1, le=30_000)
-    """Horizontally from the source. The barrier is thin, solid and too long to go around."""
+    """The horizontal distance from the source. The barrier is thin and solid, and no sound passes around its ends."""
     height_m: float = Field(gt=0, le=100)
-    """Above the ground where it stands."""
+    """The height of the barrier above the ground where it stands."""
 
 
 class FoliageConfig(Section):
     from_m: float = Field(ge=0, le=30_000)
-    """Where a belt of trees or shrubs begins that is too dense to see through."""
+    """The distance from the source to the start of a belt of trees or shrubs that is too dense to see through."""
     to_m: float = Field(gt=0, le=30_000)
-    """Where it ends."""
+    """The distance from the source to the end of the belt."""
     height_m: float = Field(gt=0, le=100)
-    """Of its tops, above the ground."""
+    """The height of the tops of the trees or shrubs above the ground."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -41,23 +41,24 @@ class FoliageConfig(Section):
 
 class PathConfig(Section):
     distance_m: float = Field(ge=1, le=30_000)
-    """Horizontally from the source to the receiver."""
+    """The horizontal distance from the source to the receiver."""
     bearing_deg: float | None = Field(None, ge=0, le=360)
-    """Where the sound travels to, clockwise from true north. A station needs it."""
+    """The direction from the source to the receiver, clockwise from true north. Required in a station's config."""
     source_height_m: float = Field(gt=0, le=500)
-    """Above the ground."""
+    """The height of the source above the ground."""
     receiver_height_m: float = Field(gt=0, le=500)
-    """Above the ground."""
+    """The height of the receiver above the ground."""
     source_shape: Literal["point", "line"] = "point"
-    """A `line`, such as a road, crosses the start of the path at right angles."""
+    """The shape of the source. A `line`, such as a road, crosses the start of the path at right angles."""
     line_from_m: float | None = Field(None, ge=-100_000, le=100_000)
-    """One end of the line, measured along it from the start of the path. By default it has none."""
+    """The position of one end of a line source, measured along the line from the start of the path. By default the line
+    is endless on this side."""
     line_to_m: float | None = Field(None, ge=-100_000, le=100_000)
-    """The other end."""
+    """The position of the other end of the line. By default the line is endless on this side."""
     winter_from: str | None = None
     """The first day on which the stretches have their `winter` ground, such as `"11-01"`, in UTC."""
     winter_until: str | None = None
-    """The last such day, such as `"04-30"`."""
+    """The last day on which the stretches have their `winter` ground, such as `"04-30"`."""
     ground: list[GroundConfig] = Field(min_length=1, max_length=1000)
     barriers: list[BarrierConfig] = Field([], max_length=20)
     foliage: list[FoliageConfig] = Field([], max_length=100)
@@ -83,7 +84,7 @@ class PathConfig(Section):
         return self
 
     @model_validator(mode="after")
-    def _no_cliff_by_omission(self) -> Self:
+    def _elevations_are_complete(self) -> Self:
         if any(stretch.elevation_m for stretch in self.ground):
             for number, stretch in enumerate(self.ground, 1):
                 if "elevation_m" not in stretch.model_fields_set:
@@ -93,10 +94,10 @@ class PathConfig(Section):
         return self
 
     @model_validator(mode="after")
-    def _whole_winter_and_line(self) -> Self:
+    def _winter_and_line_are_complete(self) -> Self:
         days = [self.winter_from, self.winter_until]
         if None in days and (any(days) or any(stretch.winter for stretch in self.ground)):
-            raise ValueError("expected both winter_from and winter_until, which say when the winter ground holds")
+            raise ValueError("expected both winter_from and winter_until, which say when the winter ground applies")
         if self.line is None and (self.line_from_m, self.line_to_m) != (None, None):
             raise ValueError('line_from_m and line_to_m need source_shape = "line"')
         if self.line and self.line.to_m - self.line.from_m < _LEAST_GAP_M:
@@ -127,7 +128,7 @@ class PathConfig(Section):
         )
 
     def is_winter(self, time_s: float) -> bool:
-        """Whether the winter ground holds."""
+        """Whether the winter ground applies at this time."""
         first, last, day = self.winter_from, self.winter_until, f"{datetime.fromtimestamp(time_s, UTC):%m-%d}"
         if first is None or last is None:
             return False

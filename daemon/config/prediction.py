@@ -10,12 +10,12 @@ from daemon.errors import StationError
 from propagation.models.model import Cost, Settings
 from propagation.models.registry import MODELS
 
-SITE_MODEL = "site"  # It is learned from the record, not computed from the path.
+SITE_MODEL = "site"  # This model is learned from the measurements, not computed from the path.
 MODEL_NAMES = (*MODELS, SITE_MODEL)
 
 
 def parse_models(text: str, option: str) -> list[str]:
-    """From the command line, with commas between them."""
+    """Parse a comma-separated list of model names from the command line."""
     try:
         return [one_of(name, MODEL_NAMES) for name in dict.fromkeys(part.strip() for part in text.split(","))]
     except ValueError as error:
@@ -23,22 +23,26 @@ def parse_models(text: str, option: str) -> list[str]:
 
 
 class MethodsConfig(Section):
-    """What a station's config and a scenario share."""
+    """The model settings that a station's config and a scenario share."""
 
     pe_realisations: int | None = Field(None, ge=0, le=1000)
-    """The size of the turbulent ensemble of `pe`, which chooses one by default. With 0 it leaves turbulence out."""
+    """The number of random turbulence fields that `pe` averages over. By default `pe` chooses the number. With 0 it
+    leaves turbulence out."""
     seed: int = Field(0, ge=0, le=2**63 - 1)
-    """Of that ensemble."""
+    """The random seed for the turbulence fields of `pe`."""
     iso9613_ground: Literal["general", "alternative"] = "general"
-    """The method of clause 7.3.1, or that of 7.3.2 for A-weighted levels over porous ground."""
+    """How ISO 9613-2 computes the ground effect: `general` is clause 7.3.1, and `alternative` is clause 7.3.2, for
+    A-weighted levels over porous ground."""
     iso9613_c0_db: float = Field(0, ge=0, le=10)
-    """C₀ of the long-term correction C_met. With 0 the result is that downwind."""
+    """C₀ of the long-term correction C_met in ISO 9613-2. With 0, the result is for downwind conditions."""
     cnossos_favourable_pct: float | None = Field(None, ge=0, le=100)
-    """The share of favourable conditions: 0 is homogeneous. By default the profile chooses 0 or 100."""
+    """The share of favourable conditions in CNOSSOS-EU; 0 means homogeneous conditions. By default it is 0 or 100,
+    depending on the sound-speed profile."""
     most_cpu_s: float = Field(600, ge=1, le=1_000_000)
-    """A case that would take longer is refused. A station stops a model that has run three times as long."""
+    """A model refuses a case that would need more CPU time than this. A station stops a model that has run three times
+    as long."""
     most_memory_mb: float = Field(1000, ge=100, le=1_000_000)
-    """A case that would take more is refused."""
+    """A model refuses a case that would need more memory than this."""
 
     @property
     def limit(self) -> Cost:
@@ -52,11 +56,11 @@ class MethodsConfig(Section):
 
 class PredictionConfig(MethodsConfig):
     models: list[str] = list(MODEL_NAMES)
-    """Run for every shot."""
+    """The models that are run for every shot."""
     assumed_temperature_c: float | None = Field(None, ge=-60, le=60)
-    """Used only while no instrument gives a temperature."""
+    """The air temperature that is assumed while no instrument gives one."""
     assumed_relative_humidity_pct: float | None = Field(None, ge=0, le=100)
-    """Used only while no instrument gives a humidity."""
+    """The relative humidity that is assumed while no instrument gives one."""
 
     @field_validator("models")
     @classmethod

@@ -1,4 +1,4 @@
-"""The file of `farfield predict`: a path, its weather and, if levels are wanted, a source."""
+"""The input file of `farfield predict`: a path, its weather and, if levels are wanted, a source."""
 
 from itertools import pairwise
 from typing import Annotated, Self
@@ -26,7 +26,7 @@ _Pairs = list[Annotated[list[float], Field(min_length=2, max_length=2)]]
 
 class ProfileConfig(Section):
     c0_m_s: float | None = Field(None, ge=250, le=400)
-    """At the ground. By default it follows from the temperature."""
+    """The speed of sound at the ground. By default it is computed from the temperature."""
     log_m_s: float = Field(0, ge=-10, le=10)
     linear_per_s: float = Field(0, ge=-2, le=2)
     roughness_m: float = Field(0.1, ge=1e-5, le=5)
@@ -77,9 +77,9 @@ class TurbulenceConfig(Section):
 
 class ScenarioWeather(Section):
     temperature_c: float = Field(ge=-60, le=60)
-    """Of the air, which the absorption depends on."""
+    """The air temperature, which is needed for the air absorption."""
     relative_humidity_pct: float = Field(ge=0, le=100)
-    """Of the air, which the absorption depends on."""
+    """The relative humidity, which is needed for the air absorption."""
     pressure_hpa: float = Field(STANDARD_PRESSURE_HPA, ge=400, le=1100)
     wind_along_path_m_s: float | None = Field(None, ge=-40, le=40)
     winter: bool = False

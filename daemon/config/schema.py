@@ -66,7 +66,7 @@ class Config(Section):
 
     @property
     def neighbourhoods(self) -> list[list[MicrophoneConfig]]:
-        """The groups of microphones that should hear much the same."""
+        """The groups of microphones that stand together, and so should read about the same level."""
         groups = defaultdict(list)
         for each in self.microphones:
             if each.neighbours or (each.role == "receiver" and self.path and each.distance_m is None):
@@ -87,12 +87,12 @@ class Config(Section):
 
     @property
     def window_interval_s(self) -> int:
-        """From one window of passive mode to the next."""
+        """The time from the start of one window of passive mode to the start of the next."""
         return (self.passive and self.passive.interval_s) or self.weather.period_s
 
     @property
     def array(self) -> dict[str, Position]:
-        """The place of each microphone that has one."""
+        """The position of each microphone that has `east_m` and `north_m`."""
         return {
             each.name: (each.east_m, each.north_m, self.path.to(each).receiver_height_m)
             for each in self.microphones
@@ -101,7 +101,10 @@ class Config(Section):
 
     @property
     def sweeps(self) -> Sweeps | None:
-        """They keep to the range of the tones, where the source's power is known. None if that is too narrow."""
+        """The sweeps, within the frequency range of the tones, where the source's power is known.
+
+        None if there is no source, or if that range is too narrow.
+        """
         if self.source is None:
             return None
         low_hz, high_hz = max(self.source.frequencies_hz[0], _LOWEST_SWEEP_HZ), self.source.frequencies_hz[-1]
@@ -119,12 +122,12 @@ class Config(Section):
     def timeline(self) -> Timeline:
         farthest_m = max(map(self.distance_m, self.receivers), default=0) if self.source else 0
         if self.link and self.path:
-            # The source does not know the receiver's microphones.
+            # The source station does not know where the receiver station's microphones are.
             farthest_m = self.path.sound_path.straight_distance_m + _BEYOND_A_LINKED_PATH_M
         return Timeline(self.shot.background_s, self.shot.tones_s, farthest_m)
 
     def distance_m(self, microphone: MicrophoneConfig) -> float:
-        """Straight from the source."""
+        """The straight-line distance from the source to the microphone."""
         assert self.path
         return self.path.to(microphone).straight_distance_m
 
@@ -134,7 +137,7 @@ class Config(Section):
         return [value] if isinstance(value, dict) else value
 
     @model_validator(mode="after")
-    def _nothing_twice(self) -> Self:
+    def _no_duplicates(self) -> Self:
         _require_unique("microphones.name", (microphone.name for microphone in self.microphones))
         _require_unique("microphones.input", (microphone.input for microphone in self.microphones))
         _require_unique(
@@ -156,7 +159,7 @@ class Config(Section):
     @model_validator(mode="after")
     def _shots_are_possible(self) -> Self:
         if self.path and self.path.bearing_deg is None:
-            raise ValueError("path.bearing_deg: missing; expected where the sound travels to, from true north")
+            raise ValueError("path.bearing_deg: missing; expected the direction to the receiver, from true north")
         if self.charge_injection:
             self._require_playable("charge_injection.frequencies_hz", self.charge_injection.frequencies_hz[-1])
         if self.source is None:
@@ -167,7 +170,7 @@ class Config(Section):
         self._require_playable("source.tones", tones_hz[-1])
         if self.monitor and not tones_hz[0] <= self.source.check_frequency_hz <= tones_hz[-1]:
             raise ValueError(
-                f"source.check_frequency_hz: expected {tones_hz[0]:g} to {tones_hz[-1]:g}, where the tones tell "
+                f"source.check_frequency_hz: expected {tones_hz[0]:g} to {tones_hz[-1]:g}, where the tones give "
                 f"the source's power, not {self.source.check_frequency_hz:g}"
             )
         if self.monitor and self.distance_m(self.monitor) > Timeline.FARTHEST_MONITOR_M:
@@ -184,22 +187,22 @@ class Config(Section):
         if self.shot.interval_s < self.timeline.shortest_interval_s:
             raise ValueError(
                 f"shot.interval_s: expected at least {self.timeline.shortest_interval_s}, "
-                "the time that the checks, the shot and its travel take"
+                "the time that the checks, the shot and the sound's travel take"
             )
         return self
 
     @model_validator(mode="after")
-    def _ends_are_whole(self) -> Self:
+    def _link_is_complete(self) -> Self:
         if self.link is None:
             return self
         if self.source is None or self.link.broker not in (section.name for section in self.mqtt):
             raise ValueError(f"link: it needs a [source], and an [[mqtt]] whose name is {self.link.broker!r}")
         if self.link.peer == self.station.name:
-            raise ValueError("link.peer: expected the other end's name, not this station's")
+            raise ValueError("link.peer: expected the other station's name, not this station's")
         if self.link.role == "source" and (self.receivers or (self.power and self.power.closed_loop)):
-            raise ValueError("link: the source's end can have neither receivers nor power.closed_loop")
+            raise ValueError("link: the source station can have neither receivers nor power.closed_loop")
         if self.link.role == "receiver" and (self.monitor or not self.receivers):
-            raise ValueError("link: the receiver's end needs a microphone whose role is receiver, and no monitor")
+            raise ValueError("link: the receiver station needs a microphone whose role is receiver, and no monitor")
         if any(self.distance_m(each) > self.timeline.farthest_m for each in self.receivers):
             raise ValueError(f"link: expected no microphone over {_BEYOND_A_LINKED_PATH_M} m beyond the path's end")
         return self
@@ -236,7 +239,7 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
-    def _alerts_watch_something(self) -> Self:
+    def _alerts_use_known_names(self) -> Self:
         try:
             for limit in self.alerts.level_limits:
                 one_of(limit.channel, [microphone.name for microphone in self.microphones])

@@ -27,26 +27,28 @@ def _require_apart(frequencies_hz: list[float]) -> list[float]:
 
 class ToneConfig(Section):
     frequency_hz: float = Field(ge=20, le=20_000)
-    """Tones rise, at least 10 Hz and 2 % apart."""
+    """The frequency of the tone. List the tones in rising order, at least 10 Hz and 2 % apart."""
     sound_power_db: float = Field(ge=0, le=170)
-    """L_W of this tone when it is played at `drive_dbfs`, as measured for your loudspeaker."""
+    """The sound power level L_W of this tone when it is played at `drive_dbfs`, as measured for your loudspeaker."""
     directivity_db: float = Field(0, ge=-40, le=40)
-    """Toward the receiver."""
+    """The directivity index of the loudspeaker at this frequency, toward the receiver."""
 
 
 class SourceConfig(Section):
     output: int = Field(ge=1, le=64)
-    """The card's output that feeds the amplifier, from 1."""
+    """The number of the sound card's output that feeds the amplifier, counted from 1."""
     drive_dbfs: float = Field(ge=-100, le=0)
     """The peak amplitude of each tone at power step 0, before the equaliser."""
     check_frequency_hz: float = Field(200, ge=20, le=20_000)
-    """Of the tone that the monitor microphone checks before each shot. Within the range of the tones."""
+    """The frequency of the tone that the monitor microphone checks before each shot. It must lie within the range of
+    the tones."""
     tolerance_db: float = Field(3, gt=0, le=10)
-    """The source fails its check when it is further than this from its baseline."""
+    """The source fails its check when its response differs from its baseline by more than this."""
     equalise_to_db: float | None = Field(None, ge=0, le=170)
-    """Give each tone this sound power at step 0, rather than the same drive."""
+    """If given, an equaliser brings each tone to this sound power at step 0. Otherwise all tones have the same
+    drive."""
     most_boost_db: float = Field(6, ge=0, le=30)
-    """The equaliser raises no tone by more, so that it spares a driver that is weak there."""
+    """The largest gain that the equaliser gives to a tone. This protects the loudspeaker where its response is weak."""
     tones: list[ToneConfig] = Field(min_length=1, max_length=64)
 
     @field_validator("tones")
@@ -68,31 +70,33 @@ class SourceConfig(Section):
 
     @property
     def multitone(self) -> Multitone:
-        """Relative to the drive."""
+        """The signal of the tones, with amplitudes relative to `drive_dbfs`."""
         return multitone(tuple(self.frequencies_hz), tuple(map(amplitude_ratio, self.equaliser_db)))
 
 
 class PowerConfig(Section):
     ceiling_db: float = Field(ge=0, le=60)
-    """No step above this is ever played."""
+    """No step above this gain is ever played."""
     steps_db: list[float] = Field([0, 6, 12, 18], min_length=1, max_length=32)
-    """Gains above `source.drive_dbfs`. They begin at 0 and rise."""
+    """The power steps, as gains above `source.drive_dbfs`. They must begin at 0 and rise."""
     wind_thresholds_m_s: list[float] = [2, 4, 6]
-    """The mean wind speed from which each step after the first is used."""
+    """For each step after the first, the lowest mean wind speed at which that step is used."""
     quiet_from: time = Field(time(18), strict=False)
     """Local time at which the quiet hours begin."""
     quiet_until: time = Field(time(8), strict=False)
-    """Local time at which they end. Equal times mean no quiet hours."""
+    """Local time at which the quiet hours end. If it equals `quiet_from`, there are no quiet hours."""
     quiet_days: list[Weekday] = ["sunday"]
-    """Days that are quiet throughout."""
+    """The weekdays on which the quiet ceiling applies all day."""
     quiet_ceiling_db: float = Field(6, ge=0, le=60)
-    """The highest step in quiet hours and on quiet days."""
+    """The highest step that is played in quiet hours and on quiet days."""
     closed_loop: bool = False
-    """Play a lower step than the rule allows when recent shots, the background and the wind say that it will do."""
+    """Play a lower step than the wind and the ceilings allow, if recent shots, the background and the wind show that it
+    will be loud enough."""
     closed_loop_margin_db: float = Field(0, ge=0, le=40)
-    """Kept in hand beyond the 4 dB or so by which the loop already aims above the limit of detection."""
+    """An extra margin for `closed_loop`. Without it, the loop already aims about 4 dB above the detection limit."""
     closed_loop_tones_pct: float = Field(90, gt=0, le=100)
-    """The share of the tones that must be expected to be measured. At 100 the weakest tone sets the step."""
+    """`closed_loop` chooses a step at which it expects to measure at least this share of the tones. At 100, the weakest
+    tone sets the step."""
 
     @field_validator("quiet_from", "quiet_until", mode="before")
     @classmethod
@@ -106,7 +110,7 @@ class PowerConfig(Section):
         return parsed
 
     @model_validator(mode="after")
-    def _ladder(self) -> Self:
+    def _steps_and_thresholds_rise(self) -> Self:
         if self.steps_db[0] != 0 or any(a >= b for a, b in pairwise(self.steps_db)):
             raise ValueError("expected steps_db to begin at 0 and rise")
         thresholds = self.wind_thresholds_m_s
@@ -123,11 +127,11 @@ class PowerConfig(Section):
 
 class ShotConfig(Section):
     interval_s: int = Field(3600, ge=10, le=_DAY_S)
-    """Slots are multiples of this from midnight UTC, so it divides a day."""
+    """The time between shots. Slots begin at multiples of it from midnight UTC, so it must divide a day evenly."""
     background_s: float = Field(15, ge=2, le=60)
-    """Recorded in silence before the tones."""
+    """How long the background noise is recorded before the tones, while the loudspeaker is silent."""
     tones_s: float = Field(30, ge=4, le=120)
-    """How long the tones sound."""
+    """How long the tones are played."""
 
     @field_validator("interval_s")
     @classmethod
@@ -139,19 +143,20 @@ class ShotConfig(Section):
 
 class ChargeInjectionConfig(Section):
     output: int = Field(ge=1, le=64)
-    """The card's output that feeds the preamplifiers' injection inputs, from 1."""
+    """The number of the sound card's output that feeds the preamplifiers' injection inputs, counted from 1."""
     frequencies_hz: list[Annotated[float, Field(ge=100, le=20_000)]] = Field(
         [220, 1000, 2000], min_length=1, max_length=8
     )
-    """Of the stimulus, sounding together. Moisture and leaks show at low frequencies, cables at high ones."""
+    """The frequencies of the stimulus, which are played together. Moisture and leaks show at low frequencies, and cable
+    faults at high ones."""
     drive_dbfs: float = Field(-6, ge=-100, le=0)
-    """The stimulus's peak amplitude."""
+    """The peak amplitude of the stimulus."""
     tolerance_db: float = Field(0.5, gt=0, le=10)
-    """A microphone fails when its response is further than this from its baseline."""
+    """A microphone fails the check when its response differs from its baseline by more than this."""
     switch_port: str | None = Field(None, min_length=1)
-    """A serial port of its own whose control line closes a relay during the check."""
+    """A serial port whose control line closes a relay during the check. The port must not be used for anything else."""
     switch_line: Literal["rts", "dtr"] = "rts"
-    """The line that is asserted."""
+    """The control line of `switch_port` that is asserted to close the relay."""
 
     _apart = field_validator("frequencies_hz")(_require_apart)
 
@@ -167,8 +172,9 @@ class ChargeInjectionConfig(Section):
 
 class LinkConfig(Section):
     role: Literal["source", "receiver"]
-    """This end of a path that has a computer at each. Both have the same `[path]`, `[source]` and `[shot]`."""
+    """This computer's role, if the path has one at each end. Both need the same `[path]`, `[source]` and
+    `[shot]`."""
     peer: Name
-    """The other end's `station.name`."""
+    """The `station.name` of the other station."""
     broker: Name = "mqtt"
-    """The `name` of the `[[mqtt]]` that both ends use."""
+    """The `name` of the `[[mqtt]]` section that both stations use."""

@@ -28,19 +28,22 @@ Background = Annotated[
 
 class StationConfig(Section):
     name: Name
-    """Carried by every record. Unique among the stations that share a server."""
+    """The station's name, which every record carries. It must be unique among the stations that share a server."""
     time_zone: str = "UTC"
-    """An IANA name such as `Europe/Helsinki`. For quiet hours and for day, evening and night."""
+    """The local time zone, as an IANA name such as `Europe/Helsinki`. It is used for the quiet hours, and for day,
+    evening and night."""
     latitude_deg: float | None = Field(None, ge=-90, le=90)
-    """North. With the longitude it gives the sun's height, which the stability classes need."""
+    """The latitude, positive north. With the longitude it gives the sun's elevation, which the stability classes
+    need."""
     longitude_deg: float | None = Field(None, ge=-180, le=180)
-    """East."""
+    """The longitude, positive east."""
     data_dir: ConfigPath
-    """The folder of the store, relative to the config file."""
+    """The data folder, which holds the store. A relative path starts at the config file's folder."""
     chrony_port: int | None = Field(None, ge=1, le=65535)
-    """chrony's command port, if it is not the usual one. Without chrony, the kernel tells the clock's state."""
+    """chrony's command port, if it is not the usual one. Without chrony, the clock's state is read from the kernel."""
     battery_clock: bool = False
-    """The computer has a battery clock that you keep right, so the time is trusted without a time source."""
+    """Set this if the computer has a battery-backed clock that you keep correct. The time is then trusted without a
+    time source."""
 
     @field_validator("time_zone")
     @classmethod
@@ -52,7 +55,7 @@ class StationConfig(Section):
         return name
 
     @model_validator(mode="after")
-    def _whole_position(self) -> Self:
+    def _position_is_complete(self) -> Self:
         if (self.latitude_deg is None) != (self.longitude_deg is None):
             raise ValueError("expected latitude_deg and longitude_deg together")
         return self
@@ -62,36 +65,43 @@ class AudioConfig(Section):
     device: str = Field(min_length=1)
     """The sound card's name as `farfield devices` shows it, or a part that no other card's name has."""
     sample_rate_hz: int = Field(48000, ge=6000, le=192_000)
-    """Of inputs and outputs alike."""
+    """The sample rate of both the inputs and the outputs."""
 
 
 class MicrophoneConfig(Section):
     name: Name
-    """The `channel` of its records."""
+    """The microphone's name, which is the `channel` in its records."""
     input: int = Field(ge=1, le=64)
-    """The card's input, from 1."""
+    """The number of the sound card's input, counted from 1."""
     full_scale_db: float = Field(ge=60, le=200)
-    """The sensitivity: pascals = sample × 20 µPa × 10^(`full_scale_db`/20)."""
+    """The sensitivity, as the level of a sample of 1.0: pascals = sample × 20 µPa × 10^(`full_scale_db`/20)."""
     role: Literal["receiver", "monitor", "noise", "reference", "interference"] = "receiver"
-    """A `receiver` measures the shots, the `monitor` checks the source, and `noise` gives levels only.
-    In passive mode the `reference` stands near the source, and an `interference` microphone near another."""
+    """A `receiver` measures the shots, the `monitor` checks the source, and a `noise` microphone gives levels only. In
+    passive mode, the `reference` stands near the source, and an `interference` microphone near a different, unwanted
+    source."""
     distance_m: float | None = Field(None, gt=0, le=30_000)
-    """Horizontally from the source. The monitor and the reference need it; a receiver defaults to the path's."""
+    """The horizontal distance from the source. It is required for the monitor and the reference. For a receiver, the
+    default is `path.distance_m`."""
     height_m: float | None = Field(None, gt=0, le=500)
-    """Above the ground. A receiver defaults to the path's receiver height, the monitor to the source's."""
+    """The height above the ground. The default is `path.source_height_m` for the monitor, and `path.receiver_height_m`
+    for the other roles."""
 
     east_m: float | None = Field(None, ge=-100, le=100)
-    """From the end of the path. With `north_m`, it makes a receiver part of the array that finds the direction."""
+    """The distance east of the end of the path. With `north_m`, it makes a receiver part of the array that finds the
+    direction of the sound."""
     north_m: float | None = Field(None, ge=-100, le=100)
-    """From the end of the path."""
+    """The distance north of the end of the path."""
     neighbours: Name | None = None
-    """Microphones that stand together share a word here, and are compared. Receivers at the path's end need none."""
+    """A group name. Give the same name to microphones that stand together; they are then compared with each other.
+    Receivers at the end of the path form a group without a name."""
     correction: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field([], max_length=500)
-    """Added for the response of microphone and windscreen, as `[[Hz, dB], ...]`, with straight lines between."""
+    """A correction for the frequency response of the microphone and its windscreen, as `[[Hz, dB], ...]`. It is added
+    to the levels, and interpolated with straight lines between the points."""
     background_db: Background = []
-    """In place of `passive.background_db`."""
+    """Overrides `passive.background_db` for this microphone."""
     interference_loss_db: float | None = Field(None, ge=0, le=100)
-    """How much quieter, at least, what an `interference` microphone hears is at the receivers and the reference."""
+    """For an `interference` microphone: the smallest loss of the unwanted sound from this microphone to the receivers
+    and the reference."""
 
     @property
     def response(self) -> Correction:
@@ -126,13 +136,14 @@ class MicrophoneConfig(Section):
 
 class LevelsConfig(Section):
     interval_s: float = Field(1, ge=0.1, le=60)
-    """Of the `levels` records. It divides a minute. A calibrator is noticed only after a whole interval."""
+    """The interval of the `levels` records. It must divide a minute evenly. A calibrator is detected only after a whole
+    interval."""
     day_from_hour: int = Field(7, ge=0, le=22)
-    """The local hour at which the day of Lden begins."""
+    """The local hour at which the day period of Lden begins."""
     evening_from_hour: int = Field(19, ge=1, le=23)
-    """The same for the evening."""
+    """The local hour at which the evening period of Lden begins."""
     night_from_hour: int = Field(23, ge=2, le=24)
-    """The same for the night."""
+    """The local hour at which the night period of Lden begins."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -145,8 +156,9 @@ class LevelsConfig(Section):
 
 class CalibrationConfig(Section):
     level_db: float | None = Field(None, ge=70, le=130)
-    """What your calibrator gives on these microphones, by its certificate. By default 94, 114 or 124."""
+    """The level that your calibrator gives on these microphones, according to its certificate. By default 94, 114 and
+    124 dB are recognised."""
     tolerance_db: float = Field(0.5, gt=0, le=5)
-    """A microphone that reads further from it raises an alert."""
+    """An alert is raised when a microphone's reading differs from the calibrator's level by more than this."""
     neighbour_tolerance_db: float = Field(12, ge=3, le=60)
-    """A microphone fails when it reads this much more or less than its neighbours."""
+    """A microphone fails its check when its level differs from that of its neighbours by more than this."""

@@ -10,32 +10,36 @@ from daemon.config.base import ConfigPath, Section
 
 class StorageConfig(Section):
     levels_days: float | None = Field(None, ge=1, le=36500)
-    """Older `levels` and `histories` are deleted once delivered. Roll-ups and results are kept for good."""
+    """`levels` and `histories` older than this are deleted once they have been delivered. Roll-ups and results are kept
+    permanently."""
     keep_free_gb: float = Field(1, ge=0.001, le=100_000)
-    """An alert comes at twice this. Below it, audio and then old levels give way."""
+    """The disk space to keep free. An alert is raised below twice this value. Below the value itself, archive items and
+    then old levels are deleted."""
 
 
 class ArchiveConfig(Section):
     shots: bool = True
     """Keep the audio of each shot, for `reprocess`."""
     raw_weather: bool = True
-    """Keep the bytes from each serial port."""
+    """Keep the raw bytes from each weather instrument's serial port."""
     background_s: float = Field(10, ge=0, le=60)
-    """The length of each background clip; 0 for none. Clips can hold speech."""
+    """The length of each audio clip of the background noise; 0 for no clips. Clips can contain speech."""
     background_every_s: int = Field(900, ge=120, le=86400)
-    """Clips begin halfway between the multiples of this."""
+    """The time between background clips. A clip begins halfway between two multiples of this interval."""
     background_rate_hz: int = Field(12000, ge=6000, le=192_000)
-    """Or the card's rate, if that is lower."""
+    """The sample rate of the background clips. If the sound card's rate is lower, that rate is used."""
     budget_gb: float = Field(20, ge=0.001, le=100_000)
-    """Beyond this, what has a far copy is deleted; if nothing has, archiving pauses. An alert comes at 90 %."""
+    """The size limit of the archive. Above it, items that have a remote copy are deleted; if there are none, archiving
+    pauses. An alert is raised when the items without a remote copy fill 90 % of it."""
     keep_days: float | None = Field(None, ge=0, le=36500)
-    """Older items are deleted, but with a far end only once they are copied."""
+    """Items older than this are deleted. If a remote copy is configured, they are deleted only after they are
+    copied."""
     folder: ConfigPath | None = None
-    """The far end, as a folder that exists only while its disk or share is mounted."""
+    """The destination of the remote copy, as a folder that exists only while its disk or network share is mounted."""
     rsync: str | None = None
-    """The far end, as `user@host:folder` or `rsync://host/module/folder`."""
+    """The destination of the remote copy, as `user@host:folder` or `rsync://host/module/folder`."""
     ssh_key_file: ConfigPath | None = None
-    """For rsync over SSH."""
+    """The private key for rsync over SSH."""
 
     @property
     def has_far_end(self) -> bool:
@@ -49,7 +53,7 @@ class ArchiveConfig(Section):
         return target
 
     @model_validator(mode="after")
-    def _one_far_end(self) -> Self:
+    def _one_remote_copy(self) -> Self:
         if self.folder and self.rsync:
             raise ValueError("expected either folder or rsync")
         return self

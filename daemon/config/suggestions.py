@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 def did_you_mean(word: str, known: Collection[str]) -> str:
     """A clause to append to a message; empty if nothing is close."""
-    # People leave the unit off a key, which can be too large a change for difflib.
+    # People often omit the unit at the end of a key, and difflib may then find no match.
     longer = [name for name in known if name.startswith(f"{word}_")]
     close = longer or difflib.get_close_matches(word, list(known), n=1)
     return f"; did you mean {close[0]}?" if close else ""

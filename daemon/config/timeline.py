@@ -1,4 +1,4 @@
-"""When each part of a shot happens, in seconds after its slot."""
+"""When each part of a shot happens, in seconds after the start of its slot."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 # From −40 °C in a strong headwind to +45 °C in a strong tailwind.
 SLOWEST_SOUND_M_S, FASTEST_SOUND_M_S = 290, 375
-# Room around a burst for the analysis window's taper and for latency that the card does not report.
+# Extra time around a burst, for the analysis window's taper and for latency that the card does not report.
 _MARGIN_S = 1.0
 # Time to judge the source check and schedule the tones, on a small computer.
 _SHORTEST_PAUSE_S = 3.0
@@ -22,7 +22,10 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Timeline:
-    """Charge injection, background, source check, tones, sweeps. `farthest_m` is to the last receiver."""
+    """The parts of a shot, in order: charge injection, background, source check, tones, sweeps.
+
+    `farthest_m` is the distance to the farthest receiver.
+    """
 
     background_s: float
     tones_s: float
@@ -73,7 +76,10 @@ class Timeline:
 
     @staticmethod
     def heard_at(burst: Span, distance_m: float) -> Span:
-        """Holds the whole burst and nothing else, whatever the speed of sound."""
+        """The time span in which the burst arrives at this distance.
+
+        At any speed of sound, the span contains the whole burst and no other signal.
+        """
         return Span(
             burst.start_s + distance_m / FASTEST_SOUND_M_S - _MARGIN_S,
             burst.end_s + distance_m / SLOWEST_SOUND_M_S + _MARGIN_S,
@@ -81,7 +87,7 @@ class Timeline:
 
     @staticmethod
     def steady_part(check: Span) -> Span:
-        """Of a check tone, clear of its ramps and of the way to the monitor."""
+        """The part of a check tone that is steady at the monitor, allowing for the ramps and the travel time."""
         return Span(check.start_s + 0.7, check.end_s - 0.5)
 
     @property

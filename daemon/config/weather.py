@@ -1,4 +1,4 @@
-"""The sections that describe the weather's sources."""
+"""The sections that describe the sources of weather data."""
 
 from typing import Self
 
@@ -14,37 +14,41 @@ from daemon.config.suggestions import one_of
 
 class InstrumentConfig(Section):
     name: Name
-    """The `instrument` of its records."""
+    """The instrument's name, which is the `instrument` in its records."""
     model: str
-    """One of those in [Weather](weather.md), such as `gill-windmaster`."""
+    """One of the instrument models listed in [Weather](weather.md), such as `gill-windmaster`."""
     port: str | None = Field(None, min_length=1)
-    """A path, best under `/dev/serial/by-id` or `by-path`, or a pyserial URL such as `socket://host:port`."""
+    """The serial port: a path, preferably under `/dev/serial/by-id` or `by-path`, or a pyserial URL such as
+    `socket://host:port`."""
     file: ConfigPath | None = None
-    """In place of a port: a growing `toa5` or `csv` file with time stamps."""
+    """A `toa5` or `csv` file with time stamps, to which a logger appends rows. Give either this or `port`."""
     height_m: float = Field(ge=0.1, le=500)
-    """Above the ground."""
+    """The height of the instrument above the ground."""
     azimuth_deg: float = Field(ge=-360, le=360)
-    """Where its north mark points, clockwise from true north. 0 if the instrument itself applies the offset."""
+    """Where its north mark points, clockwise from true north. Use 0 if the instrument applies the offset itself."""
     baud: int | None = Field(None, ge=300, le=1_000_000)
-    """By default the instrument's usual setting."""
+    """The baud rate. The default is the instrument's usual setting."""
     rate_hz: float | None = Field(None, gt=0, le=100)
-    """Readings a second, for an exact coverage. A logger's 10-minute rows are 0.00167."""
+    """The expected readings per second, used to compute the coverage exactly. For a logger with a row every 10 minutes,
+    it is 0.00167."""
     stale_after_s: float | None = Field(None, ge=1, le=86400)
-    """In place of `weather.stale_after_s`, as for a logger that is collected now and then."""
+    """Overrides `weather.stale_after_s` for this instrument, for example for a logger whose data arrives in batches."""
     poll_interval_s: float | None = Field(None, ge=0.2, le=3600)
-    """Ask for a reading this often, if the instrument is set to be polled."""
+    """The time between requests for a reading, if the instrument is in polled mode."""
     poll_command: str | None = Field(None, min_length=1, max_length=100)
-    """By default `0R` and CR LF for a WXT, which asks for all its messages, and `?Q` for a Gill."""
+    """The command that requests a reading. The default is `0R` and CR LF for a WXT (all its messages), and `?Q` for a
+    Gill."""
     columns: list[str] = Field([], max_length=500)
-    """For a table or a Young: the columns in order (`["w", "u", "v", "ts"]`), or by heading (`["speed=WS_10m"]`)."""
+    """For a table (`toa5` or `csv`) or a Young: the quantity in each column, in order (`["w", "u", "v", "ts"]`) or by
+    heading (`["speed=WS_10m"]`)."""
     axes: str | None = None
-    """Of a table's u and v: `east-north`, `gill`, `metek-usa1`, `young` or `csat`."""
+    """The axis convention of a table's u and v columns: `east-north`, `gill`, `metek-usa1`, `young` or `csat`."""
     w_correction: bool = False
-    """For a WindMaster with firmware from 2329 up to 2329-700, which reads the vertical wind too low."""
+    """Correct the vertical wind of a WindMaster with firmware from 2329 up to 2329-700, which reads it too low."""
     utc_offset_h: float = Field(0, ge=-14, le=14)
     """How far the file's time stamps are ahead of UTC."""
     day_first: bool | None = None
-    """For a file with dates such as 01/02/2026."""
+    """For a file with dates such as 01/02/2026: true if the day comes first, and false if the month does."""
 
     @property
     def setup(self) -> Setup:
@@ -57,7 +61,10 @@ class InstrumentConfig(Section):
 
     @property
     def may_give(self) -> tuple[AirQuantity, ...]:
-        """What its model or its columns allow. Only its readings show what it is set to send."""
+        """The air quantities that the instrument's model or columns allow.
+
+        Only its readings show which of them it is configured to send.
+        """
         names = {column.partition("=")[0].strip() for column in self.columns}
         if not names:
             return INSTRUMENTS[self.model].may_give
@@ -99,23 +106,23 @@ class InstrumentConfig(Section):
 
 class UpperAirConfig(Section):
     folder: ConfigPath
-    """Watched for files of SODARs and soundings. Those not changed for a week are passed over."""
+    """The folder that is watched for SODAR and sounding files. Files that have not changed for a week are ignored."""
     sodar_stale_after_s: float = Field(3600, ge=60, le=86400)
-    """An older SODAR profile is not used."""
+    """A SODAR profile older than this is not used."""
     sounding_stale_after_s: float = Field(21600, ge=60, le=86400)
-    """An older sounding is not used."""
+    """A sounding older than this is not used."""
     utc_offset_h: float = Field(0, ge=-14, le=14)
-    """How far a Scintec's time stamps are ahead of UTC. The other formats are in UTC."""
+    """How far the time stamps of a Scintec SODAR are ahead of UTC. The other formats are in UTC."""
 
 
 class WeatherConfig(Section):
     period_s: int = Field(600, ge=10, le=3600)
-    """Of the stored means, and of the running means that shots use."""
+    """The averaging period of the stored means, and of the running means that shots use."""
     stale_after_s: float = Field(180, ge=1, le=3600)
-    """A quantity that was last read longer ago counts as missing."""
+    """A quantity counts as missing if its last reading is older than this."""
     roughness_m: float = Field(0.1, ge=0.0001, le=2)
     """The ground's roughness length: about 0.03 for short grass, 0.1 for crops and 0.5 for scrub."""
     cloud_cover_octas: int = Field(4, ge=0, le=8)
-    """Assumed for the stability classes, except in rain."""
+    """The cloud cover that is assumed for the stability classes. In rain, an overcast sky is assumed instead."""
     instruments: list[InstrumentConfig] = Field([], max_length=64)
     upper_air: UpperAirConfig | None = None
