@@ -1,8 +1,8 @@
-"""Everything that the station knows, as records.
+"""The record types, which hold all of the station's data.
 
 The store's tables, InfluxDB's points, MQTT's messages, the exports and docs/records.md are all derived from these
-classes. A new field needs a default, which older rows then get. A new class with a `kind` is found in any file of this
-folder.
+classes. A new field needs a default, which older rows then get. A new class with a `kind` is found automatically in
+any file of this folder.
 """
 
 from importlib import import_module
@@ -65,7 +65,8 @@ __all__ = [
     "WeatherSource",
 ]
 
-# The order of delivery. After an outage, alerts and results go out before the many levels. New kinds go between.
+# The order of delivery. After an outage, alerts and results are sent before the many levels. Kinds that are in neither
+# list are sent between the two.
 _SENT_FIRST: tuple[type[Record], ...] = (
     Alert, Transmission, Excess, Loss, Prediction, Delay, Direction, Check, Baseline, Calibration, Gap, Health,
     Reception, HeardTone, ShotWeather, Fit, Score, Weather, Turbulence, Mast, Profile, UpperAir,

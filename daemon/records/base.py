@@ -1,4 +1,4 @@
-"""What all records share."""
+"""The base classes and the field types that all records share."""
 
 from typing import Annotated, Any, ClassVar
 
@@ -14,25 +14,26 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     kind: ClassVar[str]
-    key: ClassVar[tuple[str, ...]] = ()  # the fields that tell records of the same time apart
+    key: ClassVar[tuple[str, ...]] = ()  # the fields that distinguish records with the same time
 
     time_s: float
 
 
 class Clocked(Record):
-    """A record that tells how good this computer's clock was."""
+    """A record that includes the state and accuracy of this computer's clock."""
 
     clock_source: str | None = None
-    """`chrony` or `kernel`."""
+    """Where the clock's state was read from: `chrony` or `kernel`."""
     clock_synchronised: bool = False
     clock_offset_s: float | None = None
     """How far the clock was ahead of UTC."""
     clock_error_s: float | None = None
-    """The most by which that offset can be wrong."""
+    """The maximum error of `clock_offset_s`."""
     clock_trusted: bool | None = None
-    """Whether the station [trusted its time](setup.md#clocks). It can, for a while, without a time source."""
+    """Whether the station [trusted its time](setup.md#clocks). The time stays trusted for a while without a time
+    source."""
     clock_doubt_s: float | None = None
-    """If so, the most by which the clock may have been off, with its drift since it was last synchronised."""
+    """If the time was trusted: the maximum error of the clock, including its drift since it was last synchronised."""
 
 
 def clock_fields(state: ClockState) -> dict[str, Any]:

@@ -26,13 +26,13 @@ GapCause = Literal[
 
 
 class Alert(Record):
-    """Something needs attention, or no longer does."""
+    """The start or the end of a problem that needs attention."""
 
     kind = "alerts"
     key = ("alert", "subject")
 
     alert: str
-    """What failed."""
+    """The name of the alert, which says what failed."""
     subject: str
     """The microphone, instrument, destination or part concerned."""
     state: Literal["raised", "cleared"]
@@ -41,33 +41,34 @@ class Alert(Record):
 
 
 class Check(Record):
-    """One check of a microphone or of the source. The time is the slot."""
+    """One check of a microphone or of the source. The time is the start of the slot."""
 
     kind = "checks"
     key = ("check", "channel", "frequency_hz")
 
     check: CheckName
-    """`source` is the tone before the shot; `source_tone` is each tone of the shot, at the monitor."""
+    """`source` checks the tone before the shot, and `source_tone` each tone of the shot. Both use the monitor
+    microphone."""
     channel: str
     frequency_hz: float
-    """0 for `neighbours`."""
+    """The frequency that was checked; 0 for `neighbours`."""
     status: CheckStatus
     """`baseline` marks the response that later checks are compared with."""
     response_db: float | None = None
-    """Charge injection: input over stimulus. Source: the monitor's level over the free-field level.
-    Neighbours: the level over theirs."""
+    """For charge injection: the input's level minus the stimulus level. For the source: the monitor's level minus the
+    free-field level. For neighbours: the microphone's level minus that of its neighbours."""
     deviation_db: float | None = None
-    """From the baseline."""
+    """The response minus the baseline."""
     trend_db: float | None = None
-    """A running mean of that deviation, over about four passed checks."""
+    """A running mean of `deviation_db`, over about four passed checks."""
     uncertainty_db: float | None = None
-    """Half the 95 % interval of the response."""
+    """Half the width of the 95 % interval of the response."""
     detail: str | None = None
-    """Why it failed or was inconclusive."""
+    """Why the check failed or was inconclusive."""
 
 
 class Baseline(Record):
-    """The response that a check expects from now on."""
+    """The reference response that later checks are compared with."""
 
     kind = "baselines"
     key = ("check", "channel", "frequency_hz")
@@ -76,31 +77,31 @@ class Baseline(Record):
     channel: str
     frequency_hz: float
     response_db: float | None = None
-    """Missing after `farfield rebaseline`."""
+    """The reference response. Missing after `farfield rebaseline`."""
     setup: str
-    """The settings that it holds for. When they change, a new baseline is taken."""
+    """The settings for which the baseline is valid. When they change, a new baseline is measured."""
 
 
 class Gap(Record):
-    """Data is missing from this time on."""
+    """A time span for which data is missing. The time is its start."""
 
     kind = "gaps"
     key = ("source",)
 
     source: str
-    """`audio`; `weather:` and an instrument's name; `archive:` and a kind of item; a kind of record, also after
-    `untimed:`; or `clock` or `store` for all kinds."""
+    """Which data is missing: `audio`; `weather:` followed by an instrument's name; `archive:` followed by a kind of
+    item; a kind of record, with or without the prefix `untimed:`; or `clock` or `store`, which mean all kinds."""
     duration_s: float
-    """Negative if the clock was stepped back."""
+    """The length of the gap. Negative if the clock was stepped back."""
     cause: GapCause
-    """`opened`: the card or the port had to be opened again. `skipped`: by the simulator.
-    `store`: it could not be written. `disk`: deleted, or not kept, for lack of room.
-    `silenced`: the card's driver cut a signal. `overload`: the computer could not keep up; of audio, parts are there.
-    `wrong_time`: moved to `untimed/`. `damaged`, `set_aside`: see [the data folder](storage.md)."""
+    """`opened`: the sound card or the port had to be opened again. `skipped`: the simulator skipped this time. `store`:
+    the store could not be written. `disk`: the data was deleted, or not kept, for lack of space. `silenced`: the card's
+    driver cut off a signal. `overload`: the computer could not keep up; for audio, parts of the span still have data.
+    `wrong_time`: the records were moved to `untimed/`. `damaged`, `set_aside`: see [the data folder](storage.md)."""
 
 
 class Calibration(Record):
-    """A calibrator on one microphone. It changes no setting."""
+    """One reading of a calibrator on one microphone. It does not change any setting."""
 
     kind = "calibrations"
     key = ("channel",)
@@ -109,12 +110,12 @@ class Calibration(Record):
     status: Literal["passed", "drifted"]
     frequency_hz: float
     nominal_db: float
-    """What the calibrator gives."""
+    """The nominal level of the calibrator."""
     level_db: float
-    """What was read, without the microphone's `correction`."""
+    """The measured level, without the microphone's `correction`."""
     deviation_db: float
     full_scale_db: float
-    """The setting with which the reading would have been right."""
+    """The `full_scale_db` with which the reading would have equalled the nominal level."""
     drift_db: float | None = None
     """How much more sensitive the channel is than at its previous calibration."""
 
@@ -126,13 +127,14 @@ class Health(Clocked):
 
     uptime_s: float
     alerts: int
-    """How many are raised."""
+    """The number of raised alerts."""
     muted: bool
     next_slot_s: float | None = None
-    """How long until it begins."""
+    """The time until the next slot begins."""
     backlog: int
-    """Records that wait for the server that is furthest behind."""
+    """The number of records that wait to be sent, for the server that is furthest behind."""
     awaited_shots: int = 0
-    """Heard, but the source's record of them has not come."""
+    """On a link's receiver: the number of shots that were analysed, but whose record from the source has not
+    arrived."""
     disk_free_gb: float
     store_gb: float

@@ -8,7 +8,7 @@ WeatherClass = Literal["all", "downwind", "crosswind", "upwind", "unstable", "ne
 
 
 class Fit(Record):
-    """The `site` model of one tone at one microphone, with all sensors at work. The time is that of the fit."""
+    """The `site` model for one tone at one microphone, when all sensors work. The time is that of the fit."""
 
     kind = "fits"
     key = ("channel", "frequency_hz")
@@ -16,22 +16,22 @@ class Fit(Record):
     channel: str
     frequency_hz: float
     status: Literal["fitted", "provisional", "too_little_data"]
-    """`provisional`: from less than two weeks of shots."""
+    """`provisional`: fitted to less than two weeks of shots."""
     detail: str | None = None
-    """What is lacking, or the earlier campaign whose model is still in use."""
+    """Which data is lacking, or the earlier campaign whose model is still in use."""
     shots: int
-    """Those that were `measured` or `below_noise`."""
+    """The number of shots in which the tone was `measured` or `below_noise`."""
     below_noise_pct: float | None = None
     rms_db: float | None = None
-    """Of the error, by cross-validation in blocks of time."""
+    """The rms error, from cross-validation in blocks of time."""
     interval_db: float | None = None
-    """The mean width of the 90 % interval."""
+    """The mean width of the 90 % prediction interval."""
     inputs: str | None = None
-    """What it uses, with commas between."""
+    """The inputs that the model uses, separated by commas."""
 
 
 class Score(Record):
-    """How one model has done over the days before this time. Tones below the noise count as lower bounds."""
+    """The accuracy of one model over the days before this time. Tones below the noise count as lower bounds."""
 
     kind = "scores"
     key = ("model", "channel", "frequency_hz", "weather_class")
@@ -40,15 +40,16 @@ class Score(Record):
     channel: str
     frequency_hz: float
     weather_class: WeatherClass
-    """Each shot is in `all`, in one class of wind (`crosswind` is within ±1 m/s along the path) and in one of
-    stability (`neutral` is Pasquill's C-D and D)."""
+    """Each shot counts in `all`, in one wind class and in one stability class. `crosswind` means a wind within ±1 m/s
+    along the path. `neutral` means the Pasquill classes C-D and D."""
     duration_s: float
-    """How far back it looks."""
+    """The length of the period that the score covers."""
     shots: int
     below_noise_pct: float
     bias_db: float | None = None
-    """Measured less predicted. This and the next two are missing unless five tones, and a fifth, were measured."""
+    """The mean of measured minus predicted. This field, `rms_db` and `coverage_pct` are missing unless at least five
+    tones, and at least a fifth of the tones, were measured."""
     rms_db: float | None = None
-    """The bias is part of it."""
+    """The rms error, including the bias."""
     coverage_pct: float | None = None
-    """Of the 90 % interval, for a model that gives one."""
+    """The share of the shots that lie within the model's 90 % interval, for a model that gives one."""

@@ -24,25 +24,28 @@ LEVEL_QUANTITIES = tuple(name for name in _Levels.model_fields if name.endswith(
 
 
 class Level(_Levels):
-    """One microphone over one interval, a UTC second by default. The time is its start. Silence has no level."""
+    """The sound levels at one microphone over one interval, by default a UTC second.
+
+    The time is the start of the interval. Digital silence has no level.
+    """
 
     kind = "levels"
     key = ("channel",)
 
     duration_s: float
-    """Less than the interval next to a gap."""
+    """The duration of the audio that was measured. Next to a gap, it is shorter than the interval."""
     activity: Activity
-    """Whether the station itself, a calibrator or someone running `calibrate` may be heard.
-    Use `none` for environmental noise."""
+    """What the levels may include besides the environment: the station's own check or shot, a calibrator, or a person
+    running `calibrate`. For environmental noise, use only the records with `none`."""
     clipped: bool
     gap: bool
-    """An overflow or another break lies at one end."""
+    """Whether the audio has an overflow or another break at the start or the end of the interval."""
     microphone_fault: bool
-    """The microphone failed its last check, by charge injection or against its neighbours."""
+    """Whether the microphone failed its last check, by charge injection or against its neighbours."""
     band_leq_db: Bands
-    """Unweighted third octaves from 20 Hz up, to 0.1 dB."""
+    """The unweighted Leq of each third octave from 20 Hz up, rounded to 0.1 dB."""
     laf_history_db: Series = ()
-    """LAF every 100 ms, from which the percentiles are made."""
+    """LAF every 100 ms. The percentile levels are computed from it."""
 
 
 class Rollup(_Levels):
@@ -53,13 +56,14 @@ class Rollup(_Levels):
 
     period: Period
     coverage_pct: float
-    """The share of the period that counts. Gaps, shots, checks, calibrators and a faulty microphone do not."""
+    """The share of the period that was used. Gaps, shots, checks, and times with a calibrator or a faulty microphone
+    are left out."""
     clipped_s: float
-    """Counted, though the true level was higher."""
+    """The duration of the clipped intervals. They are included in the levels, although the true level was higher."""
     lae_db: float | None = None
-    """Of the time that counts."""
+    """The A-weighted sound exposure level of the time that was used."""
     la1_db: float | None = None
-    """LAF exceeded for 1 % of the time, and so on."""
+    """The LAF that was exceeded for 1 % of the time. The next six fields are the same for other percentages."""
     la5_db: float | None = None
     la10_db: float | None = None
     la50_db: float | None = None
@@ -72,19 +76,23 @@ class Rollup(_Levels):
 
 
 class Day(Record):
-    """One microphone from one local morning to the next. The time is its start."""
+    """The day, evening and night levels at one microphone, from one local morning to the next.
+
+    The time is the start.
+    """
 
     kind = "days"
     key = ("channel",)
 
     channel: str
     date: str
-    """The local date on which it starts."""
+    """The local date on which the day starts."""
     lday_db: float | None = None
     levening_db: float | None = None
     lnight_db: float | None = None
     lden_db: float | None = None
-    """With 5 dB on the evening and 10 dB on the night. Missing if one of the three is; mind their coverage."""
+    """Lden, with 5 dB added to the evening and 10 dB to the night. Missing if one of the three levels is missing. Check
+    their coverage before you use it."""
     day_coverage_pct: float
     evening_coverage_pct: float
     night_coverage_pct: float

@@ -1,4 +1,4 @@
-"""Records of the models."""
+"""Records of the models' predictions."""
 
 from daemon.records.base import Record
 from daemon.records.shots import ExcessStatus
@@ -6,7 +6,7 @@ from daemon.records.weather import WeatherSource
 
 
 class Prediction(Record):
-    """What a model expects, beside the measurement. The time is the shot's slot."""
+    """One model's prediction, together with the measurement. The time is the start of the shot's slot."""
 
     kind = "predictions"
     key = ("model", "channel", "frequency_hz")
@@ -15,22 +15,23 @@ class Prediction(Record):
     channel: str
     frequency_hz: float
     excess_db: float | None = None
-    """Predicted, air absorption included. Missing without weather, or for the reason in `caveats`."""
+    """The predicted excess attenuation, including air absorption. Missing if there is no weather data, or for the
+    reason given in `caveats`."""
     air_db: float | None = None
     spread_db: float | None = None
-    """The standard deviation of the momentary loss over a turbulent ensemble."""
+    """The standard deviation of the instantaneous loss over an ensemble of turbulence fields."""
     lower_db: float | None = None
-    """With `upper_db`, the 90 % interval of a model that gives one."""
+    """The lower limit of the 90 % interval, for a model that gives one. `upper_db` is the upper limit."""
     upper_db: float | None = None
     measurement_status: ExcessStatus
     measured_db: float | None = None
-    """Only if the tone was `measured`."""
+    """The measured excess attenuation. Missing unless the tone was `measured`."""
     residual_db: float | None = None
-    """Measured less predicted. Missing if either is only a lower bound."""
+    """Measured minus predicted. Missing if either is only a lower bound."""
     in_range: bool | None = None
-    """Whether the case lies within the model's stated range."""
+    """Whether the case lies within the model's stated range of validity."""
     caveats: str | None = None
-    """How it does not."""
+    """Notes on the prediction, such as how the case lies outside the model's range, or why there is no result."""
     weather_source: WeatherSource
     temperature_c: float | None = None
     relative_humidity_pct: float | None = None

@@ -14,7 +14,7 @@ ExcessStatus = Literal[
     "microphone_fault",
     "source_fault",
     "clock_fault",
-    # The gates of passive mode.
+    # The reasons for which passive mode rejects a result.
     "calibration",
     "incomplete",
     "rain",
@@ -26,45 +26,54 @@ ExcessStatus = Literal[
 
 
 class Transmission(Clocked):
-    """What the loudspeaker did in one slot. The time is the slot. A receiver keeps a copy of the source's record."""
+    """What the loudspeaker played in one slot. The time is the start of the slot.
+
+    The receiver station of a link keeps a copy of the source station's record.
+    """
 
     kind = "transmissions"
 
     status: Literal["sent", "skipped", "aborted"]
     """Only a shot that was `sent` has results."""
     reason: str | None = None
-    """Why it was not sent."""
+    """Why the shot was not sent."""
     power_step_db: float | None = None
-    """Missing if the tones never began."""
+    """The power step that was played. Missing if the tones never began."""
     allowed_step_db: float | None = None
-    """What wind, hour and weekday allowed. Closed-loop control may play less."""
+    """The highest step that the wind, the hour and the weekday allowed. Closed-loop control may play a lower one."""
     wind_speed_m_s: float | None = None
-    """The mean wind that chose the step."""
+    """The mean wind speed that was used to choose the step."""
     wind_along_path_m_s: float | None = None
     tones_offset_s: float | None = None
-    """When the tones began, after the slot."""
+    """When the tones began, relative to the start of the slot."""
     excitation_version: str | None = None
-    """Changes with the signal's design, tones, equaliser, drive and length."""
+    """Identifies the signal. It changes with the signal's design, tones, equaliser, drive and length."""
     schedule_version: str | None = None
-    """Changes with the tones' frequencies and the times within a slot. Both ends of a link need the same."""
+    """Identifies the schedule. It changes with the tones' frequencies and the times within a slot. Both stations of a
+    link must have the same version."""
     playback_latency_s: float | None = None
-    """As the sound card reports it."""
+    """The playback latency that the sound card reports."""
     capture_latency_s: float | None = None
     monitor_level_db: float | None = None
-    """Of all tones together."""
+    """The level of all tones together at the monitor microphone."""
     sweeps_offset_s: float | None = None
-    """When the sweeps began, after the slot: at the monitor if it heard them, or else at the card's output."""
+    """When the sweeps began, relative to the start of the slot. The time is taken at the monitor microphone if it
+    received them, and otherwise at the sound card's output."""
     monitor_distance_m: float | None = None
-    """If the monitor heard them."""
+    """The distance from the source to the monitor microphone. Missing unless the monitor received the sweeps."""
     sound_powers_db: Series = ()
-    """L_W of each tone, with the step, the equaliser and the drift that the monitor saw."""
+    """The sound power level L_W of each tone, including the power step, the equaliser and the drift that the monitor
+    measured."""
     directivities_db: Series = ()
     power_uncertainties_db: Series = ()
-    """Missing for a tone at which the source failed its check."""
+    """The uncertainty of each tone's sound power. Missing for a tone at which the source failed its check."""
 
 
 class Reception(Clocked):
-    """What one receiver heard of the sweeps in one slot, whether or not they were sent. The time is the slot."""
+    """The reception of the sweeps at one receiver in one slot, whether or not they were sent.
+
+    The time is the start of the slot.
+    """
 
     kind = "receptions"
     key = ("channel",)
@@ -76,14 +85,17 @@ class Reception(Clocked):
     schedule_version: str
     capture_latency_s: float
     sweeps_offset_s: float | None = None
-    """When they arrived, after the slot."""
+    """When the sweeps arrived, relative to the start of the slot."""
     deviation_s: float | None = None
-    """Of that time, from noise."""
+    """The standard deviation of the arrival time that is due to noise."""
     quality_db: float | None = None
 
 
 class HeardTone(Record):
-    """One tone at one receiver of a link, before it is known whether it was sent. The time is the slot."""
+    """One tone at one receiver of a link, before it is known whether the tone was sent.
+
+    The time is the start of the slot.
+    """
 
     kind = "heard_tones"
     key = ("channel", "frequency_hz")
@@ -92,16 +104,17 @@ class HeardTone(Record):
     frequency_hz: float
     status: Literal["measured", "below_noise", "disturbed", "clipped"]
     level_db: float | None = None
-    """An upper bound if `below_noise`."""
+    """The tone's level at the microphone. An upper bound if the status is `below_noise`."""
     uncertainty_db: float | None = None
     fluctuation_db: float | None = None
     band_snr_db: float | None = None
 
 
 class Excess(Record):
-    """The loss of one tone of one shot at one microphone. The time is the shot's slot.
+    """The excess attenuation of one tone of one shot at one microphone. The time is the start of the shot's slot.
 
-    In [passive mode](passive.md) it is one band of one window, less the same at the reference microphone.
+    In [passive mode](passive.md), it is the excess attenuation of one band in one window, minus that at the reference
+    microphone.
     """
 
     kind = "excess"
@@ -111,100 +124,108 @@ class Excess(Record):
     frequency_hz: float
     status: ExcessStatus
     excess_db: float | None = None
-    """Positive is quieter than free field; air absorption is included. A lower bound if `below_noise`.
-    Missing for any other status than that and `measured`."""
+    """The excess attenuation, including air absorption. Positive means quieter than in free field. A lower bound if the
+    status is `below_noise`. Missing unless the status is `measured` or `below_noise`."""
     uncertainty_db: float | None = None
-    """Half the 95 % interval, from noise at the receiver and the monitor. Calibration is not included."""
+    """Half the width of the 95 % interval, from noise at the receiver and the monitor. The uncertainty of the
+    calibration is not included."""
     level_db: float | None = None
-    """The tone's level at the microphone, as configured. Missing if the tone was not measured."""
+    """The tone's level at the microphone, with the configured sensitivity. Missing if the tone was not measured."""
     fluctuation_db: float | None = None
-    """The standard deviation of that level within the shot. Missing for a weak tone."""
+    """The standard deviation of the tone's level within the shot. Missing for a weak tone."""
     band_snr_db: float | None = None
-    """How far the tone's third octave rose over the background."""
+    """How far the level in the tone's third octave rose above the background."""
     passes_classic_rule: bool | None = None
-    """Whether that rise meets +16 (40 Hz), +12 (80 Hz), +7 (160 Hz) or +1 dB. For comparison only."""
+    """Whether `band_snr_db` reaches 16 dB (at 40 Hz), 12 dB (80 Hz), 7 dB (160 Hz) or 1 dB (above 180 Hz). For
+    comparison only."""
     sound_power_db: float | None = None
-    """L_W of this shot, with the power step, the equaliser and the source's drift. Missing in passive mode."""
+    """The sound power level L_W in this shot, including the power step, the equaliser and the source's drift. Missing
+    in passive mode."""
     power_step_db: float | None = None
     air_db: float | None = None
-    """The part of the loss that ISO 9613-1 puts down to the air. Missing without weather."""
+    """The part of the loss that is air absorption, by ISO 9613-1. Missing if there is no weather data."""
     width: Width = "tone"
-    """In passive mode `frequency_hz` names a band."""
+    """Whether the record is for a tone or a band. In passive mode, `frequency_hz` is the centre of a band."""
     reference_level_db: float | None = None
     """In passive mode, the source's level at the reference microphone."""
 
 
 class Loss(Record):
-    """One window of passive mode at one microphone, over all its bands. The time is the window's start."""
+    """The loss over all bands at one microphone, in one window of passive mode. The time is the window's start."""
 
     kind = "losses"
     key = ("channel",)
 
     channel: str
     reference: str
-    """The microphone near the source."""
+    """The name of the reference microphone, which stands near the source."""
     status: ExcessStatus
     reason: str | None = None
-    """Why it is not `measured`."""
+    """Why the status is not `measured`."""
     duration_s: float
-    """The time that counts: what both microphones heard, without the station's own checks."""
+    """The time that was used: when both microphones had levels, without the station's own checks."""
     loss_db: float | None = None
-    """How much lower the source's A-weighted level is than at the reference. A lower bound if `below_noise`."""
+    """The source's A-weighted level at the reference, minus that at this microphone. A lower bound if the status is
+    `below_noise`."""
     spreading_db: float
-    """The part of that, and of each band's loss, that the source would show in free field."""
+    """The geometrical spreading: the part of `loss_db`, and of each band's loss, that would also occur in free
+    field."""
     laeq_db: float | None = None
-    """The A-weighted sum of the bands as they were heard, whatever the status."""
+    """The A-weighted sum of the band levels as they were recorded, whatever the status."""
     reference_laeq_db: float | None = None
 
 
 class Delay(Record):
-    """How long the sweeps of one shot took to one microphone. The time is the slot."""
+    """The travel time of one shot's sweeps to one microphone. The time is the start of the slot."""
 
     kind = "delays"
     key = ("channel",)
 
     channel: str
     status: DelayStatus
-    """`implausible`: the speed would be outside 290 to 375 m/s.
-    `unsynchronised`: a clock of a link had no time source, so the delay holds its error."""
+    """`implausible`: the speed of sound would be outside 290 to 375 m/s. `unsynchronised`: a clock of a link had no
+    time source, so the delay includes that clock's error."""
     delay_s: float | None = None
     uncertainty_s: float | None = None
-    """From noise, the latencies and, on a link, both clocks. Missing if `unsynchronised`."""
+    """The uncertainty of the delay, from noise, the latencies and, on a link, both clocks. Missing if the status is
+    `unsynchronised`."""
     sound_speed_m_s: float | None = None
-    """The straight distance over the delay, so the wind is in it."""
+    """The straight-line distance divided by the delay, so it includes the effect of the wind."""
     quality_db: float | None = None
-    """The correlation's peak over its median. 10 dB is needed."""
+    """The peak of the correlation relative to its median. A measurement needs at least 10 dB."""
     timed_by_monitor: bool | None = None
-    """If not, the delay relies on the latency that the sound card reports."""
+    """Whether the monitor microphone timed the start of the sweeps. If not, the delay relies on the latency that the
+    sound card reports."""
 
 
 class Direction(Record):
-    """Where the sweeps of one shot came from, at the array. The time is the slot."""
+    """The direction from which one shot's sweeps arrived at the array. The time is the start of the slot."""
 
     kind = "directions"
 
     status: Literal["measured", "too_few", "implausible"]
-    """`too_few` microphones heard them, or their times fit no wave along the ground."""
+    """`too_few`: too few microphones received the sweeps. `implausible`: the arrival times do not fit a wave that
+    travels along the ground."""
     microphones: int
     azimuth_deg: float | None = None
     """Where the sound comes from, clockwise from true north."""
     azimuth_offset_deg: float | None = None
-    """From the line to the source."""
+    """The azimuth minus the direction of the straight line to the source."""
     azimuth_uncertainty_deg: float | None = None
-    """Half the 95 % interval."""
+    """Half the width of the azimuth's 95 % interval."""
     elevation_deg: float | None = None
-    """Above the horizon. Missing if the array is flat."""
+    """The angle of arrival above the horizon. Missing if the array is flat."""
     residual_s: float | None = None
-    """Of the plane wave's fit, rms."""
+    """The rms residual of the arrival times, after a plane wave is fitted to them."""
 
 
 class History(Record):
-    """One microphone over 200 ms of a shot. The time is the start of those 200 ms."""
+    """The band levels at one microphone over 200 ms of a shot. The time is the start of those 200 ms."""
 
     kind = "histories"
     key = ("channel",)
 
     channel: str
     offset_s: float
-    """After the slot."""
+    """The record's time relative to the start of the slot."""
     band_leq_db: Bands

@@ -6,12 +6,16 @@ LONGEST_TEXT = 10_000
 
 
 def has_date(time_s: float) -> bool:
-    """Whether it lies in the years 1 to 9999. Written so that NaN is refused too."""
+    """Whether the time lies in the years 1 to 9999. Written so that NaN is refused too."""
     return -62_135_510_400 <= time_s < 253_402_300_799
 
 
 def iso_time(time_s: float) -> str:
-    """A time without a date is given as a number, so that one such record stops no message and no export."""
+    """The time in ISO 8601, in UTC.
+
+    A time outside the years 1 to 9999 is written as a number, so that one bad record cannot stop a message or an
+    export.
+    """
     if not has_date(time_s):
         return f"{time_s:g} s from 1970"
     moment = datetime.fromtimestamp(round(time_s, 3), UTC)
@@ -19,17 +23,17 @@ def iso_time(time_s: float) -> str:
 
 
 def key_text(value: str | float) -> str:
-    """A key's value in a tag or a topic: 1000, not 1000.0."""
+    """A key's value as text for a tag or a topic: 1000, not 1000.0."""
     return value if isinstance(value, str) else f"{value:.10g}"
 
 
 def storable_text(text: str) -> str:
-    """A file name that is not UTF-8 holds characters that neither SQLite nor JSON takes. They become escapes."""
+    """Escape the characters that SQLite and JSON reject. They come from file names that are not UTF-8."""
     return text.encode(errors="backslashreplace").decode()
 
 
 def safe_text(text: str, longest: int = LONGEST_TEXT) -> str:
-    """A NUL, or a byte of a file name that is not UTF-8, becomes an escape. A long text loses its middle."""
+    """Escape NUL characters and bytes that are not UTF-8. Shorten a long text by cutting out its middle."""
     if len(text) <= longest and text.isprintable():
         return text
     text = text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
