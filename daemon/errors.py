@@ -2,4 +2,4 @@
 
 
 class StationError(Exception):
-    """The command cannot go on, for the reason in the message."""
+    """The command cannot continue. The message gives the reason."""

@@ -1,6 +1,6 @@
-"""Secrets that have been read are blanked wherever text leaves the station, since a server may echo them."""
+"""Masks the secrets that have been read in all text that leaves the station, because a server may echo them."""
 
-_SHORTEST = 4  # Blanking shorter ones would garble the text, and give them away.
+_SHORTEST = 4  # Masking a shorter secret would garble the text, and so reveal the secret.
 _secrets: frozenset[str] = frozenset()
 
 

@@ -17,7 +17,10 @@ _LONGEST_NAME, _LONGEST_MESSAGE = 300, 2000
 
 
 class AlertStore(Protocol):
-    """What the alerts need from the store. The storage layer lies above this one, and raises alerts itself."""
+    """The part of the store that the alerts use.
+
+    It is a protocol because the storage layer imports this module to raise its own alerts.
+    """
 
     staged: list[Record]
 
@@ -34,12 +37,15 @@ def raised_alerts(store: AlertStore, unstored: Iterable[Alert] = ()) -> list[Ale
 
 
 def staged_alerts(store: AlertStore) -> list[Alert]:
-    """From any thread."""
+    """The alert records that are not committed yet. Safe to call from any thread."""
     return [record for record in list(store.staged) if type(record) is Alert]
 
 
 class Alerts:
-    """Each thread has its own, and raises other alerts than the others do. Any text will do, and nothing raises."""
+    """Raises and clears alerts. Any text is accepted, and no method raises an exception.
+
+    Each thread has its own instance, and no two threads raise the same alert.
+    """
 
     def __init__(self, store: AlertStore, clock: Clock) -> None:
         self._store, self._clock = store, clock
@@ -47,7 +53,7 @@ class Alerts:
         self.reload()
 
     def reload(self) -> None:
-        """After the store has been opened anew."""
+        """Read the raised alerts again, after the store has been reopened."""
         raised = raised_alerts(self._store, staged_alerts(self._store))
         self._raised = {_key(record.alert, record.subject): record for record in raised}
 
@@ -77,7 +83,7 @@ class Alerts:
             self._store.add(record)
             logger.warning("%s (%s): %s", alert, subject, message)
 
-    def clear(self, alert: str, subject: str, outcome: str = "In order again") -> None:
+    def clear(self, alert: str, subject: str, outcome: str = "Back to normal") -> None:
         if self._raised and (raised := self._raised.pop(_key(alert, subject), None)):
             alert, subject = raised.alert, raised.subject
             message = f"{safe_text(outcome, _LONGEST_MESSAGE)}; raised at {iso_time(round(raised.time_s))}."
@@ -85,13 +91,16 @@ class Alerts:
             logger.info("%s (%s): %s", alert, subject, message)
 
     def keep_only(self, alerts: Collection[str], subjects: Collection[str]) -> None:
-        """Clear these alerts for anything that has left the config, since no check will."""
+        """Clear these alerts for subjects that are no longer in the config, because no check would clear them."""
         for alert, subject in list(self._raised):
             if alert in alerts and subject not in (_key(alert, each)[1] for each in subjects):
                 self.clear(alert, subject, "No longer configured")
 
     def _stamp(self) -> float:
-        """A millisecond of its own, by which InfluxDB tells it apart. For an implausible time, the last known one."""
+        """A time stamp for an alert. Each gets its own millisecond, so that InfluxDB does not merge two alerts.
+
+        If the clock is implausible, the last known time is used.
+        """
         now_s = self._clock.now_s()
         if not is_plausible(now_s):
             known_s = [self._stamp_s, EARLIEST_PLAUSIBLE_S]

@@ -31,7 +31,7 @@ _RESERVED = re.compile(rf"[/+#%\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NONCHARACTERS}]"
 
 
 def topic(config: MqttConfig, *levels: str | float) -> str:
-    """Each name is one level: it can neither add levels nor be a wildcard."""
+    """Build a topic. Each name is escaped, so that it cannot add topic levels or act as a wildcard."""
     escaped = (_RESERVED.sub(lambda match: quote(match[0], safe=""), key_text(level)) for level in levels)
     return "/".join([config.topic_prefix, *escaped])
 
@@ -58,7 +58,7 @@ class Broker:
             properties.MaximumPacketSize = _LARGEST_PACKET_BYTES
         client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False)
         answers = self._answers = queue.Queue()
-        # The callbacks only pass answers on: one that raised would end paho's thread without a word.
+        # The callbacks only queue the answers, because an exception in a callback would silently end paho's thread.
         client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.put(reason)
         client.on_publish = lambda _client, _data, _id, reason, _properties: answers.put(reason)
         client.on_subscribe = lambda _client, _data, _id, reasons, _properties: answers.put(reasons[0])
@@ -89,7 +89,7 @@ class Broker:
             for name, payload in messages:
                 self._client.publish(name, payload, qos=1, retain=retain)
         except ValueError as error:
-            # The answers to the messages before it would be taken for answers to later ones.
+            # Disconnect, or the answers to the earlier messages would be mistaken for answers to later ones.
             self.drop(cleanly=False)
             raise RefusedError(f"a message cannot be sent to {self._address}: {error}") from error
         self._await_answers(len(messages))
@@ -102,7 +102,7 @@ class Broker:
         self._await_answers(1)
 
     def drop(self, cleanly: bool = True) -> None:
-        """A connection that is not ended cleanly makes the broker publish the will."""
+        """Close the connection. Unless it is closed cleanly, the broker publishes the last will message."""
         client, self._client = self._client, None
         if client is None:
             return

@@ -1,4 +1,4 @@
-"""Processes beside the station, which give way to it and never outlive it."""
+"""Child processes, which run at a lower priority than the station and exit when it exits."""
 
 import multiprocessing
 import os
@@ -14,8 +14,9 @@ from pathlib import Path
 def start_child(name: str, niceness: int, target: Callable[..., None], *arguments: object) -> BaseProcess:
     # A forked child would inherit the sound card and the locks of other threads.
     process = multiprocessing.get_context("spawn").Process(target=_run, args=(name, target, arguments), daemon=True)
-    # Ctrl-C reaches the whole process group, but the parent decides. The child inherits the mask, so that holds from
-    # its first import. The tracker comes first, because starting it unblocks the signal.
+    # Ctrl-C reaches the whole process group, but only the parent should handle it. The child inherits the signal mask,
+    # so SIGINT is blocked from its first import. The resource tracker is started first, because starting it unblocks
+    # the signal.
     resource_tracker.ensure_running()
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
@@ -23,7 +24,8 @@ def start_child(name: str, niceness: int, target: Callable[..., None], *argument
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     assert process.pid
-    # From outside, so that it holds while the child imports. When memory runs out, the kernel takes it first.
+    # The parent sets the priority, so that it already applies during the child's imports. The OOM score makes the
+    # kernel kill the child first when memory runs out.
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, process.pid, niceness)
         Path(f"/proc/{process.pid}/oom_score_adj").write_text("1000")

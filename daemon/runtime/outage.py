@@ -1,4 +1,4 @@
-"""Something remote that may fail for a while: when to try again, and when to raise an alert."""
+"""Tracks the failure of a remote service: when to try again, and when to raise an alert."""
 
 import logging
 
@@ -21,11 +21,11 @@ DELIVERY_ALERT = AlertType(
 
 
 class DeliveryError(Exception):
-    """Nothing may be taken as delivered. Trying again later can help."""
+    """The delivery failed, and no record may be counted as delivered. A later attempt may succeed."""
 
 
 class RefusedError(DeliveryError):
-    """Something is there, but did not take these records, and it is not known why. It may take others."""
+    """The server was reached, but refused these records for an unknown reason. It may accept other records."""
 
 
 class Outage:
@@ -35,7 +35,7 @@ class Outage:
         self._lasted = Stopwatch(clock)
 
     def failed(self, problem: str, alerts: Alerts) -> float:
-        """Returns how long to wait: a quarter of the time that it has lasted, from a second to a minute."""
+        """Record a failure. Returns the wait before the next try: a quarter of the outage so far, from 1 to 60 s."""
         if self.problem is None:
             self._lasted.reset()
         problem = storable_text(redacted(problem))

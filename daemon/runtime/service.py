@@ -16,9 +16,10 @@ class AlertType:
 
 
 class Service:
-    """A part of the station's loop. It is registered in `daemon/station/services.py`, and must never wait."""
+    """A part of the station's loop. It is registered in `daemon/station/services.py`, and must never block."""
 
-    name: ClassVar[str]  # as the log and the `service` alert call it
+    name: ClassVar[str]  # used in the log and in the `service` alert
     record_types: ClassVar[tuple[type[Record], ...]] = ()
     alert_types: ClassVar[tuple[AlertType, ...]] = ()
-    remembers_records: ClassVar[bool] = False  # If so, it is restarted when records with a wrong time leave the store.
+    # If true, the service is restarted when records with a wrong time are moved out of the store.
+    remembers_records: ClassVar[bool] = False

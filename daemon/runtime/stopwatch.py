@@ -1,10 +1,10 @@
-"""Durations on a clock that may be stepped."""
+"""Measures durations, even if the clock is stepped."""
 
 from acquisition.clock import Clock, uptime
 
 
 class Stopwatch:
-    """It counts the computer's running time, so setting the clock does not change it."""
+    """Counts the computer's uptime, so setting the clock does not affect it."""
 
     def __init__(self, clock: Clock, elapsed_s: float = 0.0) -> None:
         self._clock, self._read_s, self._elapsed_s = clock, uptime(clock).elapsed_s, elapsed_s
@@ -19,7 +19,7 @@ class Stopwatch:
         self._read_s, self._elapsed_s = uptime(self._clock).elapsed_s, 0.0
 
     def lap(self, every_s: float) -> bool:
-        """Whether that much time has passed. If so, it starts again."""
+        """Whether `every_s` has passed. If so, the stopwatch restarts from zero."""
         due = self.elapsed_s >= every_s
         if due:
             self.reset()

@@ -1,4 +1,4 @@
-"""A defect in one service must not take the others with it."""
+"""Restarts a service that fails, so that a defect in one service does not stop the others."""
 
 import contextlib
 import logging
@@ -25,9 +25,10 @@ SERVICE_ALERT = AlertType(
 
 
 class Supervised(Generic[S]):
-    """A service that raises is given to `abandon`, and made anew after a pause that grows while it keeps failing.
+    """Runs a service. If it raises an exception, it is passed to `abandon` and created again after a pause.
 
-    So is one that cannot be made at the start. Until it has been made, `current` is None and `service` raises.
+    The pause grows while the service keeps failing. A service that cannot be created at the start is retried in the
+    same way. Until it has been created, `current` is None and `service` raises StationError.
     """
 
     def __init__(
@@ -58,7 +59,7 @@ class Supervised(Generic[S]):
         self.current = service
 
     def run(self, action: Callable[[S], T]) -> T | None:
-        """None if it failed or is pausing."""
+        """Return the result of `action`, or None if the service failed or is waiting for its restart."""
         if self.failed and self._since_failure.elapsed_s < self._pause_s:
             return None
         try:
@@ -74,7 +75,7 @@ class Supervised(Generic[S]):
         return result
 
     def renew(self) -> None:
-        """Make it anew at the next `run`, without an alert."""
+        """Create the service again at the next `run`, without an alert."""
         self.failed = True
 
     def fail(self, error: BaseException) -> None:

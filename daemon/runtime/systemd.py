@@ -9,7 +9,7 @@ import time
 
 class ServiceManager:
     def __init__(self) -> None:
-        # Taken out of the environment, so that no child speaks for the station.
+        # Removed from the environment, so that no child process can notify systemd in the station's name.
         address = os.environ.pop("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
         watchdog_us = os.environ.get("WATCHDOG_USEC", "")

@@ -1,7 +1,7 @@
-"""Alerts that the store cannot take, for `status` and the page.
+"""Passes the alerts that cannot be written to the store to `status` and the page.
 
 The station serves them on a socket in Linux's abstract name space, which needs no disk and is local to the computer.
-It reads nothing from whoever connects.
+The station reads nothing from the clients.
 """
 
 import hashlib
@@ -21,7 +21,7 @@ from daemon.records import Alert
 logger = logging.getLogger(__name__)
 
 _ALERTS = TypeAdapter(list[Alert])
-_PATIENCE_S = 2.0
+_TIMEOUT_S = 2.0
 _LARGEST_ANSWER_BYTES = 4_000_000
 
 
@@ -45,12 +45,12 @@ def serving_unstored(data_dir: Path, unstored: Callable[[], list[Alert]]) -> Ite
 
 
 def ask_for_unstored(data_dir: Path) -> list[Alert] | None:
-    """In the order in which they came. None if no station answers."""
+    """The station's unstored alerts, oldest first. None if no station answers."""
     with suppress(OSError, ValueError), socket.socket(socket.AF_UNIX) as station:
-        station.settimeout(_PATIENCE_S)
+        station.settimeout(_TIMEOUT_S)
         station.connect(_address(data_dir))
         _, user_id, _ = struct.unpack("3I", station.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
-        if user_id in (0, os.getuid()) or user_id in _owners(data_dir):  # Anyone could take the name.
+        if user_id in (0, os.getuid()) or user_id in _owners(data_dir):  # Any user could bind this socket name.
             with station.makefile("rb") as answer:
                 return _ALERTS.validate_json(answer.read(_LARGEST_ANSWER_BYTES))
     return None
@@ -59,9 +59,9 @@ def ask_for_unstored(data_dir: Path) -> list[Alert] | None:
 def _serve(listener: socket.socket, unstored: Callable[[], list[Alert]], stopping: threading.Event) -> None:
     while not stopping.is_set():
         try:
-            with listener.accept()[0] as visitor:
-                visitor.settimeout(_PATIENCE_S)
-                visitor.sendall(_ALERTS.dump_json(unstored()))
+            with listener.accept()[0] as client:
+                client.settimeout(_TIMEOUT_S)
+                client.sendall(_ALERTS.dump_json(unstored()))
         except Exception as error:
             if not stopping.wait(0.1):
                 logger.debug("a request for the unstored alerts failed: %r", error)

@@ -1,4 +1,4 @@
-"""Where models run. A slow or crashed model costs a prediction, never a measurement."""
+"""Workers that run the models. A slow or crashed model can lose a prediction, but never a measurement."""
 
 import multiprocessing
 import threading
@@ -29,7 +29,7 @@ class StoppedError(WorkerError):
 
 class Worker(Protocol):
     def submit(self, job: Callable[[], T], lane: str = "", timeout_s: float | None = None) -> Future[T]:
-        """Jobs of one lane run in turn, and never wait for another lane."""
+        """Queue a job. `lane` names the queue; its jobs run one at a time, and never wait for another queue."""
         ...
 
     def close(self) -> None:
@@ -38,7 +38,7 @@ class Worker(Protocol):
 
 
 class InlineWorker:
-    """Runs a job at once. For a simulated clock, which would not wait for it."""
+    """Runs each job immediately. Used with a simulated clock, which would not wait for a background job."""
 
     def submit(self, job: Callable[[], T], lane: str = "", timeout_s: float | None = None) -> Future[T]:
         future: Future[T] = Future()
@@ -53,26 +53,26 @@ class InlineWorker:
 
 
 class ProcessWorker:
-    """Runs each job in a new process at the lowest priority. `timeout_s` holds for jobs that name none."""
+    """Runs each job in a new process at the lowest priority. `timeout_s` is the default for jobs without a timeout."""
 
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
-        self._lanes: dict[str, ThreadPoolExecutor] = defaultdict(lambda: ThreadPoolExecutor(1, "model worker"))
+        self._queues: dict[str, ThreadPoolExecutor] = defaultdict(lambda: ThreadPoolExecutor(1, "model worker"))
         self._giving_up = threading.Event()
         self._deadlines_s: dict[str, float] = {}
 
     def hung_lanes(self) -> list[str]:
-        """Those whose job is long past its time, and could not be ended. From any thread."""
+        """The queues whose job is long past its timeout and could not be killed. Safe to call from any thread."""
         late_s = time.monotonic() - _GRACE_AFTER_TIMEOUT_S
         return [lane for lane, deadline_s in self._deadlines_s.copy().items() if deadline_s < late_s]
 
     def submit(self, job: Callable[[], T], lane: str = "", timeout_s: float | None = None) -> Future[T]:
-        return self._lanes[lane].submit(self._supervise, job, lane, timeout_s or self._timeout_s)
+        return self._queues[lane].submit(self._supervise, job, lane, timeout_s or self._timeout_s)
 
     def close(self) -> None:
         timer = threading.Timer(_GRACE_AT_CLOSE_S, self._giving_up.set)
         timer.start()
-        for lane in self._lanes.values():
+        for lane in self._queues.values():
             lane.shutdown()
         timer.cancel()
 
@@ -90,7 +90,7 @@ class ProcessWorker:
         with sender:
             process = start_child(lane, 19, _run_in_child, job, sender)
         deadline_s = time.monotonic() + timeout_s
-        # A process that hangs halfway through its answer would hold up `recv` for ever.
+        # A process that hangs halfway through its answer would block `recv` for ever.
         killer = threading.Timer(timeout_s + 1, process.kill)
         killer.daemon = True
         try:
