@@ -11,7 +11,7 @@ from daemon.storage.store.store import STORE_FILE
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Write to what it gives. Only if all goes well does that take the place of `path`."""
+    """Yield a temporary path to write to. The file replaces `path` only if the block ends without an error."""
     if path.is_dir() or path.name.startswith(STORE_FILE) or (path.exists() and not path.is_file()):
         raise StationError(f"cannot write {path}: expected the name of an ordinary file, and not the store's")
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")

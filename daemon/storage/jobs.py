@@ -1,4 +1,4 @@
-"""Work that may wait for a network or a disk, and so stays out of the station's loop."""
+"""Background jobs: work that may block on a network or a disk, and so runs outside the station's loop."""
 
 import contextlib
 import logging
@@ -22,7 +22,7 @@ from daemon.storage.store.store import Store
 logger = logging.getLogger(__name__)
 
 _RETRY_S = 2.0
-_WAIT_FOR_LOCK_S = 3.0  # What a job cannot write stays staged.
+_WAIT_FOR_LOCK_S = 3.0  # Records that a job cannot write in this time stay staged.
 _UNSTORED_AFTER_S = 5.0
 
 
@@ -38,9 +38,10 @@ class Job(Protocol):
 
 
 class JobThread:
-    """Runs one job, whatever it raises and whether or not the store can be written.
+    """Runs one job in a thread, and keeps it running after any exception or if the store cannot be written.
 
-    If the store cannot even be read, the job gets an empty stand-in. `may_write` is false until the store is checked.
+    If the store cannot even be read, the job gets an empty substitute in memory. `may_write` returns False until the
+    store has been checked.
     """
 
     def __init__(self, job: Job, store_path: Path, station: str, may_write: Callable[[], bool] = lambda: True) -> None:
@@ -54,12 +55,12 @@ class JobThread:
 
     @property
     def busy_s(self) -> float:
-        """How long the step under way has taken. From any thread."""
+        """How long the current step has been running. Safe to call from any thread."""
         since_s = self._busy_since_s
         return 0.0 if since_s is None else time.monotonic() - since_s
 
     def unstored_alerts(self) -> list[Alert]:
-        """From any thread."""
+        """The job's alerts that have been waiting too long to be stored. Safe to call from any thread."""
         staged = staged_alerts(self._store) if self._store else []
         return staged if staged and abs(time.time() - staged[0].time_s) > _UNSTORED_AFTER_S else []
 
@@ -69,7 +70,7 @@ class JobThread:
         self._thread = thread
 
     def revive(self) -> bool:
-        """Start it again if it has ended unasked, as when memory ran out. Returns whether it had."""
+        """Restart the thread if it ended unexpectedly, for example when memory ran out. Returns whether it did."""
         if self._thread is None or self._thread.is_alive() or self._stopping.is_set():
             return False
         self.start()
@@ -113,7 +114,9 @@ class JobThread:
             self._commit(store)
         finally:
             if not store.is_writable and not store.is_stand_in:
-                store.stand_in()  # Read without locks it would grow stale, and it could keep the log read-only.
+                # Close the read-only connection. Without locks its data would become stale, and it could keep the
+                # write-ahead log read-only.
+                store.stand_in()
         return None if wait_s is None else min(max(0.0, wait_s), threading.TIMEOUT_MAX)
 
     def _open(self, store: Store, alerts: Alerts) -> None:
@@ -137,7 +140,7 @@ class JobThread:
 
 @contextlib.contextmanager
 def running(threads: Sequence[JobThread], linger_s: float | None) -> Iterator[None]:
-    """At the end they have `linger_s` (None: no limit) for what is waiting."""
+    """Run the threads during the block. Afterwards they get `linger_s` (None: no limit) to finish waiting work."""
     for thread in threads:
         thread.start()
     try:
@@ -158,7 +161,7 @@ def in_background(jobs: Sequence[Job], store_path: Path, station: str, linger_s:
 
 
 class InlineJob:
-    """Runs a job in the caller's thread. For a simulated clock, which would not wait for it."""
+    """Runs a job in the caller's thread. Used with a simulated clock, which would not wait for another thread."""
 
     def __init__(self, job: Job, store: Store, alerts: Alerts, clock: Clock) -> None:
         self._store, self._alerts = store, alerts
@@ -170,7 +173,7 @@ class InlineJob:
             while (wait_s := self._supervised.run(lambda job: _step(job, self._store, self._alerts))) == 0:
                 try:
                     self._store.commit()
-                except sqlite3.Error:  # The station reports it.
+                except sqlite3.Error:  # The station reports a store that cannot be written.
                     break
             self._wait_s = wait_s or _RETRY_S
 
@@ -181,4 +184,4 @@ def _step(job: Job, store: Store, alerts: Alerts) -> float:
     except sqlite3.Error as error:
         if not (is_store_fault(error) or store.damage):
             raise
-        return _RETRY_S  # It is no defect of the job, and the station reports it.
+        return _RETRY_S  # The fault is in the store, not in the job, and the station reports it.

@@ -1,1 +1,1 @@
-"""Audio and raw weather on disk, their far copy, and the room that they and the store take."""
+"""The archive of audio and raw weather, its remote copy, and the disk space of the archive and the store."""

@@ -1,7 +1,7 @@
-"""The items in the data folder, as `archive/STATE/KIND/DAY/TIME`.
+"""The index of the archive's items, which are in the data folder as `archive/STATE/KIND/DAY/TIME`.
 
-An item is written under `partial-…`, and then lies under `local` until its far copy has been verified, and under
-`copied` after that. Each move is one rename, so a power cut leaves no doubt.
+An item is written under `partial_…`. It then stays under `local` until its remote copy has been verified, and under
+`copied` after that. Each move is one rename, so an item's state is still clear after a power cut.
 """
 
 import contextlib
@@ -31,7 +31,10 @@ class IndexedItem(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """What is left of a lost item that has no gap yet. It is all in the name, which takes no room on a full disk."""
+    """The folder left by a lost item whose gap is not recorded yet.
+
+    All the information is in the folder's name, which needs no space on a full disk.
+    """
 
     folder: Path
     kind: str
@@ -41,7 +44,7 @@ class Trace(NamedTuple):
 
 
 class ArchiveIndex:
-    """The keeper and the transfer share it, each from its own thread."""
+    """Thread-safe: the archive writer and the transfer share it, each from its own thread."""
 
     def __init__(self, data_dir: Path) -> None:
         self._root = data_dir / ARCHIVE_FOLDER
@@ -49,7 +52,7 @@ class ArchiveIndex:
         self._items: dict[PurePath, IndexedItem] | None = None
 
     def items(self) -> list[IndexedItem]:
-        """The oldest first."""
+        """All items, oldest first."""
         with self._lock:
             return sorted(self._index().values())
 
@@ -57,14 +60,14 @@ class ArchiveIndex:
         return self._root / ("copied" if item.copied else "local") / item.name
 
     def duration_s(self, item: IndexedItem) -> float:
-        """0 if it cannot be read."""
+        """The item's duration, or 0 if it cannot be read."""
         try:
             return float(json.loads((self.folder(item) / ABOUT_FILE).read_text())["duration_s"])
         except (OSError, ValueError, KeyError, TypeError):
             return 0.0
 
     def has_vanished(self, item: IndexedItem) -> bool:
-        """Whether something other than the station has removed it."""
+        """Whether something other than the station has removed the item."""
         with self._lock:
             return self._index().get(item.name) == item and not os.path.lexists(self.folder(item))
 
@@ -85,30 +88,36 @@ class ArchiveIndex:
     def mark_copied(self, item: IndexedItem) -> None:
         with self._lock:
             if item.name in self._index():
-                self._move(self.folder(item), item._replace(copied=True), leaves=item.name)
+                self._move(self.folder(item), item._replace(copied=True), old_name=item.name)
                 _remove_if_empty(self.folder(item).parent)
 
     def delete(self, item: IndexedItem, leave_trace: bool = False) -> None:
-        """Even if it raises OSError, the item is no longer listed, so that it is not tried for ever."""
+        """Delete the item.
+
+        It is removed from the index even if this raises OSError, so that it is not retried for ever.
+        """
         with self._lock:
             if (listed := self._index().pop(item.name, None)) is None:
                 return
             folder = self.folder(listed)
             prefix, duration_s = (_LOST, self.duration_s(listed)) if leave_trace else (_DELETED, 0.0)
-            doomed = self._trace_folder(prefix, item.name.parts[0], item.time_s, duration_s)
+            renamed = self._trace_folder(prefix, item.name.parts[0], item.time_s, duration_s)
             with contextlib.suppress(FileNotFoundError):
-                folder.rename(doomed)
-                for path in _children(doomed) if leave_trace else [doomed]:
+                folder.rename(renamed)
+                for path in _children(renamed) if leave_trace else [renamed]:
                     _remove(path)
             _remove_if_empty(folder.parent)
 
     def traces(self) -> list[Trace]:
-        """Only for the thread that adds items. It also removes what a deletion has left half done."""
+        """List the traces of lost items, and remove what an interrupted deletion has left.
+
+        Call it only from the thread that adds items.
+        """
         found = []
         for folder in _children(self._root):
             match folder.name.split("_"):
                 case [prefix, kind, time_s, duration_s, _] if prefix in (_PARTIAL, _LOST):
-                    with contextlib.suppress(ValueError):  # It is not ours.
+                    with contextlib.suppress(ValueError):  # The station did not create this folder.
                         found.append(Trace(folder, kind, float(time_s), float(duration_s), prefix == _LOST))
                 case [prefix, *_] if prefix in (_PARTIAL, _DELETED):
                     with self._lock:
@@ -116,22 +125,22 @@ class ArchiveIndex:
         return found
 
     def _trace_folder(self, prefix: str, kind: str, time_s: float, duration_s: float) -> Path:
-        letters = "".join(each for each in kind if each.isascii() and each.isalnum())[:40]
-        return self._root / f"{prefix}_{letters}_{float(time_s)}_{float(duration_s)}_{uuid.uuid4().hex[:8]}"
+        safe_kind = "".join(each for each in kind if each.isascii() and each.isalnum())[:40]
+        return self._root / f"{prefix}_{safe_kind}_{float(time_s)}_{float(duration_s)}_{uuid.uuid4().hex[:8]}"
 
-    def _move(self, folder: Path, item: IndexedItem, leaves: PurePath | None = None) -> None:
-        """Under the first free name: a clock that was stepped back comes to the same time again."""
+    def _move(self, folder: Path, item: IndexedItem, old_name: PurePath | None = None) -> None:
+        """Move the folder to the item's first free name. Names repeat after the clock has been stepped back."""
         index = self._index()
         names = (PurePath(f"{item.name}-{count}") if count > 1 else item.name for count in itertools.count(1))
-        candidates = (item._replace(name=name) for name in names if name == leaves or name not in index)
+        candidates = (item._replace(name=name) for name in names if name == old_name or name not in index)
         item = next(each for each in candidates if not os.path.lexists(self.folder(each)))
         for parent in reversed(self.folder(item).parents[:3]):
-            if parent.is_file():  # A stray file must not keep out a whole day.
+            if parent.is_file():  # A stray file with a folder's name must not block a whole day's items.
                 parent.rename(f"{parent}.stray-{uuid.uuid4().hex[:8]}")
             parent.mkdir(exist_ok=True)
         folder.rename(self.folder(item))
-        if leaves:
-            del index[leaves]
+        if old_name:
+            del index[old_name]
         index[item.name] = item
 
     def _index(self) -> dict[PurePath, IndexedItem]:
@@ -140,7 +149,7 @@ class ArchiveIndex:
             for state in ("copied", "local"):
                 days = (day for kind in _children(self._root / state) for day in _children(kind))
                 for folder in (folder for day in days for folder in _children(day)):
-                    with contextlib.suppress(ValueError, OSError):  # It is not ours.
+                    with contextlib.suppress(ValueError, OSError):  # The station did not create this folder.
                         moment = datetime.strptime(folder.name.partition("-")[0], TIME_FORMAT).replace(tzinfo=UTC)
                         if folder.is_dir():
                             name = PurePath(folder.relative_to(self._root / state))
@@ -165,7 +174,7 @@ def _size_bytes(folder: Path) -> int:
 
 
 def _remove(path: Path) -> None:
-    """Unlike with `shutil.rmtree`, an error names the whole path."""
+    """Remove a file or a folder. Unlike with `shutil.rmtree`, an error names the whole path."""
     if path.is_dir() and not path.is_symlink():
         for child in path.iterdir():
             _remove(child)

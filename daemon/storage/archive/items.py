@@ -19,7 +19,7 @@ ItemKind = Literal["shots", "transmissions", "background", "weather"]
 
 FORMAT = 1
 ABOUT_FILE, SUMS_FILE = "about.json", "SHA256SUMS"
-_FLAC_CHANNELS = 8  # the most that the format holds
+_FLAC_CHANNELS = 8  # the most channels that a FLAC file can hold
 _FULL_SCALE = 2**23
 
 
@@ -48,7 +48,7 @@ def write_durably(path: Path, data: bytes) -> None:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
-        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)  # So that a check reads the disk.
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)  # Drop the cache, so that a check reads the disk.
 
 
 def is_intact(folder: Path) -> bool:
@@ -64,7 +64,7 @@ def is_intact(folder: Path) -> bool:
 
 
 def second_name(folder: Path) -> str:
-    """For a place where another item has this one's name. It is the same at every try."""
+    """A name to use if another item already has this item's name. It is the same on every attempt."""
     return f"{folder.name}-{hashlib.sha256((folder / SUMS_FILE).read_bytes()).hexdigest()[:12]}"
 
 
@@ -94,7 +94,7 @@ def _files(item: Item) -> Iterator[tuple[str, bytes]]:
 
 
 def _flac(audio: NDArray[np.float32], sample_rate_hz: int) -> bytes:
-    """24 bits, rounded here so that the gain is exactly one."""
+    """Encode as 24-bit FLAC. The samples are rounded here, so that the gain is exactly one."""
     import soundfile
 
     steps = (

@@ -1,7 +1,7 @@
-"""Copies the items to the far end, as `STATION/KIND/DAY/TIME`, and marks those whose copy has been verified.
+"""Copies the items to the remote archive, as `STATION/KIND/DAY/TIME`, and marks those whose copy is verified.
 
-Another item of the same name is never replaced. The name repeats after a wrong clock, or with a second station of
-the same name; the later item then goes to `TIME-CHECKSUM`.
+A different item with the same name is never replaced. Names can repeat after a wrong clock, or if two stations have the
+same name. The later item then goes to `TIME-CHECKSUM`.
 """
 
 import logging
@@ -32,7 +32,7 @@ _ITEMS_AT_A_TIME = 10
 
 class RemoteArchive(Protocol):
     def copy(self, root: Path, names: Sequence[PurePath]) -> None:
-        """Returns only when the far copies agree with the items under `root`. Raises DeliveryError or OSError."""
+        """Copy the items under `root` and verify the remote copies. Raises DeliveryError or OSError on failure."""
         ...
 
     def probe(self) -> None: ...
@@ -43,32 +43,33 @@ class MountedFolder:
         self._folder, self._station = folder, station
 
     def probe(self) -> None:
-        # Never made here: while the disk is not mounted, the copies would fill this one.
+        # Never create the folder: while the remote disk is not mounted, the copies would fill the local disk.
         if not self._folder.is_dir():
             raise DeliveryError(f"{self._folder} is not there")
 
     def copy(self, root: Path, names: Sequence[PurePath]) -> None:
         self.probe()
         for name in names:
-            item, far = root / name, self._folder / self._station / name
-            if _holds_something_else(far, item):
-                far = far.with_name(second_name(item))
-                logger.warning("another item has the name %s at the far end, so this one goes to %s", name, far)
-            if not is_intact(far):
-                far.mkdir(parents=True, exist_ok=True)
+            item, remote = root / name, self._folder / self._station / name
+            if _holds_something_else(remote, item):
+                remote = remote.with_name(second_name(item))
+                logger.warning("the remote archive has another item named %s, so this one goes to %s", name, remote)
+            if not is_intact(remote):
+                remote.mkdir(parents=True, exist_ok=True)
                 for path in item.iterdir():
-                    write_durably(far / path.name, path.read_bytes())
-            if not is_intact(far):
-                raise DeliveryError(f"the copy {far} does not agree with its checksums")
+                    write_durably(remote / path.name, path.read_bytes())
+            if not is_intact(remote):
+                raise DeliveryError(f"the copy {remote} does not agree with its checksums")
 
 
-def _holds_something_else(far: Path, item: Path) -> bool:
-    """Anything but a copy of `item`, which may be damaged or cut short."""
-    if not far.is_dir():
-        return os.path.lexists(far)
-    names = {path.name for path in far.iterdir()}
+def _holds_something_else(remote: Path, item: Path) -> bool:
+    """Whether `remote` holds something other than a copy of `item`. A damaged or truncated copy counts as a copy."""
+    if not remote.is_dir():
+        return os.path.lexists(remote)
+    names = {path.name for path in remote.iterdir()}
     return not names <= {path.name for path in item.iterdir()} or any(
-        not (item / name).read_bytes().startswith((far / name).read_bytes()) for name in names & {ABOUT_FILE, SUMS_FILE}
+        not (item / name).read_bytes().startswith((remote / name).read_bytes())
+        for name in names & {ABOUT_FILE, SUMS_FILE}
     )
 
 
@@ -84,8 +85,8 @@ class Transfer:
     name = "far end"
 
     def __init__(self, config: Config, shelf: ArchiveIndex, clock: Clock) -> None:
-        self._station, self._shelf, self._remote = config.station.name, shelf, remote_archive(config)
-        advice = "Check the mount or the link, and the room there. The items wait here."
+        self._station, self._index, self._remote = config.station.name, shelf, remote_archive(config)
+        advice = "Check the mount or the network, and the free space at the destination. The items are kept locally."
         self._outage = Outage("archive", self.name, advice, config.alerts.undelivered_after_s, clock)
         self._damaged: set[PurePath] = set()
         self._failures: Counter[PurePath] = Counter()
@@ -96,20 +97,20 @@ class Transfer:
         return self._outage.problem
 
     def step(self, store: Store, alerts: Alerts) -> float:
-        local = [item for item in self._shelf.items() if not item.copied]
+        local = [item for item in self._index.items() if not item.copied]
         names = {item.name for item in local}
         self._damaged &= names
         self._failures = Counter({name: count for name, count in self._failures.items() if name in names})
         waiting = [item for item in local if item.name not in self._damaged]
         batch = self._next_batch(waiting)
-        doubtful = [item for item in batch if not is_intact(self._shelf.folder(item))]
-        if vanished := [item for item in local if item.name in self._damaged and self._shelf.has_vanished(item)]:
-            doubtful += vanished
-        for item in doubtful:
+        unusable = [item for item in batch if not is_intact(self._index.folder(item))]
+        if vanished := [item for item in local if item.name in self._damaged and self._index.has_vanished(item)]:
+            unusable += vanished
+        for item in unusable:
             self._set_aside(item, store, alerts)
         if not self._damaged:
             alerts.clear("archive", "checksum")
-        if doubtful:
+        if unusable:
             return 0.0
         copied, problem = self._copy(batch) if batch else (0, None)
         self._is_failing = bool(problem) and not copied
@@ -121,41 +122,44 @@ class Transfer:
         return 0.0 if batch else _IDLE_S
 
     def close(self) -> None:
-        """No connection outlasts a batch."""
+        """Nothing to close, because no connection stays open after a batch."""
 
     def _next_batch(self, waiting: Sequence[IndexedItem]) -> list[IndexedItem]:
-        """Those that have failed go last, and after a failure one goes alone, so that no item holds up another."""
+        """Choose the next items to copy, so that no item can block another.
+
+        Items that have failed go last. After a failure, a batch has only one item.
+        """
         untried = [item for item in waiting if item.name not in self._failures]
         in_turn = untried or sorted(waiting, key=lambda item: self._failures[item.name])
         return in_turn[: 1 if self._is_failing else _ITEMS_AT_A_TIME]
 
     def _set_aside(self, item: IndexedItem, store: Store, alerts: Alerts) -> None:
-        folder = self._shelf.folder(item)
-        if self._shelf.has_vanished(item):
+        folder = self._index.folder(item)
+        if self._index.has_vanished(item):
             commit_gaps(store, self._station, [item_gap(item.name.parts[0], item.time_s, 0, "damaged")])
-            self._shelf.delete(item)
+            self._index.delete(item)
             self._damaged.discard(item.name)
-        elif os.path.lexists(folder):  # Otherwise the keeper has just deleted it.
+        elif os.path.lexists(folder):  # Otherwise retention has just deleted the item.
             self._damaged.add(item.name)
             message = f"{folder} cannot be read or does not agree with its checksums, so it is not copied."
             alerts.set("archive", "checksum", storable_text(f"{message} Check the disk, then move or delete the item."))
 
     def _copy(self, batch: Sequence[IndexedItem]) -> tuple[int, str | None]:
-        """Returns how many were copied, and why others were not."""
+        """Returns how many items were copied, and why the others were not."""
         try:
-            self._remote.copy(self._shelf.folder(batch[0]).parents[2], [item.name for item in batch])
+            self._remote.copy(self._index.folder(batch[0]).parents[2], [item.name for item in batch])
             for item in batch:
-                self._shelf.mark_copied(item)
+                self._index.mark_copied(item)
         except Exception as error:
-            if len(batch) > 1 and self._is_there():
-                outcomes = [self._copy([item]) for item in batch if self._shelf.folder(item).exists()]
+            if len(batch) > 1 and self._is_reachable():
+                outcomes = [self._copy([item]) for item in batch if self._index.folder(item).exists()]
                 return sum(count for count, _ in outcomes), next((each for _, each in outcomes if each), None)
             if len(batch) == 1:
                 self._failures[batch[0].name] += 1
             return 0, str(error) if isinstance(error, DeliveryError | OSError) else repr(error)
         return len(batch), None
 
-    def _is_there(self) -> bool:
+    def _is_reachable(self) -> bool:
         try:
             self._remote.probe()
         except (DeliveryError, OSError):

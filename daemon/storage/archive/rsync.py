@@ -1,4 +1,4 @@
-"""A far end that is reached by rsync, over SSH or as a daemon."""
+"""A remote archive that is reached with rsync, over SSH or through an rsync daemon."""
 
 import logging
 import re
@@ -15,8 +15,8 @@ logger = logging.getLogger(__name__)
 _STALLED_S = 120
 _LONGEST_RSYNC_S = 6 * 3600
 _OPTIONS = ("--recursive", "--checksum")
-# In rsync's list of changes, `<f` is a file to send, and plus signs follow if it is new. A dry run is used because
-# the far end may allow no reading.
+# In rsync's list of changes, `<f` is a file to send, and plus signs follow if the file is new. A dry run is used
+# because the remote archive may be write-only.
 _WOULD_REPLACE_ANOTHER = re.compile(rf"[<>]f[^+]\S* .*/({re.escape(ABOUT_FILE)}|{SUMS_FILE})")
 
 
@@ -38,13 +38,13 @@ class Rsync:
             for name in names:
                 self.copy(root, [name])
         else:
-            far = f"{self._target}{self._station}/{names[0].with_name(second_name(root / names[0]))}/"
-            logger.warning("another item has the name %s at the far end, so this one goes to %s", names[0], far)
-            self._send([f"{root / names[0]}/", far])
+            remote = f"{self._target}{self._station}/{names[0].with_name(second_name(root / names[0]))}/"
+            logger.warning("the remote archive has another item named %s, so this one goes to %s", names[0], remote)
+            self._send([f"{root / names[0]}/", remote])
 
     def _send(self, places: Sequence[str]) -> None:
         self._rsync([*_OPTIONS, "--partial", *places])
-        # A second pass reads the far files, and names those that it would have to send again.
+        # A second pass reads the remote files, and lists those that would have to be sent again.
         if differing := self._changes(places):
             raise DeliveryError(f"the copy of {differing[0].partition(' ')[2]} does not agree with its checksum")
 

@@ -15,7 +15,7 @@ _GAPS_AT_A_TIME = 100
 
 
 class WriteQueue:
-    """`put` is for any thread, and the rest for the keeper's."""
+    """Any thread may call `put`. The other methods are only for the archive writer's thread."""
 
     def __init__(self) -> None:
         self.overflows = 0
@@ -26,7 +26,7 @@ class WriteQueue:
 
     def put(self, item: Item) -> None:
         with self._lock:
-            # However large a single item is, it is in memory already.
+            # An empty queue accepts an item of any size, because the item is in memory already.
             if not self._items or self._waiting_bytes + _size_bytes(item) <= MOST_WAITING_BYTES:
                 self._items.append(item)
                 self._waiting_bytes += _size_bytes(item)
@@ -52,7 +52,7 @@ class WriteQueue:
             self._gaps.append(gap)
 
     def commit_gaps(self, store: Store, station: str) -> None:
-        """Raises sqlite3.Error, and then keeps them for the next try."""
+        """Store the gaps of the lost items. If this raises sqlite3.Error, they are kept for the next attempt."""
         while gaps := self._gaps[:_GAPS_AT_A_TIME]:
             commit_gaps(store, station, gaps)
             with self._lock:

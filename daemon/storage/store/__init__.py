@@ -1,1 +1,1 @@
-"""The SQLite store and the formats that records leave it in."""
+"""The SQLite store, and the formats in which its records are exported."""

@@ -1,4 +1,4 @@
-"""Writes the staged records, and rides out a store that is locked or damaged and a disk that is full or failing."""
+"""Commits the staged records, and handles a locked or damaged store and a full or failing disk."""
 
 import logging
 import sqlite3
@@ -23,19 +23,19 @@ logger = logging.getLogger(__name__)
 
 MOST_STAGED_LEVELS = 30_000
 _RETRY_S, _RETRY_LOCKED_S = 5.0, 1.0
-_LOCK_PATIENCE_S = 5.0
+_LOCK_ALERT_AFTER_S = 5.0
 _REPLACED_AT_MOST_EVERY_S = 60.0  # A failing disk may damage each new store at once.
 _FAILURES = (sqlite3.Error, StationError, OSError)
 
 
 def unwritable_message(store_path: Path, error: BaseException) -> str:
     if is_busy(error) or is_busy(error.__cause__):
-        return f"{store_path} cannot be written ({error}). No shots are played. End the program that holds its lock."
+        return f"{store_path} cannot be written ({error}). No shots are played. Stop the program that locks it."
     return f"{store_path} cannot be written ({error}). No shots are played. Check whether the disk is full or failing."
 
 
 class Committer(Service):
-    """While writes fail, records wait in memory. Beyond a limit the oldest levels are dropped, and a gap says so."""
+    """While writes fail, records wait in memory. Above a limit, the oldest levels are dropped and a gap is recorded."""
 
     name = "store"
     record_types = (Gap,)
@@ -88,16 +88,19 @@ class Committer(Service):
                 self._alerts.clear("store", "station")
 
     def flush(self) -> None:
-        """The last try. On a full disk it uses the reserve, and then stores at least the results."""
+        """The final commit.
+
+        On a full disk, delete the reserve file; if that is not enough, drop levels and histories.
+        """
         try:
-            self._commit_patiently()
+            self._commit_with_long_wait()
             return
         except _FAILURES as error:
             failure, count = error, len(self._store.staged)
         if not is_busy(failure):
             release_reserve(self._store.path.parent)
             with suppress(*_FAILURES):
-                self._commit_patiently()
+                self._commit_with_long_wait()
                 return
             with suppress(*_FAILURES):
                 count = self._drop_bulk()
@@ -110,7 +113,7 @@ class Committer(Service):
         self._untimed.divert()
         self._store.commit()
 
-    def _commit_patiently(self) -> None:
+    def _commit_with_long_wait(self) -> None:
         replace_damaged(self._store)
         self._store_alerts.step()
         with self._store.waiting_up_to(USUAL_WAIT_S):
@@ -127,13 +130,13 @@ class Committer(Service):
         if is_busy(error) or is_busy(error.__cause__):
             self._retry_s = _RETRY_LOCKED_S
             self._locked_at_s = now_s if self._locked_at_s is None else self._locked_at_s
-            if abs(now_s - self._locked_at_s) < _LOCK_PATIENCE_S:
+            if abs(now_s - self._locked_at_s) < _LOCK_ALERT_AFTER_S:
                 return
         elif (is_first and self._store.damage) or self._replace_untimed_store():
-            self._retry_s = 0.0  # The next step goes on in a new store.
+            self._retry_s = 0.0  # The next step continues in a new store.
             return
         self._alerts.set("store", "station", unwritable_message(self._store.path, error))
-        self._shed_levels()
+        self._drop_oldest_levels()
 
     def _replace_untimed_store(self) -> bool:
         path = self._store.path.parent / UNTIMED_FOLDER / STORE_FILE
@@ -148,7 +151,7 @@ class Committer(Service):
                 return True
         return False
 
-    def _shed_levels(self) -> None:
+    def _drop_oldest_levels(self) -> None:
         levels = [record for record in self._store.staged if isinstance(record, Level)]
         if len(levels) > MOST_STAGED_LEVELS:
             from_s, until_s = levels[0].time_s, levels[len(levels) // 2].time_s

@@ -1,4 +1,4 @@
-"""Opening SQLite: for writing, and for reading where nothing can be written."""
+"""Opens SQLite connections: for writing, and for reading even on a full or read-only disk."""
 
 import errno
 import os
@@ -17,12 +17,12 @@ def is_damage(error: BaseException | None) -> bool:
 
 
 def is_busy(error: BaseException | None) -> bool:
-    """Another connection holds a lock."""
+    """Whether the error means that another connection holds a lock."""
     return _name(error).startswith(("SQLITE_BUSY", "SQLITE_LOCKED"))
 
 
 def is_store_fault(error: BaseException | None) -> bool:
-    """The file or its disk is at fault, and not the query."""
+    """Whether the error comes from the file or its disk, and not from the query."""
     of_the_disk = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PROTOCOL")
     return is_busy(error) or is_damage(error) or _name(error).startswith(of_the_disk)
 
@@ -53,12 +53,12 @@ class _Cursor(sqlite3.Cursor):
 
 
 class Connection(sqlite3.Connection):
-    """It notes damage in the store's problems, so that it is seen even if the caller swallows the error."""
+    """Records damage in `StoreProblems`, so that it is noticed even if the caller ignores the error."""
 
     path: Path
-    uri: str  # with which another connection can attach the file
+    uri: str  # lets another connection attach the file
     inode: int | None = None
-    unlocked_at: tuple[int, int] | None = None  # the file's version, if it is read without locks
+    unlocked_at: tuple[int, int] | None = None  # the file's modification time and size, if it is read without locks
 
     def cursor(self, factory: Any = _Cursor) -> Any:
         return super().cursor(factory)
@@ -79,7 +79,7 @@ class Connection(sqlite3.Connection):
 
 
 def open_for_writing(path: Path, wait_s: float, *, create: bool) -> Connection:
-    # SQLite would open such a file for reading, and keep it so after the disk has been mended.
+    # SQLite would open a file that is not writable as read-only, and keep it so even after the disk is repaired.
     for file in (path, log_of(path), log_index_of(path)):
         if not os.access(file, os.W_OK) and file.exists() and not os.access(file, os.W_OK):
             number = errno.EROFS if os.statvfs(file).f_flag & os.ST_RDONLY else errno.EACCES
@@ -88,7 +88,11 @@ def open_for_writing(path: Path, wait_s: float, *, create: bool) -> Connection:
 
 
 def open_for_reading(path: Path, wait_s: float) -> Connection:
-    """A reader normally makes an index of the log beside the store. On a full or read-only disk it cannot."""
+    """Open the store read-only.
+
+    A reader normally creates an index of the write-ahead log next to the store. On a full or read-only disk it cannot,
+    so other modes are tried.
+    """
     try:
         return _tried(_connect(path, "mode=ro", wait_s))
     except sqlite3.OperationalError as error:
@@ -101,7 +105,8 @@ def open_for_reading(path: Path, wait_s: float) -> Connection:
         elif is_in_use(path.parent):
             return _tried(_connect(path, "mode=ro&readonly_shm=1", wait_s))
         else:
-            # In this mode the index is in memory. Never beside a station: closing it ends this process's locks.
+            # In this mode the log's index is in memory. Never use it while a station is running: closing the connection
+            # releases all of this process's locks on the file.
             connection = _connect(path, "mode=ro&vfs=unix-none", wait_s)
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")
         connection.unlocked_at = version
@@ -138,7 +143,7 @@ def _tried(connection: Connection) -> Connection:
 
 
 def _text(data: bytes) -> str | bytes:
-    """Text that is not UTF-8 stays bytes, so that it spoils one row and not the whole query."""
+    """Decode a text value. Invalid UTF-8 is returned as bytes, so that only its row fails and not the whole query."""
     try:
         return data.decode()
     except UnicodeDecodeError:

@@ -1,4 +1,4 @@
-"""Finding a store damaged, setting it aside untouched, and making the one that the station goes on in."""
+"""Detects a damaged store, sets it aside unchanged, and creates the new store in which the station continues."""
 
 import json
 import logging
@@ -26,15 +26,16 @@ from daemon.storage.store.tables import insert_statement, to_row, where
 
 logger = logging.getLogger(__name__)
 
-# Settings, each followed by the name of a damaged store.
+# Prefixes of setting names. The file name of a damaged store follows each.
 NOTE, RECOVERED = "damaged:", "recovered:"
 
 _DAMAGED_NAME = re.compile(r"damaged-(\d+)\.sqlite3")
 _NEW_FILE = "replacement.sqlite3"
-_ID_MARGIN = 1_000_000  # for records that were sent, but whose trace is lost
-_ID_LEAP = 10**12  # beyond any id that a station reaches by counting
+_ID_MARGIN = 1_000_000  # allows for records that were sent, but whose ids were lost in the damage
+_ID_LEAP = 10**12  # larger than any id that a station reaches by counting
 _CARRIED_S = 26 * 3600  # so that the day's Lden can be completed
-# At most this many of the newest rows are carried over. A reception without its transmission would be used again.
+# At most this many of the newest rows are copied to the new store. Receptions are not copied, because one without its
+# transmission would be processed again.
 _CARRIED_ROWS: dict[type[Record], int] = {Rollup: 15_000, Check: 1000, Reception: 0, HeardTone: 0}
 _CARRIED_ROWS |= dict.fromkeys(BULK, 1)
 _USUALLY_CARRIED_ROWS = 200
@@ -57,7 +58,7 @@ class Note(BaseModel):
 
 
 def damaged_stores(data_dir: Path) -> list[Path]:
-    """The oldest first."""
+    """The damaged stores that were set aside, oldest first."""
     found = (path for path in data_dir.glob("damaged-*") if _DAMAGED_NAME.fullmatch(path.name))
     return sorted(found, key=lambda path: _number(path.name))
 
@@ -68,7 +69,11 @@ def unrecovered(store: Store) -> list[Path]:
 
 
 def find_damage(path: Path, *, whole: bool) -> str | None:
-    """It only reads. Unless `whole`, it looks at the tables' ends. Raises for a newer format or a foreign file."""
+    """Describe the damage in the store, or return None if none is found. The file is only read.
+
+    Unless `whole` is set, only the newest rows of each table are checked. Raises StationError for a newer format or
+    another program's file.
+    """
     if not size_bytes(path):
         return "the file is empty"
     try:
@@ -100,7 +105,10 @@ def require_ours(path: Path, salvage: Salvage) -> None:
 
 
 def set_aside(path: Path, reason: str) -> None:
-    """Put a new store in its place. If that cannot be written, it raises and the damaged one stays."""
+    """Rename the damaged store and put a new one in its place.
+
+    If the new store cannot be written, this raises StationError and the damaged one stays in place.
+    """
     new = path.with_name(_NEW_FILE)
     with PageFile(path) as file:
         salvage = Salvage(file)
@@ -125,7 +133,11 @@ def set_aside(path: Path, reason: str) -> None:
 
 
 def finish_setting_aside(path: Path) -> None:
-    """Also after a power cut between the renames, which must not leave the old log beside the new store."""
+    """Move the old write-ahead log to the damaged store, and then the new store into place.
+
+    This also finishes the work after a power cut between the renames. The old log must never stay next to the new
+    store.
+    """
     new = path.with_name(_NEW_FILE)
     if new.exists() and not path.exists() and (damaged := damaged_stores(path.parent)):
         for beside in (log_of, log_index_of):
@@ -137,9 +149,9 @@ def finish_setting_aside(path: Path) -> None:
 
 
 def replace_damaged(store: Store) -> None:
-    """Go on in a new file, if damage was found in this one. What is staged stays."""
+    """Continue in a new file if damage was found in the current one. Staged records are kept."""
     if reason := store.damage:
-        # Renamed before it is closed: SQLite then leaves it alone, and does not move the log into it.
+        # Rename the file before closing it. SQLite then leaves it unchanged, and does not write the log into it.
         finish_setting_aside(store.path)
         if store.path.stat().st_ino == store.connection.inode:
             set_aside(store.path, reason)
@@ -148,7 +160,7 @@ def replace_damaged(store: Store) -> None:
 
 
 def carry_over(salvage: Salvage, path: Path, name: str, reason: str) -> None:
-    """Make a store with the state of the damaged one called `name`. Rows keep their ids, and new ids lie above."""
+    """Create a store with the state of the damaged store `name`. Rows keep their ids, and new rows get higher ids."""
     carried = [entry for record_type in RECORD_TYPES.values() for entry in _state_in(salvage, record_type)]
     oldest = (next(filter(None, salvage.entries(each)), None) for each in RECORD_TYPES.values())
     note = Note(
@@ -167,12 +179,12 @@ def carry_over(salvage: Salvage, path: Path, name: str, reason: str) -> None:
 
 
 def insert_old(store: Store, entries: Iterable[Entry[Any]]) -> int:
-    """Under their own ids, unless the id or the record is there already. Returns how many were new."""
+    """Insert entries with their original ids, unless the id or the record exists already. Returns how many were new."""
     count = 0
     for entry in entries:
         record: Record = entry.record
         same, key = where(**{name: getattr(record, name) for name in ("time_s", *record.key)})
-        is_state = isinstance(record, Alert | Baseline)  # These may share a time.
+        is_state = isinstance(record, Alert | Baseline)  # Several of these may have the same time and key.
         if is_state or not store.connection.execute(f"SELECT 1 FROM {record.kind} {same}", key).fetchall():
             statement = insert_statement(type(record), with_id=True)
             count += store.connection.execute(statement, [entry.id, *to_row(entry.station, record)]).rowcount
@@ -180,9 +192,9 @@ def insert_old(store: Store, entries: Iterable[Entry[Any]]) -> int:
 
 
 def _state_in(salvage: Salvage, record_type: type[Record]) -> Iterator[Entry[Record]]:
-    """The last of each key for the kinds that are states, and the newest rows of the others."""
+    """The entries to copy: the last one of each key for alerts, baselines and calibrations, or else the newest rows."""
     newest_first = salvage.entries(record_type, backwards=True)
-    if record_type is Baseline:  # One from before a lost row may have been replaced by that row.
+    if record_type is Baseline:  # Stop at the first lost row, because it may have replaced an older baseline.
         newest_first = takewhile(bool, newest_first)
     entries = filter(None, newest_first)
     if record_type in (Alert, Baseline, Calibration):

@@ -14,7 +14,7 @@ MUTE_FILE = "muted"
 LOCK_FILE = "lock"
 RESERVE_FILE = "reserve"
 _RESERVE_BYTES = 1_000_000
-_LOCK_TRIES = 10  # Whoever asks whether a file is locked holds it for a moment.
+_LOCK_TRIES = 10  # `is_locked` holds the lock for a moment, so one failed attempt proves nothing.
 
 
 def require_store(path: Path) -> None:
@@ -32,7 +32,7 @@ def log_index_of(store_path: Path) -> Path:
 
 
 def size_bytes(path: Path) -> int:
-    """0 if it is missing."""
+    """The file's size, or 0 if it is missing."""
     try:
         return path.stat().st_size
     except FileNotFoundError:
@@ -47,7 +47,7 @@ def inode_of(path: Path) -> int | None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Make the names in it outlast a power cut."""
+    """Flush the folder's entries to the disk, so that they survive a power cut."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -56,15 +56,15 @@ def sync_folder(folder: Path) -> None:
 
 
 def keep_reserve(data_dir: Path) -> None:
-    """Take some room while there is plenty, for the last writes on a full disk."""
+    """Create the reserve file while space is plentiful. Deleting it makes space for the last writes on a full disk."""
     with suppress(OSError):
         disk = os.statvfs(data_dir)
         if size_bytes(data_dir / RESERVE_FILE) < _RESERVE_BYTES and disk.f_bavail * disk.f_frsize > 3 * _RESERVE_BYTES:
-            (data_dir / RESERVE_FILE).write_bytes(os.urandom(_RESERVE_BYTES))  # Zeros may be compressed away.
+            (data_dir / RESERVE_FILE).write_bytes(os.urandom(_RESERVE_BYTES))  # A file system may compress zeros.
 
 
 def release_reserve(data_dir: Path) -> bool:
-    """Returns whether there was one."""
+    """Delete the reserve file. Returns whether it existed."""
     with suppress(OSError):
         (data_dir / RESERVE_FILE).unlink()
         return True
@@ -86,12 +86,12 @@ def is_locked(path: Path) -> bool:
 
 @contextmanager
 def locked(path: Path, if_taken: str) -> Iterator[None]:
-    """The lock ends with this process, however that ends."""
+    """Hold an exclusive lock on the file. The lock is also released if this process ends for any reason."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         if not path.exists():
             path.touch()
-            path.chmod(0o644)  # Root may have made it, and the station has to read it.
+            path.chmod(0o644)  # Root may be creating the file, and the station must be able to read it.
         lock = path.open()
     except OSError as error:
         raise StationError(f"cannot use {path.parent} as the data folder: {error.strerror}") from error

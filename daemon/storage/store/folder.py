@@ -35,14 +35,17 @@ def own_folder(data_dir: Path) -> AbstractContextManager[None]:
 
 @contextmanager
 def own_store(data_dir: Path, station: str, *, simulated: bool, reprocessed: bool = False) -> Iterator[Store]:
-    """A station's store hardly waits for a lock, and is replaced if it is damaged."""
+    """Lock the data folder and open its store.
+
+    A station's store waits only briefly for a database lock, and is replaced if it is damaged.
+    """
     with own_folder(data_dir), store_in_own_folder(data_dir, station, simulated, reprocessed) as store:
         yield store
 
 
 @contextmanager
 def store_in_own_folder(data_dir: Path, station: str, simulated: bool, reprocessed: bool = False) -> Iterator[Store]:
-    with _open_sound(data_dir / STORE_FILE, station, simulated, reprocessed) as store:
+    with _open_checked(data_dir / STORE_FILE, station, simulated, reprocessed) as store:
         origin = "simulated" if simulated else "measured"
         stored_origin = store.settings().get("origin", origin)
         if stored_origin != origin:
@@ -58,7 +61,8 @@ def store_in_own_folder(data_dir: Path, station: str, simulated: bool, reprocess
             yield store
         finally:
             if not reprocessed and (store.damage or store.staged_settings):
-                # The next start may not look at the damaged part, and would then fail in the same way.
+                # Replace a damaged store now. The check at the next start may miss the damaged part, and the station
+                # would then fail in the same way.
                 with suppress(StationError, OSError, sqlite3.Error):
                     replace_damaged(store)
                     with store.waiting_up_to(USUAL_WAIT_S):
@@ -66,11 +70,11 @@ def store_in_own_folder(data_dir: Path, station: str, simulated: bool, reprocess
 
 
 def check_store(data_dir: Path) -> str:
-    """What `farfield check` says of the store. Raises StationError if it is damaged. It only reads."""
+    """Describe the store for `farfield check`, without writing to it. Raises StationError if it is damaged."""
     path = data_dir / STORE_FILE
     if not path.exists():
         return "no store yet"
-    # A long read would make a running station's log grow.
+    # A long read would make a running station's write-ahead log grow.
     whole = _is_small(path) or not is_in_use(data_dir)
     if damage := find_damage(path, whole=whole):
         raise StationError(f"{path}: {damage}. {DAMAGED}")
@@ -85,8 +89,8 @@ def _is_small(path: Path) -> bool:
     return size_bytes(path) <= _CHECKED_WHOLE_UP_TO_BYTES
 
 
-def _open_sound(path: Path, station: str, simulated: bool, reprocessed: bool) -> Store:
-    """The file is only read until it is known to be ours and sound."""
+def _open_checked(path: Path, station: str, simulated: bool, reprocessed: bool) -> Store:
+    """Open the store for writing, but only after a read-only check that it is a farfield store and undamaged."""
     finish_setting_aside(path)
     is_new = not path.exists() or (reprocessed and not size_bytes(path))
     if not is_new and (damage := find_damage(path, whole=_is_small(path))):
@@ -100,5 +104,5 @@ def _open_sound(path: Path, station: str, simulated: bool, reprocessed: bool) ->
     except StationError:
         if is_new and not size_bytes(path):
             with suppress(OSError):
-                path.unlink()  # Or the next start would take it for a store that was cut short.
+                path.unlink()  # Otherwise the next start would mistake the empty file for a truncated store.
         raise

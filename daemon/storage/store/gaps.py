@@ -1,4 +1,4 @@
-"""Gaps that must not be lost. Some go straight into the store, because what they tell of is about to be deleted."""
+"""Stores gap records safely. Some are committed at once, because the data that they cover is about to be deleted."""
 
 import math
 from collections.abc import Iterable
@@ -11,16 +11,16 @@ from daemon.storage.store.tables import insert_statement, to_row
 
 
 def make_gap(source: str, time_s: float, duration_s: float, cause: GapCause) -> Gap:
-    """It takes any numbers, since they may be what was wrong with the lost item."""
+    """Create a gap. A time or duration that is not finite becomes 0; such a value may be why the item was lost."""
     time_s, duration_s = (each if math.isfinite(each) else 0.0 for each in (time_s, duration_s))
     return Gap(time_s=time_s, source=storable_text(source), duration_s=duration_s, cause=cause)
 
 
 def insert_gap(store: Store, station: str, gap: Gap) -> None:
-    """Within the caller's transaction.
+    """Insert a gap within the caller's transaction.
 
-    A gap whose time cannot be right is put at the last known time, without a duration. Each gets a millisecond of its
-    own, since InfluxDB keeps only one point for a source and time.
+    A gap with an implausible time is put at the last known time, without a duration. Each gap gets its own millisecond,
+    because InfluxDB keeps only one point for each source and time.
     """
     execute, time_s, duration_s = store.connection.execute, gap.time_s, gap.duration_s
     if not is_plausible(time_s):
@@ -31,7 +31,10 @@ def insert_gap(store: Store, station: str, gap: Gap) -> None:
 
 
 def spread_staged_gaps(store: Store) -> None:
-    """After a step of the clock two gaps can begin at one time, and neither may be put aside as a repeat."""
+    """Give each staged gap its own time.
+
+    After a clock step, two gaps can begin at the same time, and neither may be treated as a duplicate.
+    """
     earlier: list[Gap] = []
     for index, record in enumerate(store.staged):
         if isinstance(record, Gap):
@@ -52,7 +55,7 @@ def _at_a_free_time(store: Store, gap: Gap, staged: Iterable[Gap] = ()) -> Gap:
 
 
 def commit_gaps(store: Store, station: str, gaps: Iterable[Gap]) -> None:
-    """They are on the disk when it returns, so that a file may then be deleted. Raises sqlite3.Error."""
+    """Write the gaps to the disk before returning, so that the caller can then delete a file. Raises sqlite3.Error."""
     execute = store.connection.execute
     (synchronous,) = execute("PRAGMA synchronous").fetchone()
     execute("PRAGMA synchronous = FULL")

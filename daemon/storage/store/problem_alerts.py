@@ -1,4 +1,4 @@
-"""Alerts for what was set aside or skipped, so that the store could go on."""
+"""Alerts for damaged stores, refused records and unreadable rows, which were set aside or skipped."""
 
 from acquisition.clock import Clock
 from daemon.records import Gap
@@ -10,17 +10,17 @@ from daemon.storage.store.store import Store
 from daemon.storage.store.untimed import UNTIMED_FOLDER
 from daemon.storage.store.validation import SET_ASIDE_FILE
 
-_LOOK_EVERY_S = 10.0
+_CHECK_EVERY_S = 10.0
 _UNREADABLE_FORGOTTEN_S = 86400.0
-_GAP_RECORDED = "damage_gap:"  # a setting, followed by the name of a damaged store
+_GAP_RECORDED = "damage_gap:"  # prefix of a setting's name; the file name of a damaged store follows it
 
 
 class StoreAlerts:
-    """While nothing is wrong, a step costs two tests of a flag."""
+    """Raises and clears these alerts. While nothing is wrong, a step only tests two flags."""
 
     def __init__(self, store: Store, alerts: Alerts, clock: Clock) -> None:
         self._store, self._alerts, self._clock = store, alerts, clock
-        self._since_look = Stopwatch(clock, _LOOK_EVERY_S)
+        self._since_check = Stopwatch(clock, _CHECK_EVERY_S)
         self._since_unreadable = Stopwatch(clock)
         self._is_watching, self._inode = True, store.connection.inode
 
@@ -29,14 +29,14 @@ class StoreAlerts:
         problems = self._store.problems
         if problems.is_new:
             problems.is_new, self._is_watching = False, True
-            self._tell_of_records()
-        if self._is_watching and (self._since_look.lap(_LOOK_EVERY_S) or self._inode != self._store.connection.inode):
+            self._report_records()
+        if self._is_watching and (self._since_check.lap(_CHECK_EVERY_S) or self._inode != self._store.connection.inode):
             self._inode = self._store.connection.inode
-            self._tell_of_damaged_stores()
+            self._report_damaged_stores()
             self._clear_records()
             self._is_watching = any(map(self._alerts.is_raised, ("store_damaged", "record", "unreadable")))
 
-    def _tell_of_records(self) -> None:
+    def _report_records(self) -> None:
         problems, alerts = self._store.problems, self._alerts
         if problem := problems.refused:
             problems.refused = None
@@ -52,9 +52,9 @@ class StoreAlerts:
             self._alerts.clear("record", "store", f"There is no {SET_ASIDE_FILE} any more")
         if self._since_unreadable.elapsed_s > _UNREADABLE_FORGOTTEN_S:
             for kind in self._alerts.subjects("unreadable"):
-                self._alerts.clear("unreadable", kind, "No such row has been met for a day")
+                self._alerts.clear("unreadable", kind, "No such row has been found for a day")
 
-    def _tell_of_damaged_stores(self) -> None:
+    def _report_damaged_stores(self) -> None:
         store, alerts = self._store, self._alerts
         waiting, settings = {path.name: path for path in unrecovered(store)}, store.settings()
         for name in alerts.subjects("store_damaged"):
@@ -62,9 +62,9 @@ class StoreAlerts:
                 alerts.clear("store_damaged", name, "It has been recovered or removed")
         for name, path in waiting.items():
             note = Note.of(name, settings)
-            baselines = " Baselines were lost and are taken anew, so check the hardware." * note.lost_baselines
+            baselines = " Baselines were lost and will be measured again, so check the hardware." * note.lost_baselines
             message = (
-                f"The store was damaged ({note.reason}). It is kept as {path}, and the station goes on in a new one. "
+                f"The store was damaged ({note.reason}). It is kept as {path}, and the station uses a new store. "
                 f"Run `farfield recover` to bring its records back, and check the disk.{baselines}"
             )
             alerts.set("store_damaged", name, message)

@@ -1,4 +1,4 @@
-"""What any connection has found wrong with a store. The station's loop acts on it and raises the alerts."""
+"""The problems that any connection has found in a store. The station's loop acts on them and raises the alerts."""
 
 import logging
 import multiprocessing
@@ -10,17 +10,17 @@ from daemon.storage.store.files import inode_of, is_in_use
 
 logger = logging.getLogger(__name__)
 
-_NOTE_FILE = "damage-found"  # from the page's or a model's process
+_NOTE_FILE = "damage-found"  # written by the page's process or a model's process
 _LOGGED_ROWS = 5  # of each kind
 
 
 class StoreProblems:
-    """Shared by the threads of a process. `is_new` is set with each finding, and reset by whoever acts on it."""
+    """Shared by the threads of a process. Each new problem sets `is_new`, and the code that handles it resets it."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self.is_new = False
-        self.damage: tuple[int, str] | None = None  # the file's inode, and SQLite's words
+        self.damage: tuple[int, str] | None = None  # the file's inode, and SQLite's error message
         self.unreadable: dict[str, str] = {}  # by kind
         self.refused: str | None = None
         self._logged: set[tuple[str, int]] = set()
@@ -63,7 +63,7 @@ def problems_of(path: Path) -> StoreProblems:
 
 
 def forget_problems(path: Path) -> None:
-    """At a start: the file may have been repaired since."""
+    """Forget the known problems at start-up, because the file may have been repaired since they were found."""
     problems = problems_of(path)
     problems.unreadable.clear()
     problems.damage = problems.refused = None

@@ -1,4 +1,4 @@
-"""Deleting the bulk of the store, a little at a time.
+"""Deletes levels and histories, which make up most of the store, in small batches.
 
 The rows are chosen before the write lock is taken, because the station's loop waits for that lock only briefly.
 """
@@ -30,7 +30,7 @@ def spare_bytes(store: Store) -> int:
 
 
 def shrink(store: Store) -> bool:
-    """Give some empty pages back to the disk. Returns False if there are none, or the store was made unable to."""
+    """Return some empty pages to the file system. Returns False if there are none, or the store has no auto-vacuum."""
     before_bytes = spare_bytes(store)
     if before_bytes and store.connection.execute("PRAGMA auto_vacuum").fetchone()[0]:
         store.connection.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_A_TIME})")
@@ -39,16 +39,19 @@ def shrink(store: Store) -> bool:
 
 
 def delete_delivered(store: Store, record_type: type[Record], before_s: float, destinations: Sequence[str]) -> bool:
-    """Records that were put off or set aside stay. Returns whether there may be more."""
+    """Delete a batch of old, delivered records. Returns whether there may be more.
+
+    Records whose delivery was postponed, or that a destination rejected, are kept.
+    """
     undelivered = [Backlog(store, each).undelivered(record_type) for each in destinations]
     last_id = min([store.last_id(record_type), *(cursor for cursor, _ in undelivered)])
-    spared = merged(each for _, ranges in undelivered for each in ranges)
-    # SQLite passes over the long ranges much faster than Python, but takes only so many conditions.
-    longest = sorted(spared, key=lambda each: each[0] - each[1])[:_RANGES_IN_QUERY]
+    kept = merged(each for _, ranges in undelivered for each in ranges)
+    # SQLite skips the long ranges much faster than Python, but it limits the number of conditions.
+    longest = sorted(kept, key=lambda each: each[0] - each[1])[:_RANGES_IN_QUERY]
     outside = "".join(f" AND +id NOT BETWEEN {first} AND {last}" for first, last in longest)
     query = f"SELECT id FROM {record_type.kind} WHERE time_s < ? AND +id <= ?{outside} ORDER BY time_s"
     with contextlib.closing(store.connection.execute(query, [before_s, last_id])) as rows:
-        ids = list(itertools.islice((row[0] for row in rows if not _is_within(row[0], spared)), _ROWS_AT_A_TIME))
+        ids = list(itertools.islice((row[0] for row in rows if not _is_within(row[0], kept)), _ROWS_AT_A_TIME))
     with store.connection:
         _delete(store, record_type, ids)
     return bool(ids)
@@ -57,10 +60,11 @@ def delete_delivered(store: Store, record_type: type[Record], before_s: float, d
 def delete_oldest(
     store: Store, record_type: type[Record], before_s: float = math.inf, longest_break_s: float = _LONGEST_BREAK_S
 ) -> bool:
-    """The first to have been stored, delivered or not, with a gap in the same transaction. Returns whether any went.
+    """Delete a batch of the earliest stored records, delivered or not. Returns whether any were deleted.
 
-    Those from `before_s` on stay, and so does the last day of the recording. In measuring that day, a step of more
-    than `longest_break_s` is taken for a wrong clock, and counts as no time.
+    A gap is inserted in the same transaction. Records from `before_s` on are kept, and so is the last day of the
+    recording. When that day is measured, a step of more than `longest_break_s` between rows is treated as a clock
+    error, and counts as no time.
     """
     duration = "duration_s" if "duration_s" in record_type.model_fields else "0"
     rows = store.connection.execute(
@@ -76,7 +80,7 @@ def delete_oldest(
 
 
 def delete_first(store: Store, record_type: type[Record]) -> None:
-    """Whatever their time, and without a gap."""
+    """Delete a batch of the earliest stored records, whatever their time, and without recording a gap."""
     query = f"SELECT id FROM {record_type.kind} ORDER BY id LIMIT {_ROWS_AT_A_TIME}"
     ids = [row[0] for row in store.connection.execute(query)]
     with store.connection:
@@ -84,7 +88,7 @@ def delete_first(store: Store, record_type: type[Record]) -> None:
 
 
 def _delete(store: Store, record_type: type[Record], ids: Sequence[int]) -> None:
-    # Few statements: each makes this thread wait for Python's own lock again, while it holds the store's.
+    # Use one statement: after each one, this thread must wait for the GIL while it holds the store's write lock.
     if ids:
         store.connection.execute(f"DELETE FROM {record_type.kind} WHERE id IN ({','.join(map(str, ids))})")
 
@@ -95,7 +99,10 @@ def _is_within(row_id: int, ranges: Sequence[IdRange]) -> bool:
 
 
 def _id_before_last_day(store: Store, record_type: type[Record], longest_break_s: float) -> int:
-    """Goes back from the last row, in long strides where the time runs steadily. 0 if there is no more than a day."""
+    """The id of a row just before the last day of the recording, or 0 if there is no more than a day.
+
+    The search goes back from the last row, in long strides where the time runs steadily.
+    """
     query = f"SELECT id, time_s FROM {record_type.kind} WHERE id <= ? AND time_s < 1e300 ORDER BY id DESC LIMIT 1"
     row = store.connection.execute(query, [store.last_id(record_type)]).fetchone()
     age_s, stride = 0.0, 1
@@ -111,7 +118,7 @@ def _id_before_last_day(store: Store, record_type: type[Record], longest_break_s
 
 
 def _gaps(record_type: type[Record], rows: Sequence[sqlite3.Row]) -> Iterator[Gap]:
-    """One for each stretch of time, so that a row with a wrong time does not make a gap of years."""
+    """One gap for each continuous span of time, so that a row with a wrong time does not cause a gap of years."""
     spans: list[tuple[float, float]] = []
     for from_s, until_s in sorted((row["time_s"], row["time_s"] + row["duration_s"]) for row in rows):
         if spans and from_s - spans[-1][1] <= _ALWAYS_KEPT_S:

@@ -31,8 +31,10 @@ class Row(NamedTuple):
 
 
 class PageFile:
-    """Where rows are lost, its methods give None. Never use it on a file that this process goes on writing to:
-    closing it ends SQLite's locks."""
+    """A SQLite file, read as pages. Its methods give None in place of lost rows.
+
+    Never use it on a file that this process still writes to, because closing it releases SQLite's locks.
+    """
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("rb", buffering=0)
@@ -53,7 +55,7 @@ class PageFile:
         self._file.close()
 
     def rows(self, root: int, *, backwards: bool = False, seen: set[int] | None = None) -> Iterator[Row | None]:
-        """Of the table at this page, in the order of their ids. The pages that it passes are added to `seen`."""
+        """The rows of the table whose root page is `root`, in id order. The visited pages are added to `seen`."""
         seen = set() if seen is None else seen
         step, waiting = -1 if backwards else 1, [root]
         while waiting:
@@ -71,7 +73,7 @@ class PageFile:
                 yield None
 
     def leaf_rows(self, number: int) -> list[Row | None]:
-        """Empty if the page is no table's leaf."""
+        """The rows of one page. Empty if the page is not a leaf of a table."""
         page, start = self._page(number)
         if page[start] != _LEAF:
             return []
@@ -88,7 +90,7 @@ class PageFile:
         return rows
 
     def _page(self, number: int) -> tuple[bytes, int]:
-        """With the place of its header. A page that is not whole counts as zeros."""
+        """The page and the offset of its header. An incomplete page is returned as zeros."""
         page = self._logged.get(number) or self._read((number - 1) * self._page_bytes, self._page_bytes)
         return page if len(page) == self._page_bytes else bytes(self._page_bytes), _FILE_HEADER_BYTES * (number == 1)
 
@@ -120,7 +122,8 @@ class PageFile:
             local = least + (size - least) % (usable - 4)
             local = local if local <= usable - 35 else least
         payload, link, seen = bytearray(page[offset : offset + local]), page[offset + local :][:4], set()
-        # Disks lose whole sectors, and zeros in place of a number would pass for one. No record holds so many.
+        # Disks lose whole sectors, and the zeros that replace them would be read as valid numbers. No real record holds
+        # a whole sector of zeros.
         sectors = range(offset // 512 * 512, offset + local, 512)
         if len(payload) < local or any(page.count(0, sector, sector + 512) == 512 for sector in sectors):
             raise ValueError("the cell is not whole")
@@ -135,7 +138,7 @@ class PageFile:
         return Row(row_id, _values(bytes(payload)))
 
     def _read_log(self, path: Path) -> None:
-        """As SQLite does: the transactions up to the first frame whose salt or checksum is wrong."""
+        """Read the write-ahead log as SQLite does: the commits before the first frame with a bad salt or checksum."""
         with path.open("rb") as log:
             header = log.read(_LOG_HEADER_BYTES)
             if len(header) < _LOG_HEADER_BYTES:
@@ -167,7 +170,7 @@ def _checksum(data: bytes, order: str, sums: tuple[int, int]) -> tuple[int, int]
 
 
 def _varint(data: bytes, offset: int) -> tuple[int, int]:
-    """Its value, and the offset after it."""
+    """Decode a variable-length integer. Returns its value and the offset after it."""
     value = 0
     for index in range(offset, offset + 8):
         value = value << 7 | data[index] & 0x7F

@@ -1,6 +1,7 @@
-"""Bringing the records of a damaged store back into the store that replaced it.
+"""Copies the records of a damaged store into the store that replaced it.
 
-They keep their ids, which lie below those of the new store. So none comes twice, and none counts as the last stored.
+The records keep their ids, which are lower than those of the new store. So no record is stored twice, and no old record
+counts as the last one stored.
 """
 
 import time
@@ -17,14 +18,17 @@ from daemon.storage.store.damage import RECOVERED, Note, insert_old, unrecovered
 from daemon.storage.store.salvage import Salvage
 from daemon.storage.store.store import ID_FLOORS, Entry, Store
 
-WHOLE_STORE = "store"  # the source of the gap that stands for a damaged store until it is recovered
+WHOLE_STORE = "store"  # the source of the gap that covers a damaged store until it is recovered
 _BATCH_ROWS = 1000  # A running station waits for each batch.
 _STATES = (Alert, Baseline)
 
 
 @dataclass
 class Outcome:
-    """Of one kind. `lost` may count rows that retention had deleted, and is None if not even the ids are known."""
+    """The result of the recovery for one kind of record.
+
+    `lost` may include rows that retention had deleted. It is None if even the ids are unknown.
+    """
 
     kind: str
     read: int = 0
@@ -34,7 +38,7 @@ class Outcome:
 
 
 class _Run(NamedTuple):
-    """Rows whose ids follow each other."""
+    """Rows with consecutive ids."""
 
     first_id: int
     last_id: int
@@ -43,7 +47,7 @@ class _Run(NamedTuple):
 
 
 def recover(salvage: Salvage, name: str, store: Store) -> list[Outcome]:
-    """It may be repeated after an interruption, and may run beside the station."""
+    """Recover the damaged store `name`. Safe to repeat after an interruption, and while the station is running."""
     return _Recovery(salvage, name, store).run()
 
 
@@ -56,7 +60,7 @@ class _Recovery:
         self._states: list[Entry[Record]] = []
         cursors = salvage.bookkeeping("cursors", str, str, int)
         self._cursors = {(destination, kind): last_id for destination, kind, last_id in cursors}
-        self._put_off = salvage.bookkeeping("backlogs", str, str, int, int)
+        self._postponed = salvage.bookkeeping("backlogs", str, str, int, int)
         self._destinations = sorted({*known_destinations(store), *(each[0] for each in cursors)})
 
     def run(self) -> list[Outcome]:
@@ -76,8 +80,8 @@ class _Recovery:
         return [each for each in self._outcomes.values() if each.read or each.lost_spans_s]
 
     def _take(self, entries: Sequence[Entry[Record]]) -> None:
-        """All of one kind."""
-        # A higher id is garbled, and would pass for the newest record.
+        """Recover a batch of entries, which must all be of one kind."""
+        # An id above the new store's floor is corrupt, and its row would be mistaken for the newest record.
         entries = [each for each in entries if each.id <= self._note.floors.get(each.record.kind, each.id)]
         if not entries:
             return
@@ -89,13 +93,16 @@ class _Recovery:
                 self._insert(entries)
 
     def _insert(self, entries: Sequence[Entry[Record]]) -> None:
-        """They are queued in the same transaction, so that retention cannot take them for delivered."""
+        """Insert the entries, and queue the undelivered ones for each destination.
+
+        Both happen in one transaction, so that retention cannot mistake the entries for delivered ones.
+        """
         kind, execute = entries[0].record.kind, self._store.connection.execute
         self._outcomes[kind].added += insert_old(self._store, entries)
         for destination in self._destinations:
             key = [destination, kind]
             cursor = self._cursors.get((destination, kind), 0)
-            ranges = [range(each[2], each[3] + 1) for each in self._put_off if each[:2] == key]
+            ranges = [range(each[2], each[3] + 1) for each in self._postponed if each[:2] == key]
             waiting = (each for each in entries if each.id > cursor or any(each.id in ids for ids in ranges))
             for run in _joined(map(_run_of, waiting)):
                 where = "WHERE destination = ? AND kind = ? AND last_id = ?"
@@ -112,7 +119,7 @@ class _Recovery:
         end_id = highest_id + 2 if last_ids is None else last_ids.get(kind, 0) + 1
         lost = 0
         for before, after in pairwise([_Run(0, 0, from_s, from_s), *runs, _Run(end_id, end_id, until_s, until_s)]):
-            # Ids leap where an earlier store was replaced. Those below the leap are not this store's.
+            # The ids jump where an earlier store was replaced. The ids below the jump belong to that earlier store.
             floors = [each for each in self._earlier_floors(kind) if before.last_id <= each < after.first_id]
             if (missing := after.first_id - max([before.last_id, *floors]) - 1) > 0:
                 lost += missing
@@ -125,7 +132,7 @@ class _Recovery:
             yield Note.of(name.partition(":")[2], settings).floors.get(kind, 0)
 
     def _span_s(self) -> tuple[float, float]:
-        """Of the damaged store. Its newest rows may be lost, so it lasts until the gap that stands for it ends."""
+        """The time span of the damaged store. Its newest rows may be lost, so the span includes the store's gap."""
         times_s = [time_s for runs in self._runs.values() for run in runs for time_s in run[2:]]
         times_s += [time_s for gap in self._whole_gaps() for time_s in (gap.time_s, gap.time_s + gap.duration_s)]
         times_s = list(filter(is_plausible, times_s)) or [time.time()]
@@ -136,7 +143,7 @@ class _Recovery:
         return [gap for gap in found if (gap.source, gap.cause) == (WHOLE_STORE, "damaged")]
 
     def _finish(self) -> None:
-        """In one transaction, so that the station never sees an old alert or baseline as the last."""
+        """Finish in one transaction, so that the station never sees an old alert or baseline as the current one."""
         store, execute = self._store, self._store.connection.execute
         for kind, runs in self._runs.items():
             self._outcomes[kind].read = sum(run.last_id - run.first_id + 1 for run in _joined(runs))
@@ -174,7 +181,8 @@ class _Recovery:
     def _record_gaps(self, is_last: bool) -> None:
         store = self._store
         if is_last and any(self._runs.values()):
-            # The exact gaps take its place. Stored again with no length, it overwrites itself in InfluxDB.
+            # The exact gaps replace the gap for the whole store. It is stored again with a length of 0, which
+            # overwrites its point in InfluxDB.
             for gap in self._whole_gaps()[:1]:
                 store.connection.execute("DELETE FROM gaps WHERE time_s = ? AND source = ?", [gap.time_s, gap.source])
                 store.add(gap.model_copy(update={"duration_s": 0.0}))

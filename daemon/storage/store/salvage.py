@@ -12,12 +12,12 @@ from daemon.storage.store.tables import R, from_row
 
 _SCHEMA_PAGES = 500  # The tables are made first, so their definitions lie near the start.
 _LARGEST_ID = 10**15
-# The first tables that every store makes, with their pages, for when their definitions are lost.
+# The root pages of the first tables that every store creates. They are used if the definitions are lost.
 _FIRST_ROOTS = {"settings": 2, "cursors": 4}
 
 
 class Salvage:
-    """Where rows are lost, its methods give None."""
+    """Reads a damaged store. Its methods give None in place of lost rows."""
 
     def __init__(self, file: PageFile) -> None:
         self._file = file
@@ -33,12 +33,15 @@ class Salvage:
 
     @property
     def stated_format(self) -> int:
-        """0 if the header is lost."""
+        """The format version in the file's header, or 0 if the header is lost."""
         return int.from_bytes(self._file.header[60:64]) if self._has_our_header else 0
 
     @property
     def is_ours(self) -> bool:
-        """A file of whole pages that has lost all its marks is taken for ours too."""
+        """Whether this is a farfield store.
+
+        A file of whole pages that has lost everything that identifies it counts as one.
+        """
         header = self._file.header
         if self._has_our_header or {"cursors", "backlogs"} <= self._roots.keys() or "shot_weather" in self._roots:
             return True
@@ -50,13 +53,13 @@ class Salvage:
         return dict(self.bookkeeping("settings", str, str | float | int))
 
     def bookkeeping(self, table: str, *types: Any) -> list[Any]:
-        """The first values of each row, if they have these types."""
+        """The first values of each row of `table`, for the rows in which these values have the given types."""
         root = self._roots.get(table) or _FIRST_ROOTS.get(table)
         rows = (row.values[: len(types)] for row in filter(None, self._file.rows(root) if root else []))
         return [values for values in rows if len(values) == len(types) and all(map(isinstance, values, types))]
 
     def last_ids(self) -> dict[str, int] | None:
-        """Of each kind that ever had a record. None if that is not known for sure."""
+        """The last id of each kind that ever had a record. None if the ids are not known for certain."""
         if "sqlite_sequence" not in self._roots or None in self._file.rows(self._roots["sqlite_sequence"]):
             return None
         last_ids = dict(self.bookkeeping("sqlite_sequence", str, int))
@@ -72,7 +75,7 @@ class Salvage:
             yield None
 
     def strays(self, record_types: Collection[type[Record]], seen: set[int]) -> Iterator[list[Entry[Record]]]:
-        """From the leaves that no table leads to any more. A leaf counts if its rows fit exactly one kind."""
+        """Entries from leaf pages that no table points to any more. A page is used if its rows fit exactly one kind."""
         for number in range(2, self._file.page_count + 1):
             if number not in seen and (rows := list(filter(None, self._file.leaf_rows(number)))):
                 fits = list(filter(None, (self._fitting(each, rows) for each in RECORD_TYPES.values())))

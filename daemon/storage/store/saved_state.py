@@ -1,4 +1,4 @@
-"""Small states that have to outlast a restart."""
+"""Small pieces of state that must survive a restart."""
 
 import contextlib
 import sqlite3
@@ -14,7 +14,10 @@ M = TypeVar("M", bound=BaseModel)
 
 
 class SavedState(Generic[M]):
-    """A model in the store's settings. If it is missing or cannot be read, `value` starts from its defaults."""
+    """A pydantic model saved in the store's settings.
+
+    If it is missing or unreadable, `value` starts from its defaults.
+    """
 
     def __init__(self, store: Store | None, name: str, model: type[M]) -> None:
         self.value = model()
@@ -27,7 +30,7 @@ class SavedState(Generic[M]):
         self._changed = True
 
     def save(self) -> None:
-        """A store that cannot be written is reported elsewhere, and is tried again at the next call."""
+        """Save the value if it has changed. A failed write is retried at the next call, and is reported elsewhere."""
         if self._store and self._changed:
             with contextlib.suppress(sqlite3.Error):
                 self._store.save_settings({self._name: self.value.model_dump_json()})
@@ -35,7 +38,7 @@ class SavedState(Generic[M]):
 
 
 class Marker:
-    """A yes or no, kept as an empty file. So it needs neither the store nor room on the disk."""
+    """A flag that is kept as an empty file, so it needs neither the store nor free disk space."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -43,7 +46,8 @@ class Marker:
             path.lstat()
             self.is_set = True
         except OSError as error:
-            self.is_set = not isinstance(error, FileNotFoundError)  # Markers ask for silence, so doubt means yes.
+            # A marker keeps the loudspeaker silent, so treat it as set if its file cannot be checked.
+            self.is_set = not isinstance(error, FileNotFoundError)
 
     def set(self, wanted: bool) -> None:
         """If the file cannot be changed, the next call tries again."""

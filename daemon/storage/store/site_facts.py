@@ -1,4 +1,4 @@
-"""What the analysis needs of the config. The station leaves it in the store, so that a data folder is enough."""
+"""The parts of the config that the analysis needs. They are saved in the store, so that a data folder is enough."""
 
 from contextlib import suppress
 from datetime import UTC, datetime, time
@@ -49,7 +49,7 @@ class SiteFacts(BaseModel):
     @classmethod
     def load(cls, store: Store) -> Self:
         settings = store.settings()
-        with suppress(KeyError, ValueError):  # Missing, or garbled with the store; the next start saves it again.
+        with suppress(KeyError, ValueError):  # The setting is missing or damaged; the next start saves it again.
             return cls.model_validate_json(settings[_SETTING])
         return cls(station=settings.get("station", "station"))
 
@@ -57,5 +57,5 @@ class SiteFacts(BaseModel):
         store.save_settings({_SETTING: self.model_dump_json()})
 
     def history(self, until_s: float) -> Span:
-        """What a fit at this time learns from."""
+        """The time span from which a fit at `until_s` learns."""
         return Span(max(self.learn_from_s, until_s - self.history_days * DAY_S))

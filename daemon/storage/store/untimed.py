@@ -1,7 +1,8 @@
-"""Records whose time cannot be right go to a store of their own, from which nothing is published.
+"""Moves records whose time cannot be right to a separate store, from which nothing is published.
 
-That is a time before 2026 or after 2099, and one that has been stored already, as after a step back of the clock:
-in InfluxDB it would overwrite the earlier record. Records that prove later to have had a wrong time follow them.
+A time cannot be right if it is before 2026 or after 2099. The same applies if a record with that time and key is stored
+already, for example after the clock was stepped back: in InfluxDB, the new record would overwrite the earlier one.
+Stored records whose time later proves to be wrong are moved there too.
 """
 
 import logging
@@ -15,12 +16,12 @@ from daemon.storage.store.store import LOOP_WAIT_S, STORE_FILE, Store
 logger = logging.getLogger(__name__)
 
 UNTIMED_FOLDER = "untimed"
-_STATES = (Alert, Baseline)  # The last of these holds, whatever its time.
+_STATES = (Alert, Baseline)  # For these kinds the last stored record is the current state, whatever its time.
 _ROWS_AT_A_TIME = 1000
 
 
 def last_ids(store: Store) -> dict[str, int]:
-    """Of the kinds that the station's clock dates, once the staged records are stored too."""
+    """For each kind that is dated by the station's clock, the last id after the staged records are stored too."""
     staged = Counter(record.kind for record in store.staged if is_plausible(record.time_s))
     dated = (each for each in RECORD_TYPES.values() if each not in (*_STATES, UpperAir))
     return {each.kind: store.last_id(each) + staged[each.kind] for each in dated}
@@ -29,10 +30,10 @@ def last_ids(store: Store) -> dict[str, int]:
 class UntimedRecords:
     def __init__(self, store: Store, station: str) -> None:
         self._store, self._station = store, station
-        self._told = False
+        self._has_warned = False
 
     def divert(self) -> None:
-        """Move them out of the staged records. Raises if they cannot be written, and then moves none."""
+        """Move the staged records with a wrong time to the separate store. If that write raises, none are moved."""
         taken: dict[tuple[str, int], set[Hashable]] = {}
         timed: list[Record] = []
         untimed: list[Record] = []
@@ -44,13 +45,14 @@ class UntimedRecords:
             self._store.staged = timed
 
     def withdraw(self, after_ids: Mapping[str, int], up_to_ids: Mapping[str, int], from_s: float) -> bool:
-        """Move some stored records between these ids that are dated `from_s` or later. Returns whether more are left.
+        """Move a batch of the stored records between these ids that are dated `from_s` or later.
 
-        The newest go first, because they are in the way of what is measured now.
+        Returns whether more are left. The newest are moved first, because their times may collide with new
+        measurements.
         """
         connection, more = self._store.connection, False
         for kind in filter(after_ids.__contains__, RECORD_TYPES):
-            # Other gaps have the time of the data that they tell of.
+            # Other gaps have the time of the data that they cover, not the clock's time when they were made.
             own = "AND (source = 'audio' OR source LIKE 'weather:%')" if kind == Gap.kind else ""
             query = f"SELECT * FROM {kind} WHERE id > ? AND id <= ? AND +time_s >= ? {own} ORDER BY id DESC LIMIT ?"
             values = [after_ids[kind], up_to_ids.get(kind, 0), from_s, _ROWS_AT_A_TIME]
@@ -67,12 +69,12 @@ class UntimedRecords:
         folder = self._store.path.parent / UNTIMED_FOLDER
         folder.mkdir(exist_ok=True)
         record_types = list(dict.fromkeys(map(type, records)))
-        with Store(folder / STORE_FILE, self._station, record_types=record_types, wait_s=LOOP_WAIT_S) as side:
-            side.add(*records)
-            side.commit()
-        if not self._told:
+        with Store(folder / STORE_FILE, self._station, record_types=record_types, wait_s=LOOP_WAIT_S) as untimed_store:
+            untimed_store.add(*records)
+            untimed_store.commit()
+        if not self._has_warned:
             logger.warning("records with an implausible, wrong or repeated time are kept in %s", folder)
-        self._told = True
+        self._has_warned = True
 
     def _claim(self, record: Record, taken: dict[tuple[str, int], set[Hashable]]) -> bool:
         if not is_plausible(record.time_s):

@@ -1,4 +1,4 @@
-"""Makes room by deleting the levels and histories in `untimed/`, which are worth less than any with a right time."""
+"""Frees space by deleting the levels and histories in `untimed/`, which are worth less than those with a valid time."""
 
 import logging
 import sqlite3
@@ -20,7 +20,7 @@ class UntimedPruning:
         self._has_gap: set[str] = set()  # the kinds that are being deleted
 
     def step(self, main: Store, time_is_known: bool) -> bool:
-        """Returns whether it has done something. A store that is damaged is left alone."""
+        """Do one step, and return whether it changed anything. A damaged store is left unchanged."""
         path = main.path.parent / UNTIMED_FOLDER / STORE_FILE
         if not path.is_file():
             return False
@@ -28,12 +28,13 @@ class UntimedPruning:
             with Store(path, self._station, record_types=[], durable=False) as untimed:
                 return shrink(untimed) or self._delete_some(main, untimed) or _rewrite(untimed, time_is_known)
         except (StationError, sqlite3.Error) as error:
-            logger.warning("no room can be made in %s: %s", path, error)
+            logger.warning("no space can be freed in %s: %s", path, error)
             return False
 
     def _delete_some(self, main: Store, untimed: Store) -> bool:
         execute = untimed.connection.execute
-        tables = {row[0] for row in execute("SELECT name FROM sqlite_master")}  # It has only those that it needed.
+        # This store has only the tables that it has needed.
+        tables = {row[0] for row in execute("SELECT name FROM sqlite_master")}
         for record_type in BULK:
             if record_type.kind in tables and execute(f"SELECT 1 FROM {record_type.kind} LIMIT 1").fetchall():
                 if record_type.kind not in self._has_gap:
@@ -46,7 +47,11 @@ class UntimedPruning:
 
 
 def _rewrite(untimed: Store, time_is_known: bool) -> bool:
-    """Shortens the file. That locks it, so a long one waits for a known time, when the station does not write here."""
+    """Shrink the file with VACUUM. Returns whether that freed any pages.
+
+    VACUUM locks the file. So a large file is shrunk only while the time is known, when the station does not write to
+    it.
+    """
     empty_bytes = spare_bytes(untimed)
     used_bytes = untimed.path.stat().st_size - empty_bytes
     if empty_bytes <= used_bytes / 10 or not (time_is_known or used_bytes < _QUICKLY_REWRITTEN_BYTES):

@@ -1,4 +1,4 @@
-"""Only what can be stored, read back and sent enters the store. The rest is kept in a text file."""
+"""Lets a record into the store only if it can be stored, read back and sent. Other records go to a text file."""
 
 import json
 import logging
