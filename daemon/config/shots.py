@@ -172,8 +172,7 @@ class ChargeInjectionConfig(Section):
 
 class LinkConfig(Section):
     role: Literal["source", "receiver"]
-    """This computer's role, if the path has one at each end. Both need the same `[path]`, `[source]` and
-    `[shot]`."""
+    """This computer's role, if each end of the path has one. Both need the same `[path]`, `[source]` and `[shot]`."""
     peer: Name
     """The `station.name` of the other station."""
     broker: Name = "mqtt"
