@@ -1,1 +1,1 @@
-"""What leaves the station: records to servers, notifications, the page, the status and reports."""
+"""The station's outputs: records sent to servers, notifications, the page, the status and reports."""

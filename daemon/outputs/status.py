@@ -1,4 +1,4 @@
-"""How a station is, told from its data folder. So it works beside the daemon, and when that is dead."""
+"""A station's status, read from its data folder. So it is available whether or not the daemon is running."""
 
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ _FROM_HEALTH = (
 
 
 def open_for_status(path: Path) -> Store:
-    """A station that cannot open its store still has an alert to show. The store then looks empty."""
+    """Open the store. If that fails and the running station has an alert to show, return an empty stand-in store."""
     try:
         return Store(path)
     except StationError:
@@ -36,7 +36,7 @@ def open_for_status(path: Path) -> Store:
 
 
 def station_status(store: Store, now_s: float) -> dict[str, Any]:
-    """What comes from the last `health` record is as old as `health_time`."""
+    """The values that come from the last `health` record are as old as `health_time`."""
     folder, settings = store.path.parent, store.settings()
     level, health, slot = store.last(Level), store.last(Health), store.last(Transmission)
     unstored = ask_for_unstored(folder)

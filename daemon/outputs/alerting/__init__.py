@@ -1,1 +1,1 @@
-"""Watching what no single service sees, and telling people."""
+"""Notifying people of alerts, and the heartbeat that lets an outside service monitor the station."""

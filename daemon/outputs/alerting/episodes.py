@@ -1,4 +1,4 @@
-"""From alert records to the few messages that a person wants: one at the start, reminders, and one at the end."""
+"""Turns alert records into a few messages per problem: one at its start, reminders, and one at its end."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -24,7 +24,7 @@ class Message(BaseModel):
 
 
 class Episode(BaseModel):
-    """A problem, from its first alert until it has stayed away."""
+    """One problem, from its first alert until the alert has stayed cleared long enough."""
 
     alert: str
     subject: str
@@ -32,7 +32,7 @@ class Episode(BaseModel):
     since_s: FiniteFloat
     cleared_s: FiniteFloat | None = None
     told_s: FiniteFloat | None = None
-    stored: bool = True  # If not, the store may never tell of its end either.
+    stored: bool = True  # False if the alert is not in the store. Then its end may never be stored either.
 
     @property
     def name(self) -> str:
@@ -46,17 +46,17 @@ class Episode(BaseModel):
 
 
 class Episodes(BaseModel):
-    """Saved as a whole, so that a restart neither loses a message nor repeats an episode."""
+    """The state of one notifier. Saved as a whole, so that a restart neither loses a message nor repeats an episode."""
 
     last_alert_id: int = 0
     open: list[Episode] = []
     outbox: list[Message] = []
     dropped: int = 0
-    parts: list[Message] = []  # of a message that was refused whole; they go before the outbox
-    refused: list[Message] = []  # set aside, and tried again now and then
+    parts: list[Message] = []  # The parts of a message that was refused as a whole. They are sent before the outbox.
+    refused: list[Message] = []  # Refused messages that are set aside and retried from time to time.
 
     def observe(self, alert: Alert, rules: NotifyConfig, stored: bool = True) -> None:
-        self._tell_changes(alert.time_s, rules)
+        self._queue_changes(alert.time_s, rules)
         alert = alert.model_copy(
             update={name: storable_text(getattr(alert, name)) for name in ("alert", "subject", "message")}
         )
@@ -70,35 +70,35 @@ class Episodes(BaseModel):
             self.open.append(Episode(**about, since_s=alert.time_s, stored=stored))
 
     def observe_unstored(self, alert: Alert | None, now_s: float, rules: NotifyConfig) -> None:
-        """`alert` is raised now, but may never reach the store. Any earlier one of that kind has ended."""
+        """Record the alert that is raised now but may never be stored. Any other unstored alert has ended."""
         name = alert and (storable_text(alert.alert), storable_text(alert.subject))
-        lasting = {(each.alert, each.subject): each for each in self.open if each.cleared_s is None}
-        for each in lasting.values():
+        ongoing = {(each.alert, each.subject): each for each in self.open if each.cleared_s is None}
+        for each in ongoing.values():
             if not each.stored and (each.alert, each.subject) != name:
                 each.cleared_s = now_s
-        if alert and name not in lasting:
+        if alert and name not in ongoing:
             self.observe(alert, rules, stored=False)
 
     def advance(self, now_s: float, rules: NotifyConfig) -> None:
-        self._tell_changes(now_s, rules)
-        lasting = [each for each in self.open if each.told_s is not None and each.cleared_s is None]
-        for each in lasting:
+        self._queue_changes(now_s, rules)
+        ongoing = [each for each in self.open if each.told_s is not None and each.cleared_s is None]
+        for each in ongoing:
             if is_plausible(each.told_s or 0) != is_plausible(now_s):
-                each.told_s = now_s  # A jump to or from 1970 is no time that has passed.
-        if any(_has_passed(each.told_s, 3600 * rules.remind_every_h, now_s) for each in lasting):
-            self._tell("reminder", lasting, now_s)
+                each.told_s = now_s  # A clock jump to or from 1970 does not count as elapsed time.
+        if any(_has_passed(each.told_s, 3600 * rules.remind_every_h, now_s) for each in ongoing):
+            self._queue_message("reminder", ongoing, now_s)
 
-    def _tell_changes(self, now_s: float, rules: NotifyConfig) -> None:
-        untold = [each for each in self.open if each.told_s is None and each.cleared_s is None]
-        if any(_has_passed(each.since_s, rules.raise_after_s, now_s) for each in untold):
-            self._tell("problem", untold, now_s)
+    def _queue_changes(self, now_s: float, rules: NotifyConfig) -> None:
+        unreported = [each for each in self.open if each.told_s is None and each.cleared_s is None]
+        if any(_has_passed(each.since_s, rules.raise_after_s, now_s) for each in unreported):
+            self._queue_message("problem", unreported, now_s)
         if any(_has_passed(each.cleared_s, rules.recover_after_s, now_s) for each in self.open):
             nearly_s = max(0, rules.recover_after_s - rules.raise_after_s)
             over = [each for each in self.open if _has_passed(each.cleared_s, nearly_s, now_s)]
             self.open = [each for each in self.open if each not in over]
-            self._tell("recovery", [each for each in over if each.told_s is not None], now_s)
+            self._queue_message("recovery", [each for each in over if each.told_s is not None], now_s)
 
-    def _tell(self, kind: MessageKind, episodes: Sequence[Episode], now_s: float) -> None:
+    def _queue_message(self, kind: MessageKind, episodes: Sequence[Episode], now_s: float) -> None:
         if not episodes:
             return
         names = ", ".join(each.name for each in episodes[:_NAMED_IN_TITLE])
@@ -113,5 +113,5 @@ class Episodes(BaseModel):
 
 
 def _has_passed(since_s: float | None, duration_s: float, now_s: float) -> bool:
-    """Also if the clock has gone back that far, or nobody would hear of a clock in 1970."""
+    """Also true if the clock has gone back by `duration_s`. Otherwise a clock reset to 1970 would not be reported."""
     return since_s is not None and abs(now_s - since_s) >= duration_s

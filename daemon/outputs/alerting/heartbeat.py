@@ -36,7 +36,7 @@ class Heartbeat:
         return self._every_s
 
     def beat(self) -> str | None:
-        """Returns what went wrong, in words that hold no part of the URL."""
+        """Fetch the URL once. Returns None on success, or else the problem, without any part of the secret URL."""
         try:
             response = self._pool.request("GET", self._url, preload_content=False)
         except (urllib3.exceptions.HTTPError, OSError) as error:

@@ -1,6 +1,6 @@
-"""Follows the alerts in the store, and tells one `[[notify]]` of them.
+"""Reads the alerts in the store, and sends messages about them to one `[[notify]]` channel.
 
-It goes on while the store can be neither written nor read, because that has to be told too.
+The notifier keeps working while the store cannot be written or read, because that failure must be reported too.
 """
 
 import contextlib
@@ -24,17 +24,17 @@ logger = logging.getLogger(__name__)
 
 _IDLE_S = 1.0
 _ALERTS_AT_A_TIME = 1000
-_RETRY_SAVE_S = 60.0  # Each try may wait for a lock, and the messages with it.
-_FORGOTTEN = Message(
+_RETRY_SAVE_S = 60.0  # Each attempt to save may wait for a lock, which delays the messages.
+_LOST_MESSAGES_NOTICE = Message(
     kind="problem",
     title="NOTICE messages may be missing",
-    body="The list of waiting messages could not be read. Lasting problems are told again; "
+    body="The list of waiting messages could not be read. Current problems are reported again; "
     "`farfield export alerts` has the others.",
 )
 
 
 class Notifier:
-    """`store_alert` gives the one alert that the store cannot hold: that it cannot be written."""
+    """`store_alert` returns the one alert that cannot be stored: the alert that the store cannot be written."""
 
     def __init__(
         self,
@@ -50,8 +50,8 @@ class Notifier:
         self.name, self._rules, self._clock = rules.name, rules, clock
         self._simulated, self._store_alert = simulated, store_alert
         sender = f"[simulated] {config.station.name}" if simulated else config.station.name
-        self._courier = Sender(Channel(rules, sender), clock)
-        advice = "Try `farfield test-alert`. The messages wait."
+        self._sender = Sender(Channel(rules, sender), clock)
+        advice = "Try `farfield test-alert`. The messages stay queued."
         self._outage = Outage("delivery", rules.name, advice, config.alerts.undelivered_after_s, clock)
         self._episodes, self._is_loaded = Episodes(), False
         self._saved, self._since_save_failed = "", Stopwatch(clock, _RETRY_SAVE_S)
@@ -61,7 +61,8 @@ class Notifier:
         return self._outage.problem
 
     def step(self, store: Store, alerts: Alerts) -> float:
-        unstored = self._store_alert()  # First, so that the store holds its record by the time that it has ended.
+        # Ask before reading the store: if this alert has ended, the store then already holds its record.
+        unstored = self._store_alert()
         with contextlib.suppress(sqlite3.Error):
             self._read(store)
         episodes, now_s = self._episodes, self._clock.now_s()
@@ -69,7 +70,7 @@ class Notifier:
         episodes.advance(now_s, self._rules)
         self._save(store)
         try:
-            has_sent = self._courier.send_next(episodes)
+            has_sent = self._sender.send_next(episodes)
         except DeliveryError as error:
             return self._outage.failed(str(error), alerts)
         if has_sent:
@@ -108,8 +109,8 @@ class Notifier:
                 return Episodes()
         except (ValueError, sqlite3.Error) as error:
             logger.warning("%s: the saved state cannot be read (%s)", self.name, type(error).__name__)
-            outbox = [_FORGOTTEN]
-        # Someone who is new hears what is wrong now, and not the station's history.
+            outbox = [_LOST_MESSAGES_NOTICE]
+        # A notifier without a valid saved state reports only the current alerts, not the station's whole history.
         episodes = Episodes(last_alert_id=last_id, outbox=outbox)
         for alert in raised_alerts(store):
             episodes.observe(alert, self._rules.model_copy(update={"raise_after_s": float("inf")}))

@@ -1,4 +1,4 @@
-"""Jobs that tell servers and people of alerts that the store cannot take."""
+"""Jobs that report alerts to servers and people while the store cannot be written."""
 
 import time
 from collections.abc import Callable
@@ -10,12 +10,12 @@ from daemon.runtime.alerts import Alerts
 from daemon.storage.jobs import Job
 from daemon.storage.store.store import Entry, Store
 
-UNSTORED_ID = 0  # It comes again with an id of its own once it is stored.
+UNSTORED_ID = 0  # Once the alert is stored, it is sent again with its real id.
 _RETRY_S = 10.0
 
 
 class WithUnstoredAlerts:
-    """A publisher that sends them first, over its own connection."""
+    """Wraps a publisher. Sends the unstored alerts first, over the publisher's connection."""
 
     def __init__(
         self, publisher: Job, destination: Destination, station: str, unstored: Callable[[], list[Alert]]
@@ -30,7 +30,7 @@ class WithUnstoredAlerts:
         self._sent.intersection_update(unstored)
         if (unsent := [each for each in unstored if each not in self._sent]) and time.monotonic() >= self._next_try_s:
             self._next_try_s = time.monotonic() + _RETRY_S
-            with suppress(Exception):  # The publisher meets the same failure, and reports it.
+            with suppress(Exception):  # The publisher will get the same error, and reports it.
                 self._destination.send([Entry(UNSTORED_ID, self._station, each) for each in unsent], newest=True)
                 self._sent.update(unsent)
                 self._next_try_s = 0.0
@@ -38,7 +38,10 @@ class WithUnstoredAlerts:
 
 
 class RemadeAfterStandIn:
-    """For a notifier. What it learned from an empty stand-in would make it tell the store's whole history."""
+    """Wraps a notifier, and creates it again when the real store replaces the empty stand-in store.
+
+    With the state that it took from the stand-in, the notifier would report every alert in the store's history.
+    """
 
     def __init__(self, make: Callable[[], Job], has_news: Callable[[], bool]) -> None:
         self._make, self._job, self._has_news = make, make(), has_news

@@ -1,4 +1,4 @@
-"""Who may see the page: whoever has the token, or without one, whoever is on this computer."""
+"""Access control for the page. If a token is set, visitors need it. If not, only this computer has access."""
 
 import hashlib
 import hmac
@@ -17,9 +17,10 @@ _COOKIE_LIFE_S = 400 * 86400
 class Access:
     def __init__(self, app: ASGIApp, station: str, token: str | None) -> None:
         self._app, self._token = app, token
-        # Browsers send a host's cookies to all its ports, so each station has its own, and none holds the token.
+        # Browsers send a host's cookies to all its ports. So each station has its own cookie name, and the cookie holds
+        # a hash instead of the token.
         self._cookie = f"farfield-{hashlib.sha256(station.encode()).hexdigest()[:8]}"
-        self._pass = hmac.new((token or "").encode(), station.encode(), "sha256").hexdigest()
+        self._cookie_value = hmac.new((token or "").encode(), station.encode(), "sha256").hexdigest()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         instead = None if scope["path"] in _OPEN_PATHS else self._intercept(Request(scope))
@@ -27,19 +28,20 @@ class Access:
 
     def _intercept(self, request: Request) -> Response | None:
         if self._token is None:
-            # Another site could otherwise point a name of its own at this computer, and read through a browser here.
+            # Check the Host header against DNS rebinding: another site could point its own name at this computer, and
+            # read the page through a local browser.
             if _is_local(request.headers.get("host", "")):
                 return None
             return JSONResponse({"error": "use 127.0.0.1 or localhost; any other name needs a page.token"}, 403)
         is_front_page = request.scope["path"] == "/"
         if is_front_page and _same(request.query_params.get("token", ""), self._token):
             response = RedirectResponse("./", 303)
-            response.set_cookie(self._cookie, self._pass, _COOKIE_LIFE_S, httponly=True, samesite="lax")
+            response.set_cookie(self._cookie, self._cookie_value, _COOKIE_LIFE_S, httponly=True, samesite="lax")
             return response
         scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer" and _same(bearer, self._token):
             return None
-        if _same(request.cookies.get(self._cookie, ""), self._pass):
+        if _same(request.cookies.get(self._cookie, ""), self._cookie_value):
             return None
         refusal = JSONResponse({"error": "expected the header Authorization: Bearer TOKEN"}, 401)
         answer = asset_response(request, "sign-in.html", 401) if is_front_page else refusal

@@ -1,4 +1,4 @@
-"""The page's files. Each is compressed once, and a browser that has it is not sent it again."""
+"""The page's static files. Each is compressed once, and is not sent again to a browser that has cached it."""
 
 import gzip
 import hashlib
@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-_PACKING = threading.Lock()  # Visitors who come together wait for one compression.
+_PACKING = threading.Lock()  # Simultaneous requests wait for one compression instead of repeating it.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 # plotly sets styles inline, and draws heat maps as data images.
 _POLICY = (

@@ -42,7 +42,7 @@ def noise(store: Store, start_s: float, end_s: float, channel: str) -> Json:
     span_s = end_s - start_s
     period = "1min" if span_s <= 60 * MOST_POINTS else "15min" if span_s <= _LONGEST_FOR_QUARTERS_S else "1h"
     every = math.ceil(span_s / _PERIODS_S[period] / MOST_POINTS)
-    while math.gcd(every, 24 * 7) > 1:  # So that all hours of the week have their turn.
+    while math.gcd(every, 24 * 7) > 1:  # Use a step that visits every hour of the week in turn.
         every += 1
     step_s = every * _PERIODS_S[period]
     times_s = range(math.ceil(start_s / step_s) * step_s, math.ceil(end_s), step_s)

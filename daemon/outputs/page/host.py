@@ -1,6 +1,6 @@
-"""The job that holds the page's port and keeps its process alive.
+"""The job that holds the page's port and keeps the page's process running.
 
-In a process of its own and at a low priority, no number of visitors can hold up the station's loop.
+The page runs in a separate process at a low priority, so that visitors cannot delay the station's loop.
 """
 
 import logging
@@ -27,7 +27,7 @@ _SHORTEST_TOKEN = 16
 _LOOK_EVERY_S = 5.0
 _NICENESS = 10
 _HUNG_AFTER_S = 60.0
-_FIRST_ANSWER_S = 180.0  # It has to import its libraries, at a low priority.
+_FIRST_ANSWER_S = 180.0  # The process must first import its libraries, at a low priority.
 
 
 class PageHost:
@@ -47,9 +47,9 @@ class PageHost:
         self._answer_by_s = 0.0
 
     def listen(self) -> str:
-        """Returns the page's address. Visitors wait from now on, and are answered after the first `step`."""
+        """Open the port and return the page's URL. Requests then wait, and are answered after the first `step`."""
         self._listener = self._listener or self._bind()
-        # asyncio does not do this for a socket that it is given, and each answer would wait 40 ms for an ACK.
+        # asyncio does not set TCP_NODELAY on a socket that it is given. Without it, each answer waits 40 ms for an ACK.
         self._listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         host, port = self._address()
         return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
@@ -98,7 +98,7 @@ class PageHost:
         try:
             url = self.listen()
         except StationError as error:
-            alerts.set(_ALERT, _SUBJECT, f"There is no page: {error}. The station measures, and tries again.")
+            alerts.set(_ALERT, _SUBJECT, f"There is no page: {error}. The station keeps measuring, and tries again.")
             store.save_settings({"page_url": ""})
             return
         self._process = start_child(self.name, _NICENESS, serve, self._listener, self._site, store.path, self._token)

@@ -1,4 +1,4 @@
-"""The newest of everything. Each query goes by the index of time, so none grows with the store."""
+"""The newest records for the page. Every query uses the time index, so it does not slow down as the store grows."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -37,7 +37,7 @@ _INSTANT_S = 0.001
 _LIVE_LEVELS, _SHORTEST_LIVE_S = 300, 60
 _STALE_AFTER_S = 15
 _RECENT_ALERTS = 10
-_CHECKED_SLOTS = 3  # The newest may be under way, and a skipped one has no checks.
+_CHECKED_SLOTS = 3  # The newest slot may still be running, and a skipped slot has no checks.
 _WEATHER_PERIODS = 3
 _OF_A_TONE = ("frequency_hz", "width", "status", "excess_db", "uncertainty_db", "level_db", "air_db")
 _OF_A_PREDICTION = ("frequency_hz", "excess_db", "lower_db", "upper_db", "residual_db", "in_range", "caveats")
@@ -72,14 +72,17 @@ def levels(store: Store, site: Site, now_s: float, channel: str, after_s: float 
 
 
 def newest_time_s(store: Store, record_type: type[Record], until_s: float) -> float | None:
-    """A clock that was once ahead leaves records in the future, which must not stay the newest."""
+    """The time of the newest record up to `until_s`.
+
+    The limit is needed because a clock that was once ahead leaves records with times in the future.
+    """
     query = f"SELECT max(time_s) FROM {record_type.kind} WHERE time_s <= ?"
     time_s: float | None = store.connection.execute(query, [until_s]).fetchone()[0]
     return time_s
 
 
 def shot(store: Store, site: Site, until_s: float, channel: str) -> Json:
-    """Or a window of passive mode. The source's end of a link has only the transmission."""
+    """The newest shot, or the newest window in passive mode. The source station of a link has only the transmission."""
     time_s = newest_time_s(store, Transmission if site.mode == "source" else Excess, until_s)
     if time_s is None:
         return {"time": None, "channel": channel, "tones": [], "predictions": {}}
@@ -105,7 +108,7 @@ def shot(store: Store, site: Site, until_s: float, channel: str) -> Json:
 
 
 def weather(store: Store, site: Site, now_s: float) -> Json:
-    """Of the last period that has any. An instrument that fell silent some periods before it is left out."""
+    """The weather of the newest period with data. An instrument that stopped several periods earlier is left out."""
     newest_s = newest_time_s(store, Weather, now_s) or now_s
     span = newest_s - _WEATHER_PERIODS * site.weather_period_s, newest_s + _INSTANT_S
     by_name = {each.instrument: each for each in store.between(Weather, *span)}

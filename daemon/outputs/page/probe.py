@@ -1,4 +1,4 @@
-"""Asks the station's own page whether it still answers, without waiting for it."""
+"""Checks that the station's own page still answers, without blocking."""
 
 import socket
 from contextlib import suppress
@@ -12,7 +12,7 @@ class Probe:
         self._connection: socket.socket | None = None
 
     def ask(self, address: tuple[str, int]) -> None:
-        """Unless a request is still open."""
+        """Send a request, unless an earlier one is still waiting for its answer."""
         if self._connection is None:
             with suppress(OSError):
                 self._connection = socket.create_connection(address, _CONNECT_S)
@@ -20,7 +20,7 @@ class Probe:
                 self._connection.send(_REQUEST)
 
     def is_answered(self) -> bool:
-        """Any status will do: 503 is the answer of a working page about a station that is not."""
+        """Any HTTP status is accepted: 503 means that the page works, although the station does not."""
         try:
             answer = self._connection.recv(4096) if self._connection else b""
         except BlockingIOError:

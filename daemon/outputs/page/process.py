@@ -25,7 +25,7 @@ def serve(listener: socket.socket, site: Site, store_path: Path, token: str | No
         limit_concurrency=_MOST_CONNECTIONS,
         timeout_keep_alive=30,
     )
-    # Outside the main thread, uvicorn leaves the signals alone, so SIGTERM ends it at once.
+    # Outside the main thread, uvicorn installs no signal handlers, so SIGTERM ends the process at once.
     server = threading.Thread(target=uvicorn.Server(settings).run, args=[[listener]], daemon=True)
     server.start()
     server.join()

@@ -1,4 +1,4 @@
-"""A request's parameters, checked."""
+"""Parses and checks the query parameters of a request."""
 
 import math
 from collections.abc import Mapping

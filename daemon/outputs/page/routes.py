@@ -1,4 +1,4 @@
-"""The addresses. All are read-only, and docs/page.md describes them."""
+"""The HTTP routes. All are read-only, and docs/page.md describes them."""
 
 import sqlite3
 import time
@@ -43,7 +43,7 @@ from daemon.storage.store.store import Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 
 _MOST_RECORDS = 1000
-_NOT_KEPT = {"Cache-Control": "no-store"}
+_NO_CACHE = {"Cache-Control": "no-store"}
 # Which kinds of record change each answer.
 _MADE_FROM: dict[str, tuple[type[Record], ...]] = {
     "status": (Health, Alert, Transmission),
@@ -54,8 +54,8 @@ _MADE_FROM: dict[str, tuple[type[Record], ...]] = {
 }
 
 
-class _Visit:
-    """One request to the API. Each public method gives an answer."""
+class _ApiRequest:
+    """One request to the API. Each public method answers one route."""
 
     def __init__(self, request: Request, store: Store, site: Site) -> None:
         self._request, self._store, self._site = request, store, site
@@ -76,7 +76,7 @@ class _Visit:
         store, site, now_s = self._store, self._site, self._now_s
         field = store.path.with_name(FIELD_FILE)
         versions = {name: sum(map(store.last_id, kinds)) for name, kinds in _MADE_FROM.items()}
-        # Subtracted, because a sum would stay the same when they are stored.
+        # Subtract the unstored alerts. If they were added, the version would not change when they are stored.
         versions["status"] -= len(ask_for_unstored(store.path.parent) or [])
         return {
             "time": iso_time(now_s),
@@ -124,34 +124,35 @@ class _Visit:
         return end_s - 3600 * self._query.hours, end_s
 
 
-_API: dict[str, Callable[[_Visit], Json]] = {
-    "station": _Visit.station,
-    "status": _Visit.status,
-    "live": _Visit.live,
-    "shot": _Visit.shot,
-    "weather": _Visit.weather,
-    "checks": _Visit.checks,
-    "field": _Visit.field,
-    "history/excess": _Visit.excess_history,
-    "history/noise": _Visit.noise_history,
-    "history/weather": _Visit.weather_history,
-    "records/{kind}": _Visit.records,
+_API: dict[str, Callable[[_ApiRequest], Json]] = {
+    "station": _ApiRequest.station,
+    "status": _ApiRequest.status,
+    "live": _ApiRequest.live,
+    "shot": _ApiRequest.shot,
+    "weather": _ApiRequest.weather,
+    "checks": _ApiRequest.checks,
+    "field": _ApiRequest.field,
+    "history/excess": _ApiRequest.excess_history,
+    "history/noise": _ApiRequest.noise_history,
+    "history/weather": _ApiRequest.weather_history,
+    "records/{kind}": _ApiRequest.records,
 }
 
 
 def make_app(site: Site, store_path: Path, token: str | None) -> Starlette:
-    def api_route(path: str, answer: Callable[[_Visit], Json]) -> Route:
+    def api_route(path: str, answer: Callable[[_ApiRequest], Json]) -> Route:
         def endpoint(request: Request) -> Response:
             with open_for_status(store_path) as store:
-                store.connection.execute("BEGIN")  # All parts of an answer are of the same moment.
-                return JSONResponse(answer(_Visit(request, store, site)), headers=_NOT_KEPT)
+                # One transaction, so that all parts of an answer show the same moment.
+                store.connection.execute("BEGIN")
+                return JSONResponse(answer(_ApiRequest(request, store, site)), headers=_NO_CACHE)
 
         return Route(f"/api/v1/{path}", endpoint, middleware=[Middleware(GZipMiddleware, 200, 6)])
 
     def health(_: Request) -> Response:
         with open_for_status(store_path) as store:
             state = latest.health(store, site, time.time())
-        return JSONResponse({"health": state}, 200 if state == "ok" else 503, _NOT_KEPT)
+        return JSONResponse({"health": state}, 200 if state == "ok" else 503, _NO_CACHE)
 
     return Starlette(
         routes=[

@@ -1,4 +1,4 @@
-"""All that the page is told of the config. It is sent to browsers as it stands, so it holds no secret."""
+"""The part of the config that the page needs. It is sent to browsers unchanged, so it must hold no secret."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
@@ -18,7 +18,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Site:
-    """`interval_s` is from one shot or window to the next."""
+    """`interval_s` is the time from one shot or window to the next."""
 
     station: str
     mode: Mode

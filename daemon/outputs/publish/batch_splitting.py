@@ -1,7 +1,8 @@
-"""Sends a batch, and finds the records that are to blame if the server refuses it.
+"""Sends a batch of records. If the server refuses the batch, finds the records that cause the refusal.
 
-A refusal in known words is believed at once. Any other may come from a proxy, a wrong port or a passing fault. It is
-believed only if it comes three times, and each time the server has just taken another record of the same kind.
+A refusal with a known error text is trusted at once. Any other refusal may come from a proxy, a wrong port or a
+temporary fault. It is trusted only if it happens three times, each time just after the server has accepted another
+record of the same kind.
 """
 
 from collections import defaultdict
@@ -16,8 +17,8 @@ from daemon.storage.store.store import Entry
 Entries = Sequence[Entry[Record]]
 Refusal = RefusedError | RejectedError | TooLargeError
 
-# If this many of a group are each refused alone, the whole group counts as refused. Otherwise a server that takes no
-# record at all would get two requests for every one.
+# If this many records of a group are each refused when sent alone, the whole group counts as refused. Otherwise a
+# server that accepts no record at all would get two requests for every record.
 _SAMPLES = 16
 _CONFIRMATIONS = 2
 
@@ -28,24 +29,25 @@ class _Request(NamedTuple):
 
 
 _T = TypeVar("_T")
-_Plan = Generator[_Request, Refusal | None, _T]  # It yields requests, and is sent their outcomes.
+_Plan = Generator[_Request, Refusal | None, _T]  # A generator that yields requests and receives their outcomes.
 
 
 class BatchSplitter:
-    """`witnesses` gives a few records of the same kind, with which to try whether the server takes any."""
+    """`witnesses` returns a few records of the same kind. They are sent to test whether the server accepts any."""
 
     def __init__(self, entries: Entries, witnesses: Callable[[], Entries], *, newest: bool) -> None:
         self.entries, self.newest, self._witnesses = entries, newest, witnesses
         self.refused: dict[int, Refusal] = {}  # by id
-        self.failure: Refusal | None = None  # If set, it is not known which are to blame, and all have to wait.
+        # If set, the records that cause the refusal are unknown, and the whole batch must wait.
+        self.failure: Refusal | None = None
         self.requests = 0
-        self._taken: Entry[Record] | None = None
+        self._accepted: Entry[Record] | None = None
         self._delivered_id = 0
-        self._plan = self._sift()
+        self._plan = self._send_batch()
         self._request: _Request | None = next(self._plan)
 
     def run(self, destination: Destination, most_requests: int) -> bool:
-        """Returns whether it has finished. After a DeliveryError it can go on where it was."""
+        """Returns whether the batch is finished. After a DeliveryError, the next call repeats the failed request."""
         for _ in range(most_requests):
             if self._request is None:
                 break
@@ -61,7 +63,7 @@ class BatchSplitter:
                 self._request = None
         return self._request is None
 
-    def _sift(self) -> _Plan[None]:
+    def _send_batch(self) -> _Plan[None]:
         suspects = self.entries
         refusal = yield from self._deliver(suspects)
         if isinstance(refusal, TooLargeError) and len(suspects) > 1:
@@ -77,7 +79,7 @@ class BatchSplitter:
             ]
             if not suspects:
                 return
-            if not (yield from self._takes_another()):
+            if not (yield from self._accepts_another_record()):
                 self.failure = self.refused[suspects[0].id]
                 return
             for entry in suspects:
@@ -85,16 +87,20 @@ class BatchSplitter:
             if refusal := (yield from self._deliver(suspects)):
                 yield from self._narrow(suspects, refusal)
 
-    def _takes_another(self) -> _Plan[bool]:
-        for entry in [self._taken] if self._taken else self._witnesses():
+    def _accepts_another_record(self) -> _Plan[bool]:
+        for entry in [self._accepted] if self._accepted else self._witnesses():
             if (yield from self._try(entry)) is None:
                 return True
         return False
 
     def _narrow(self, entries: Entries, refusal: Refusal) -> _Plan[None]:
-        """Whole groups first: a conflict of field types or a forbidden topic hits records all over the batch."""
-        for likeness in (lambda _: None, _empty_fields, _key):
-            for group in _groups(self._unrefused(entries), likeness):
+        """Find the refused records among `entries`.
+
+        Groups of similar records are tested first, because a field type conflict or a forbidden topic affects records
+        all over the batch.
+        """
+        for group_key in (lambda _: None, _empty_fields, _key):
+            for group in _groups(self._unrefused(entries), group_key):
                 yield from self._sample(group)
         rest = self._unrefused(entries)
         yield from self._halve(rest, refusal if len(rest) == len(entries) else None)
@@ -121,14 +127,14 @@ class BatchSplitter:
     def _deliver(self, entries: Entries) -> _Plan[Refusal | None]:
         refusal = yield _Request(entries, self.newest and entries[0].id > self._delivered_id)
         if refusal is None and entries[-1].id > self._delivered_id:
-            self._taken, self._delivered_id = entries[-1], entries[-1].id
+            self._accepted, self._delivered_id = entries[-1], entries[-1].id
         return refusal
 
     def _try(self, entry: Entry[Record]) -> _Plan[Refusal | None]:
-        """Out of order, so it is sent again in its turn."""
+        """Send one record as a test. This is out of order, so the record is sent again later in its proper place."""
         refusal = yield _Request([entry], newest=False)
         if refusal is None:
-            self._taken = self._taken or entry
+            self._accepted = self._accepted or entry
         return refusal
 
     def _unrefused(self, entries: Entries) -> Entries:
@@ -146,15 +152,15 @@ def _key(record: Record) -> Hashable:
     return tuple(getattr(record, name) for name in record.key)
 
 
-def _groups(entries: Entries, likeness: Callable[[Record], Hashable]) -> Iterable[Entries]:
+def _groups(entries: Entries, group_key: Callable[[Record], Hashable]) -> Iterable[Entries]:
     groups = defaultdict(list)
     for entry in entries:
-        groups[likeness(entry.record)].append(entry)
+        groups[group_key(entry.record)].append(entry)
     return groups.values()
 
 
 def _samples(group: Entries) -> Entries:
-    """As different as they can be: both ends, one of each likeness, and then evenly spread."""
-    unlike = [each[len(each) // 2] for likeness in (_empty_fields, _key) for each in _groups(group, likeness)]
+    """Pick records that differ as much as possible: first and last, one of each similar group, then evenly spaced."""
+    one_per_group = [each[len(each) // 2] for group_key in (_empty_fields, _key) for each in _groups(group, group_key)]
     spread = [group[index * len(group) // _SAMPLES] for index in range(_SAMPLES)]
-    return list({entry.id: entry for entry in (group[0], group[-1], *unlike, *spread)}.values())[:_SAMPLES]
+    return list({entry.id: entry for entry in (group[0], group[-1], *one_per_group, *spread)}.values())[:_SAMPLES]

@@ -1,4 +1,4 @@
-"""What a publisher asks of a server."""
+"""The interface of a server that a publisher sends records to."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,16 +11,16 @@ from daemon.storage.store.store import Entry
 
 
 class TooLargeError(Exception):
-    """Fewer records at a time may pass."""
+    """The request is too large. A smaller batch may be accepted."""
 
 
 class RejectedError(Exception):
-    """Some of these records cannot be delivered because of what they hold, now or later."""
+    """Some of these records can never be delivered, because of their content."""
 
 
 @contextmanager
 def encoding() -> Iterator[None]:
-    """Whatever goes wrong in turning records into bytes is the fault of a record."""
+    """Turn any error during the encoding of records into RejectedError, because a record's content caused it."""
     try:
         yield
     except Exception as error:
@@ -29,15 +29,18 @@ def encoding() -> Iterator[None]:
 
 class Destination(Protocol):
     def connect(self) -> None:
-        """Make sure of the connection, if the protocol has one that lasts."""
+        """Connect if not yet connected, for a protocol that keeps a connection open."""
         ...
 
     def send(self, entries: Sequence[Entry[Record]], *, newest: bool) -> None:
-        """Return only when the server has acknowledged every entry. Unless `newest`, it has later ones already."""
+        """Return only when the server has acknowledged every entry.
+
+        `newest` is False if the server already has later records.
+        """
         ...
 
     def probe(self) -> None:
-        """Try the server and the credentials without leaving a trace. Raises DeliveryError."""
+        """Test the server and the credentials without storing anything there. Raises DeliveryError."""
         ...
 
     def close(self) -> None: ...

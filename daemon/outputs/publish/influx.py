@@ -21,7 +21,8 @@ from daemon.storage.store.store import Entry
 _Write = Callable[[bytes], tuple[int, str]]  # lines in; HTTP status and body out
 
 _TIMEOUT_S = 30
-# A proxy or a wrong port answers 400 too, so the status alone must not make us pass records over.
+# Error texts that mean a record was rejected. Status 400 alone is not enough to skip records, because a proxy or a
+# wrong port answers 400 too.
 _REJECTIONS = (
     "partial write",
     "field type conflict",
@@ -30,7 +31,7 @@ _REJECTIONS = (
     "line protocol parse failed",  # InfluxDB 3, also for a conflict of types
     "column type mismatch",
 )
-# These tell of the credentials, the address or the server's state, so other records would fare no better.
+# These statuses are about the credentials, the address or the server's state, so other records would fail too.
 _NOT_ABOUT_RECORDS = (401, 404, 405, 407, 408, 429, 502, 503, 504)
 
 
@@ -40,7 +41,7 @@ class InfluxDestination:
         self._write, self.close = _v1_writer(config) if config.database else _v2_writer(config)
 
     def connect(self) -> None:
-        """Each write makes its own connection if need be."""
+        """Nothing to do: each write opens a connection if it needs one."""
 
     def send(self, entries: Sequence[Entry[Record]], *, newest: bool) -> None:
         with encoding():
@@ -57,7 +58,7 @@ class InfluxDestination:
             raise RefusedError(f"{self._url} closed the connection") from error
         except (urllib3.exceptions.HTTPError, OSError) as error:
             raise DeliveryError(f"{self._url} cannot be reached: {_root_cause(error)}") from error
-        # Only 204 will do. The login page of a mobile network answers 200.
+        # Only 204 is accepted as success. The login page of a mobile network answers 200.
         if status == 204 or (harmless_error and harmless_error in body):
             return
         answer = f"{self._url} answered {status}: {' '.join(redacted(body).split())[:300]}"
@@ -94,7 +95,7 @@ def _v2_writer(config: InfluxConfig) -> tuple[_Write, Callable[[], None]]:
     client = InfluxDBClient(
         config.url, token, timeout=1000 * _TIMEOUT_S, enable_gzip=True, retries=False, ssl_context=tls
     )
-    # One level below write_api(), which does not tell the status.
+    # Use the layer below write_api(), because write_api() does not return the HTTP status.
     service = WriteService(client.api_client)
 
     def write(lines: bytes) -> tuple[int, str]:

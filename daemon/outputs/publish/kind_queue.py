@@ -1,4 +1,4 @@
-"""One kind of record on its way to one destination. It fails, rests and tries again without holding up other kinds."""
+"""The queue of one kind of record for one destination. It pauses and retries without delaying other kinds."""
 
 from functools import partial
 
@@ -15,7 +15,8 @@ from daemon.storage.store.backlog import Backlog, first_entries
 from daemon.storage.store.store import Store
 
 _BATCH_RECORDS = 500
-# Of a longer queue all but the newest are put off, and follow when fresh records leave room.
+# If the queue is longer than `_LONGEST_QUEUE`, only the newest records are sent now. The older ones are postponed, and
+# sent in the turns between fresh records.
 _LONGEST_QUEUE, _NEWEST = 4000, 1000
 _REQUESTS_IN_A_TURN = 10
 _LONGEST_REST_S = 60.0
@@ -28,13 +29,13 @@ class KindQueue:
         self.problem: str | None = None
         self.failures = 0
         self._batch_records = _BATCH_RECORDS
-        self._sifting: BatchSplitter | None = None
+        self._splitter: BatchSplitter | None = None
         self._setbacks, self._since_setback = 0, Stopwatch(clock)
         self._may_have_set_aside = True
 
     @property
     def is_resting(self) -> bool:
-        """Not at all after one setback, and then for 1, 2, 4 ... seconds."""
+        """Whether the queue is pausing: no pause after the first setback, then 1, 2, 4 ... seconds."""
         if self._setbacks < 2:
             return False
         return self._since_setback.elapsed_s < min(2 ** min(self._setbacks - 2, 10), _LONGEST_REST_S)
@@ -45,9 +46,9 @@ class KindQueue:
         self._note_setback()
 
     def send_fresh(self, store: Store) -> bool:
-        """One turn for the records after the cursor. Returns whether more of them can be sent at once."""
+        """Take one turn at sending the records after the cursor. Returns whether more can be sent right away."""
         backlog, last_id = Backlog(store, self._name), store.last_id(self.record_type)
-        if self._sifting is None:
+        if self._splitter is None:
             cursor = store.cursors(self._name).get(self.record_type.kind, 0)
             if last_id <= cursor:
                 return False
@@ -59,19 +60,19 @@ class KindQueue:
                 return False
         if not self._send(store):
             return False
-        return self._sifting is not None or store.cursors(self._name).get(self.record_type.kind, 0) < last_id
+        return self._splitter is not None or store.cursors(self._name).get(self.record_type.kind, 0) < last_id
 
     def send_old(self, store: Store) -> bool:
-        """One turn for the records that were put off. Returns whether it got any further with them."""
-        if self._sifting is not None:
-            return False  # It goes on in the next turn for fresh ones.
+        """Take one turn at sending the postponed records. Returns whether it made progress."""
+        if self._splitter is not None:
+            return False  # The unfinished batch continues in the next `send_fresh`.
         entries = Backlog(store, self._name).oldest(self.record_type, self._batch_records)
         if not entries and store.last_id(self.record_type) <= store.cursors(self._name).get(self.record_type.kind, 0):
-            self.problem = None  # What failed may have been deleted.
+            self.problem = None  # Nothing waits any more. The records that failed may have been deleted.
         return self._begin(store, entries, newest=False) and self._send(store)
 
     def tell_of_set_aside(self, store: Store, alerts: Alerts) -> None:
-        """The alert lasts until the last record that was set aside has been delivered or deleted."""
+        """Raise the `rejected` alert while records are set aside. Clear it when all are delivered or deleted."""
         backlog, subject = Backlog(store, self._name), f"{self._name}: {self.record_type.kind}"
         if not self._may_have_set_aside and not alerts.is_raised("rejected", subject):
             return
@@ -84,44 +85,46 @@ class KindQueue:
 
     def _begin(self, store: Store, entries: Entries, *, newest: bool) -> bool:
         if entries:
-            self._sifting = BatchSplitter(entries, partial(self._witnesses, store, entries), newest=newest)
+            self._splitter = BatchSplitter(entries, partial(self._witnesses, store, entries), newest=newest)
         return bool(entries)
 
     def _send(self, store: Store) -> bool:
         """Returns False if the records have to wait."""
-        sifting, self._sifting = self._sifting, None
-        assert sifting
+        splitter, self._splitter = self._splitter, None
+        assert splitter
         try:
-            finished = sifting.run(self._destination, _REQUESTS_IN_A_TURN)
+            finished = splitter.run(self._destination, _REQUESTS_IN_A_TURN)
         except DeliveryError:
-            if sifting.requests:  # Otherwise nothing has been learned, and a new batch may hold newer records.
-                self._sifting = sifting
+            if splitter.requests:  # If no request was answered, start a new batch: it may hold newer records.
+                self._splitter = splitter
             raise
         if not finished:
-            self._sifting = sifting
-        elif isinstance(sifting.failure, TooLargeError) and len(sifting.entries) > 1:
-            self._batch_records = len(sifting.entries) // 2
-        elif sifting.failure:
-            self.fail(str(sifting.failure))
+            self._splitter = splitter
+        elif isinstance(splitter.failure, TooLargeError) and len(splitter.entries) > 1:
+            self._batch_records = len(splitter.entries) // 2
+        elif splitter.failure:
+            self.fail(str(splitter.failure))
             return False
         else:
-            self._settle(store, sifting)
+            self._settle(store, splitter)
         return True
 
-    def _settle(self, store: Store, sifting: BatchSplitter) -> None:
-        backlog, entries = Backlog(store, self._name), sifting.entries
-        rejections = {each: storable_text(redacted(str(refusal))) for each, refusal in sifting.refused.items()}
-        if sifting.newest:
+    def _settle(self, store: Store, splitter: BatchSplitter) -> None:
+        backlog, entries = Backlog(store, self._name), splitter.entries
+        rejections = {each: storable_text(redacted(str(refusal))) for each, refusal in splitter.refused.items()}
+        if splitter.newest:
             backlog.advance(entries, rejections)
         else:
             backlog.settle(entries, rejections=rejections)
         self.problem = None
         self._may_have_set_aside |= bool(rejections)
-        if rejections and sifting.newest and len(entries) < self._batch_records and self.record_type is not Alert:
-            self._note_setback()  # A full batch takes fewer requests to sift than a few records every second.
+        if rejections and splitter.newest and len(entries) < self._batch_records and self.record_type is not Alert:
+            # Pause to collect a full batch. Splitting it takes fewer requests than splitting a small batch every
+            # second.
+            self._note_setback()
         else:
             self._setbacks = 0
-        # One large record must not keep the batches small for ever.
+        # Let the batch size grow again, so that one large record does not keep it small permanently.
         self._batch_records = min(self._batch_records + 1 + self._batch_records // 16, _BATCH_RECORDS)
 
     def _note_setback(self) -> None:
@@ -129,7 +132,11 @@ class KindQueue:
         self._since_setback.reset()
 
     def _witnesses(self, store: Store, entries: Entries) -> Entries:
-        """The newest record, and two that change from try to try. For a lone last record, the one before."""
+        """Records with which to test whether the server accepts any record of this kind.
+
+        These are the newest record, and two others that change with each failure. If the batch is only the newest
+        record, the record before it is used.
+        """
         first_id, last_id, offset = entries[0].id, store.last_id(self.record_type), _PRIME * self.failures
         later_id = first_id + (offset + (last_id - first_id) // 2) % (last_id - first_id + 1)
         found = [

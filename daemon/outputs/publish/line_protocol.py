@@ -16,9 +16,9 @@ PRECISION = "ms"
 
 @cache
 def tag_names(record_type: type[Record]) -> tuple[str, ...]:
-    """The key, and every field with a fixed set of words.
+    """The fields that become tags: the station, the record's key, and every field with a fixed set of text values.
 
-    Those are tags so that queries can group by them, and because VictoriaMetrics keeps no text fields.
+    The text fields are tags so that queries can group by them, and because VictoriaMetrics stores no text fields.
     """
     words = [name for name, field in record_type.model_fields.items() if get_origin(field.annotation) is Literal]
     return tuple(dict.fromkeys(["station", *record_type.key, *words]))

@@ -22,12 +22,13 @@ class MqttDestination:
 
     def connect(self) -> None:
         if not self._broker.connected:
-            # Under a fixed id the broker ends a stale connection first, so its will cannot come after "online".
+            # With a fixed client id, the broker closes a stale connection first. So the last will of that connection
+            # ("offline") cannot arrive after "online".
             self._broker.open(self._status_topic, will=(self._status_topic, "offline"))
             try:
                 self._broker.publish([(self._status_topic, "online")])
             except RefusedError as error:
-                raise DeliveryError(str(error)) from None  # No record is to blame.
+                raise DeliveryError(str(error)) from None  # No record caused this refusal.
 
     def send(self, entries: Sequence[Entry[Record]], *, newest: bool) -> None:
         with encoding():
@@ -36,7 +37,8 @@ class MqttDestination:
         try:
             self._broker.publish(messages, retain=newest)
         except RefusedError:
-            # Mosquitto closes the connection just after a refusal, and the next message would get the blame.
+            # Mosquitto closes the connection just after a refusal. Drop it now, or the next message would seem to be
+            # refused too.
             self._broker.drop()
             raise
 
@@ -45,7 +47,7 @@ class MqttDestination:
         self._broker.drop()
 
     def close(self) -> None:
-        with contextlib.suppress(DeliveryError):  # The broker then publishes the will.
+        with contextlib.suppress(DeliveryError):  # If this fails, the broker publishes the last will instead.
             if self._broker.connected:
                 self._broker.publish([(self._status_topic, "offline")])
         self._broker.drop()

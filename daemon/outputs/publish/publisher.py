@@ -1,4 +1,4 @@
-"""Feeds one destination from the store. Its cursors move only on acknowledgement."""
+"""Sends the store's records to one destination. A cursor advances only when the server has acknowledged them."""
 
 from collections.abc import Callable, Sequence
 
@@ -39,12 +39,12 @@ class Publisher:
     ) -> None:
         self.name, self.close, self._destination = name, destination.close, destination
         self._record_types = [record_type for kind, record_type in RECORD_TYPES.items() if kind in kinds]
-        self._lanes = [KindQueue(name, destination, record_type, clock) for record_type in self._record_types]
-        self._stalled: list[KindQueue] = []  # Their last turn failed slowly. The latest is last.
+        self._queues = [KindQueue(name, destination, record_type, clock) for record_type in self._record_types]
+        self._stalled: list[KindQueue] = []  # The queues whose last turn was slow and failed, the most recent one last.
         advice = "Check the link, the server and the credentials. The records wait in the store."
         self._outage = Outage("delivery", name, advice, patience_s, clock)
         self._since_turn, self._since_count = Stopwatch(clock), Stopwatch(clock)
-        self._waited: int | None = None
+        self._last_backlog: int | None = None
 
     @property
     def problem(self) -> str | None:
@@ -54,15 +54,15 @@ class Publisher:
         try:
             self._destination.connect()
             more = self._round(store)
-            for lane in self._lanes:
-                lane.tell_of_set_aside(store, alerts)
+            for queue in self._queues:
+                queue.tell_of_set_aside(store, alerts)
         except Exception as error:
-            # Whatever it was, trying again is all that can be done.
-            self._waited = None
+            # Whatever the error was, the only remedy is to try again.
+            self._last_backlog = None
             return self._outage.failed(_described(error), alerts)
-        if failing := [lane for lane in self._lanes if lane.problem]:
-            self._waited = None
-            kinds = ", ".join(lane.record_type.kind for lane in failing)
+        if failing := [queue for queue in self._queues if queue.problem]:
+            self._last_backlog = None
+            kinds = ", ".join(queue.record_type.kind for queue in failing)
             self._outage.failed(f"{failing[0].problem} ({kinds})", alerts)
         else:
             self._outage.worked(alerts)
@@ -70,47 +70,47 @@ class Publisher:
         return 0.0 if more else _IDLE_S
 
     def _round(self, store: Store) -> bool:
-        """One turn for each kind, so that no kind holds up another; then one for old records.
+        """Give each kind one turn, so that no kind delays another. Then give one turn to the postponed records.
 
-        Returns whether more waits. Of the kinds that have stalled, only one gets a turn, and after the others.
+        Returns whether more records wait. Only one of the stalled kinds gets a turn, after all the others.
         """
-        lanes = [lane for lane in self._lanes if lane not in self._stalled]
-        lanes += [lane for lane in self._stalled if not lane.is_resting][:1]
+        queues = [queue for queue in self._queues if queue not in self._stalled]
+        queues += [queue for queue in self._stalled if not queue.is_resting][:1]
         more, working = False, []
-        for lane in lanes:
-            if not lane.is_resting:
-                self._stalled = [each for each in self._stalled if each is not lane]
-                if (outcome := self._turn(lane, lane.send_fresh, store)) is not None:
+        for queue in queues:
+            if not queue.is_resting:
+                self._stalled = [each for each in self._stalled if each is not queue]
+                if (outcome := self._turn(queue, queue.send_fresh, store)) is not None:
                     more |= outcome
-                    working.append(lane)
-                elif lane in self._stalled:
-                    return more  # The whole server may hang, and the alert must not wait for every kind.
-        return any(self._turn(lane, lane.send_old, store) for lane in working) or more
+                    working.append(queue)
+                elif queue in self._stalled:
+                    return more  # The whole server may hang. Do not delay the alert until every kind has timed out.
+        return any(self._turn(queue, queue.send_old, store) for queue in working) or more
 
-    def _turn(self, lane: KindQueue, send: Callable[[Store], bool], store: Store) -> bool | None:
-        """None if it failed."""
+    def _turn(self, queue: KindQueue, send: Callable[[Store], bool], store: Store) -> bool | None:
+        """Returns the result of `send`, or None if it failed."""
         self._since_turn.reset()
-        failures = lane.failures
+        failures = queue.failures
         try:
             more = send(store)
         except Exception as error:
-            lane.fail(_described(error))
+            queue.fail(_described(error))
             more = False
-        if lane.failures == failures:
+        if queue.failures == failures:
             return more
         if self._since_turn.elapsed_s > _STALLED_S:
-            self._stalled.append(lane)
+            self._stalled.append(queue)
         return None
 
     def _watch_backlog(self, store: Store, alerts: Alerts, more: bool) -> None:
         if not more:
-            self._waited = None
+            self._last_backlog = None
             alerts.clear("backlog", self.name)
-        elif self._waited is None or self._since_count.elapsed_s > _BACKLOG_TREND_S:
-            before, self._waited = self._waited, Backlog(store, self.name).waiting(self._record_types)
+        elif self._last_backlog is None or self._since_count.elapsed_s > _BACKLOG_TREND_S:
+            before, self._last_backlog = self._last_backlog, Backlog(store, self.name).waiting(self._record_types)
             self._since_count.reset()
-            if before is not None and self._waited >= before:
-                message = f"{self._waited} records wait for {self.name}, and they are not getting fewer."
+            if before is not None and self._last_backlog >= before:
+                message = f"{self._last_backlog} records wait for {self.name}, and their number is not falling."
                 advice = "Check the link's speed, or leave levels and histories out of its `kinds`."
                 alerts.set("backlog", self.name, f"{message} {advice}")
 

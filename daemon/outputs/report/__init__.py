@@ -1,1 +1,1 @@
-"""What leaves the station as a file: the report, and Parquet."""
+"""The files that the station exports: the HTML report, and Parquet."""

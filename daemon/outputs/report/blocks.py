@@ -1,4 +1,4 @@
-"""What a report is made of. All text is plain; the template escapes it."""
+"""The building blocks of a report. All text is plain text; the template escapes it."""
 
 import html
 import math
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 Trace = dict[str, Any]
 Cell = str | float | None
 
-# Okabe and Ito's, which the colour-blind can tell apart.
+# The palette of Okabe and Ito, which colour-blind readers can distinguish.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6a00", "#333333")
 BLUE_TO_RED = ("#2166ac", "#67a9cf", "#8c8c8c", "#ef8a62", "#b2182b")
 GREY = "#777777"
@@ -23,7 +23,7 @@ _MOST_TICKS = 16
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns, and the last `remarks`, are text. A float gets one decimal."""
+    """The first `labels` columns and the last `remarks` columns hold text. A float is shown with one decimal."""
 
     form: ClassVar[str] = "table"
 
@@ -36,7 +36,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
-    """`x` and `y` are Plotly's axes, from `axis`. `numbers` can be unfolded below it."""
+    """`x` and `y` are Plotly axes, made by `axis`. `numbers` is a table that the reader can expand below the chart."""
 
     form: ClassVar[str] = "chart"
 
@@ -89,7 +89,7 @@ def frequency_axis(frequencies_hz: Iterable[float]) -> Trace:
 
 
 def date_axis(zone: str, days: float) -> Trace:
-    """For daily values. Left to itself, Plotly marks the hours of a few days."""
+    """An axis for daily values. Without `dtick`, Plotly would put hour ticks on a span of a few days."""
     return axis("Date", zone, type="date", **({"dtick": 86_400_000} if days <= 8 else {}))
 
 
@@ -102,13 +102,13 @@ def colour(place: int) -> str:
 
 
 def plain(values: ArrayLike | Sequence[float | None], decimals: int = 2) -> list[float | None]:
-    """For JSON, which has no NaN."""
+    """Round the values and replace NaN with None, because JSON has no NaN."""
     rounded = np.array(values, dtype=float).round(decimals).tolist()
     return [value if math.isfinite(value) else None for value in rounded]
 
 
 def trace(name: str, x: Sequence[Any], y: Sequence[Any], **style: Any) -> Trace:
-    # Plotly reads tags and links in a name.
+    # Escape the name, because Plotly interprets HTML tags and links in it.
     return {"name": html.escape(name, quote=False), "x": list(x), "y": list(y), **style}
 
 
@@ -118,7 +118,7 @@ def line(name: str, x: Sequence[Any], y: ArrayLike | Sequence[float | None], ink
 
 
 def band(name: str, x: Sequence[Any], lower: ArrayLike, upper: ArrayLike) -> Trace:
-    """It is broken where an edge is missing."""
+    """A shaded band between two curves. It has a gap wherever either curve has no value."""
     edges = np.array([lower, upper], dtype=float)
     known = np.flatnonzero(np.isfinite(edges).all(axis=0))
     outline_x, outline_y = [], []

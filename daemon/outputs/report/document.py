@@ -14,19 +14,19 @@ from daemon.outputs.report.survey import Survey
 from daemon.version import named_version
 
 _ACTIVE = (
-    "Excess attenuation is the sound power of the source, plus its directivity, less 10 lg(4πr²) and less the level "
+    "Excess attenuation is the sound power of the source, plus its directivity, minus 10 lg(4πr²), minus the level "
     "received, where r is the straight distance. It is positive when the sound is quieter than in free field. The "
-    "uncertainty of the calibration, and of the source's stated power, is in none of the figures."
+    "uncertainty of the calibration, and of the source's stated power, is not included in any figure."
 )
 _PASSIVE = (
-    "There is no loudspeaker. The loss is the level at a reference microphone near the real source, less that at the "
-    "far one. Less the difference in geometric spreading, it is the excess attenuation of the far microphone relative "
-    "to the reference. A shot here is one window of time, and a tone one band of it. The uncertainty of the "
-    "calibration is in none of the figures."
+    "There is no loudspeaker. The loss is the level at a reference microphone near the real source, minus the level "
+    "at the far microphone. After the difference in geometric spreading is subtracted, this is the excess attenuation "
+    "of the far microphone relative to the reference. Here a shot means one time window, and a tone means one band. "
+    "The uncertainty of the calibration is not included in any figure."
 )
 _STATISTICS = (
     "Leaving out the tones below the noise would favour weather in which sound carries well, so none is left out. "
-    "Percentiles are Kaplan and Meier's, which assume that within a group of shots the height of the background says "
+    "Percentiles are Kaplan-Meier estimates, which assume that within a group of shots the background level says "
     "nothing about the loss. For bias, rms error, coverage, standard deviation and correlation, each such tone counts "
     "with the distribution that a censored regression on its weather gives above its bound. Everything holds for this "
     "path and this span of time."
@@ -90,8 +90,8 @@ def _summary(
     if rows:
         headings = ["Microphone", "Distance (m)", "Source height (m)", "Height (m)", "Shots"]
         headings += ["Measured (%)", "Below the noise (%)", "Not usable (%)"]
-        more = " One at each distance is shown in detail." if survey.detailed != survey.receivers else ""
-        yield Table(f"The microphones, and what became of their tones.{more}", headings, rows)
+        more = " One microphone at each distance is shown in detail." if survey.detailed != survey.receivers else ""
+        yield Table(f"The microphones, and the share of their tones that was measured.{more}", headings, rows)
 
 
 def _findings(survey: Survey, channel: str, scoreboard: Scoreboard, exposure: noise.Exposure) -> Iterator[str]:
@@ -109,7 +109,7 @@ def _findings(survey: Survey, channel: str, scoreboard: Scoreboard, exposure: no
         name = "the one learned at this site" if best.model == SITE else best.model
         yield f"The model that came closest was {name}, with an rms error of {cell_text(best.skill.rms_db)} dB."
         if best.skill.coverage_pct is not None:
-            yield f"Its 90 % interval held {best.skill.coverage_pct:.0f} % of the shots."
+            yield f"Its 90 % interval contained {best.skill.coverage_pct:.0f} % of the shots."
     if channel in exposure.lden:
         level_db, covered_pct = exposure.lden[channel]
         caution = f", though from as little as {covered_pct:.2g} % of the time"

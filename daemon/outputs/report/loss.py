@@ -59,11 +59,11 @@ def bounds_trace(name: str, x: Sequence[object], y: Sequence[object], ink: objec
 def by_frequency(survey: Survey) -> Section:
     blocks: list[str | Chart] = [
         "Excess attenuation is how much quieter the sound arrives than it would in free field, with the absorption of "
-        "the air included. A tone that could not be told from the background counts as a lower bound on the loss. "
-        "Where such tones hide a percentile, it is marked △ or ≥: the true value is at least that."
+        "the air included. A tone that could not be distinguished from the background counts as a lower bound on the "
+        "loss. Where such tones hide a percentile, it is marked △ or ≥: the true value is at least that."
     ]
     if survey.is_passive:
-        blocks.append("Here it is that at each microphone less that at the reference microphone near the source.")
+        blocks.append("Here it is the loss at each microphone minus the loss at the reference near the source.")
     blocks += [_spread_chart(name, survey.tones[name]) for name in survey.detailed]
     if len(survey.receivers) > 1:
         frequencies_hz = sorted({each for name in survey.receivers for each in survey.frequencies_hz(name)})
@@ -119,7 +119,7 @@ def _binned(name: str, edges: Sequence[float]) -> Callable[[Shots], list[Flags]]
 
 
 def _curves(tones: Sequence[Tone], names: Sequence[str], classes: Callable[[Shots], list[Flags]]) -> dict[str, Curve]:
-    """Each name is followed by its number of shots."""
+    """One curve of medians for each class. The label of a curve is its name and its number of shots."""
     members = [classes(tone.shots) for tone in tones]
     return {
         f"{name} ({max(int(rows[place].sum()) for rows in members)} shots)": [
@@ -185,7 +185,7 @@ def _date_chart(survey: Survey, channel: str) -> Iterator[Chart]:
         dates = [utc(day * DAY_S)[:10] for day in range(int(first), int(last) + 1, days)]
         caption = f"Median loss at microphone {channel} by date{f', in steps of {days} days' if days > 1 else ''}."
         chart = _map_chart(caption, tones, places, dates, date_axis("UTC", survey.days))
-        for each in chart.traces:  # A cell is drawn around its x, and has to begin at its date.
+        for each in chart.traces:  # Plotly centres a cell on its x. Shift x, so that the cell begins at its date.
             each["x"] = [str(np.datetime64(date) + np.timedelta64(12 * days, "h")) + ":00" for date in each["x"]]
         yield chart
 
@@ -193,7 +193,7 @@ def _date_chart(survey: Survey, channel: str) -> Iterator[Chart]:
 def _map_chart(
     caption: str, tones: Sequence[Tone], places: Sequence[Floats], columns: Sequence[object], x: Trace
 ) -> Chart:
-    """`places` gives each shot's column."""
+    """A heat map of the median loss. For each tone, `places` gives the column index of each shot."""
     rows = hertz(tone.frequency_hz for tone in tones)
     grid = [
         [quantile(tone.shots, 0.5, own == place) for place in range(len(columns))]
@@ -212,7 +212,7 @@ def _map_chart(
         traces.append(bounds_trace("at least this", *zip(*bounds, strict=True)))
         traces[-1]["marker"] |= {"size": 7 if len(columns) <= _MOST_COLUMNS else 5, "line": {"width": 0.7}}
     y = axis("Frequency", "Hz", type="category", showgrid=False, range=[-0.5, len(rows) - 0.5])
-    caption += "" if all(map(all, grid)) else " A blank has fewer than five shots."
+    caption += "" if all(map(all, grid)) else " A blank cell has fewer than five shots."
     numbers = [[str(column), *map(quantile_text, curve)] for column, *curve in zip(columns, *grid, strict=True)]
     x = x | {"showgrid": False, "zeroline": False}
     return Chart(caption, x, y, traces if any(map(any, grid)) else [], Table("", ["dB at Hz", *rows], numbers))

@@ -1,4 +1,4 @@
-"""The scoreboard, and the site's own model at work."""
+"""The scoreboard of the models, and the recent predictions of the site model."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -43,9 +43,9 @@ class Scoreboard:
     def section(self) -> Section:
         text = (
             "Each prediction was made by the station from that shot's weather. The site model is learned from this "
-            "station's record, and predicted every shot before it learned from it. Bias is measured less predicted, "
+            "station's record, and predicted every shot before it learned from it. Bias is measured minus predicted, "
             "and is part of the rms error. Coverage is the share of shots within a model's 90 % interval, if it gives "
-            "one. A frequency is scored if at least five of its tones, and a fifth, were measured."
+            "one. A frequency is scored if at least five of its tones, and at least 20 %, were measured."
         )
         if self._survey.is_simulated:
             text += " The simulated loss is plausible, not physical, so this is no verdict on the physical models."
@@ -118,7 +118,7 @@ def _input_labels(inputs: str) -> str:
 def _recent_shots(
     channel: str, tones: Sequence[Tone], predictions: Mapping[tuple[str, float], ByTime]
 ) -> Iterator[Chart]:
-    """At the frequency nearest to 500 Hz, whatever the model makes of it."""
+    """Chart the frequency nearest to 500 Hz, regardless of how well the model predicts it."""
     tone = min(tones, key=lambda each: abs(math.log(each.frequency_hz / 500)))
     if (table := predictions.get((SITE, tone.frequency_hz))) is None:
         return

@@ -38,7 +38,7 @@ _PARTS = {
 
 
 class Exposure:
-    """`lden` gives each microphone's Lden, and the least share of a period's time that it rests on."""
+    """`lden` holds each microphone's Lden, and the lowest coverage in % among its day, evening and night."""
 
     def __init__(self, survey: Survey) -> None:
         self._survey, self._rows = survey, list[list[Cell]]()
@@ -100,8 +100,8 @@ class Exposure:
 
 def variability(survey: Survey) -> Section:
     text = (
-        "Variability is the real spread of the sound, which more measuring does not shrink. The uncertainty of the "
-        "measurement is given beside it, and has been taken out of it."
+        "Variability is the real spread of the sound, which more measurements do not reduce. The uncertainty of the "
+        "measurement is given beside it, and has been subtracted from it."
     )
     charts = [chart for name in survey.detailed for chart in _budget_chart(survey, name)]
     return Section("Variability", [text, *charts, *_screening(survey)])
@@ -129,7 +129,7 @@ def _budget_chart(survey: Survey, channel: str) -> Iterator[Chart]:
 def _screening(survey: Survey) -> Iterator[str | Table | Chart]:
     days = [day for day in screenings(survey.store, survey.span, survey.facts) if survey.includes(day[0])]
     if not days:
-        yield "No meter was validated for faults: that takes six daytime hours of levels on one day."
+        yield "No meter was validated for faults: that needs six daytime hours of levels on one day."
         return
     headings = ["Microphone", "Days", "LAeq (dB)", "Spread of minutes (dB)", "Spread of hours (dB)", "Suspect days"]
     caption = "Screening of the meters by day; medians. A meter whose minutes vary far more than its hours is suspect."

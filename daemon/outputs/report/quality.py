@@ -76,7 +76,9 @@ def completeness(survey: Survey) -> Section:
         if status not in ("measured", "below_noise")
     ]
     if reasons:
-        blocks.append(f"Tones that were not usable are in no statistic. At all microphones: {', '.join(reasons)}.")
+        blocks.append(
+            f"Tones that were not usable are left out of all statistics. At all microphones: {', '.join(reasons)}."
+        )
     slots = survey.store.columns(Transmission, ["status", "reason"], survey.span)
     if counts := Counter(zip(slots["status"], slots["reason"], strict=True)):
         common = counts.most_common(_MOST_ROWS)
@@ -134,7 +136,7 @@ def _daily_largest(checks: Columns) -> tuple[list[str], list[float | None]]:
 
 
 def _calibrations(survey: Survey) -> str | Table:
-    """The last one before the span, and the first after it, vouch for its ends."""
+    """Also shows the last calibration before the span and the first after it, because they validate its two ends."""
     every = sorted((entry.record for entry in survey.store.all(Calibration)), key=lambda each: each.time_s)
     start_s, end_s = survey.span
     before = {each.channel: each for each in every if each.time_s < start_s}

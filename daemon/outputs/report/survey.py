@@ -18,7 +18,10 @@ _SAME_DISTANCE = 0.05
 
 
 class Survey:
-    """`detailed` are the `receivers` that get charts of their own. `start_s` and `end_s` are those of the records."""
+    """`detailed` lists the `receivers` that get their own charts.
+
+    `start_s` and `end_s` are the times of the first and last record in the span.
+    """
 
     def __init__(self, store: ColumnStore, span: Span, channels: Sequence[str] | None) -> None:
         store.freeze()  # so that all sections count the same shots
@@ -28,7 +31,8 @@ class Survey:
         self.is_simulated, self.is_reprocessed = settings.get("origin") == "simulated", "reprocessed" in settings
         self.is_passive = store.extent(Loss, span) is not None
         found = [store.extent(kind, span) for kind in (Excess, Transmission, Weather)]
-        # An hour's roll-up is dated long before a station that started within it.
+        # Hourly roll-ups are not used: one is dated at the start of its hour, which may be long before the station
+        # started.
         found += [store.extent(Rollup, span, period=period) for period in ("1min", "15min")]
         extents = [each for each in found if each]
         if not extents:
@@ -48,13 +52,13 @@ class Survey:
 
     @cached_property
     def detailed(self) -> list[str]:
-        """Unless they were named, one for each distance: that with the most measured tones, or nearly."""
+        """The microphones that the user named, or else one per distance, with (nearly) the most measured tones."""
         if self._channels:
             return self.receivers
         counts = {name: sum(tone.statuses.get("measured", 0) for tone in self.tones[name]) for name in self.receivers}
         chosen: list[str] = []
         for name in self.receivers:
-            peers = [other for other in self.receivers if self._are_together(name, other)]
+            peers = [other for other in self.receivers if self._at_same_distance(name, other)]
             if not set(peers) & set(chosen) and counts[name] >= 0.9 * max(counts[other] for other in peers):
                 chosen.append(name)
         return chosen
@@ -73,7 +77,7 @@ class Survey:
             "night": (hours < day) | (night <= hours),
         }
 
-    def _are_together(self, one: str, other: str) -> bool:
+    def _at_same_distance(self, one: str, other: str) -> bool:
         paths = self.facts.paths
         if one not in paths or other not in paths:
             return one == other

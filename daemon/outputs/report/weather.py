@@ -1,4 +1,4 @@
-"""The weather, and how the loss and the delay follow it."""
+"""The weather, and how the loss and the delay depend on it."""
 
 from collections.abc import Iterator
 
@@ -28,7 +28,7 @@ from propagation.weather.constants import GAS_CONSTANT_J_KG_K, HEAT_CAPACITY_RAT
 _FEWEST_SHOTS = 20
 _MOST_POINTS = 3000
 _DIVERGING = [[0, BLUE_TO_RED[0]], [0.5, "#f7f7f7"], [1, BLUE_TO_RED[-1]]]
-_PALE = [[0, "#4393c3"], [0.5, "#f7f7f7"], [1, "#e0694f"]]  # under text
+_PALE = [[0, "#4393c3"], [0.5, "#f7f7f7"], [1, "#e0694f"]]  # pale, so that text on it is readable
 
 
 def correlations(survey: Survey) -> Section:
@@ -36,9 +36,9 @@ def correlations(survey: Survey) -> Section:
     text = (
         "Pearson's coefficient of each quantity with the loss, estimated with the tones below the noise as lower "
         "bounds. Blue means less loss as the quantity rises. Most of the weather follows the sun or the wind, so a "
-        "coefficient shows what goes together, not what causes what. A blank has too few measured tones."
+        "coefficient shows what goes together, not what causes what. A blank cell has too few measured tones."
     )
-    lacking = f"There are too few shots for a correlation, which takes {_FEWEST_SHOTS} with weather."
+    lacking = f"There are too few shots for a correlation, which needs {_FEWEST_SHOTS} with weather data."
     return Section("Correlation with the weather", [text, *charts] if charts else [lacking])
 
 
@@ -119,7 +119,7 @@ def _still_speed_m_s(temperature_c: Floats) -> Floats:
 
 
 def _delay_slopes(delay_s: Floats, temperature_c: Floats, wind_m_s: Floats, distance_m: float) -> str:
-    """The wind is fitted too, since it often goes with the temperature."""
+    """The wind is included in the fit, because it is often correlated with the temperature."""
     rows = np.isfinite(wind_m_s)
     if rows.sum() < _FEWEST_SHOTS or np.ptp(temperature_c[rows]) < 3 or np.ptp(wind_m_s[rows]) < 1:
         return ""
@@ -133,7 +133,7 @@ def _delay_slopes(delay_s: Floats, temperature_c: Floats, wind_m_s: Floats, dist
 
 
 class Favourable:
-    """When the rays were bent down. It comes from the weather alone, so the noise hides nothing."""
+    """How often sound was refracted downward. This comes from the weather alone, so background noise cannot bias it."""
 
     def __init__(self, survey: Survey) -> None:
         table = survey.store.columns(Profile, ["time_s", "curvature_per_m"], survey.span, occasion="period")
@@ -144,7 +144,7 @@ class Favourable:
     def section(self) -> Section:
         title = "Share of favourable conditions"
         if self.overall_pct is None:
-            return Section(title, ["No sound-speed profile was recorded; it takes a path and an anemometer."])
+            return Section(title, ["No sound-speed profile was recorded; that needs a path and an anemometer."])
         periods, hours = self._survey.periods(self._time_s), self._survey.local_hours(self._time_s)
         groups = {name: rows for name, rows in seasons(self._time_s).items() if rows.any()}
         groups |= {"all": np.ones(len(hours), dtype=bool)} if len(groups) > 1 else {}

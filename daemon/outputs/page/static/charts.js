@@ -1,5 +1,5 @@
-// Drawing with plotly. It is loaded after the figures are up, since it is nearly all of the page's weight.
-// plotly reads some markup in labels, so no name from the config is ever given to it.
+// Drawing with plotly. plotly is nearly all of the page's download size, so it is loaded after the numbers are shown.
+// plotly interprets some markup in labels, so no name from the config is ever passed to it.
 
 import { byId, element, known } from "./text.js";
 
@@ -24,7 +24,7 @@ export function loadPlotly() {
   darkMode.onchange = () => location.reload();
 }
 
-/** A trace's `meta` is its entry in the legend: {label, symbol, tint}. Traces with one label switch together. */
+/** A trace's `meta` is its legend entry: {label, symbol, tint}. Traces with the same label are toggled together. */
 export function draw(name, traces, layout) {
   wanted.set(name, { traces, layout });
   render(name);
@@ -48,7 +48,7 @@ function render(name) {
     gridcolor: colour("line"),
     linecolor: colour("line"),
     zerolinecolor: colour("line"),
-    automargin: key.startsWith("x") ? "height" : "width", // Room made along an axis would move its ticks again.
+    automargin: key.startsWith("x") ? "height" : "width", // A margin added along an axis would move its ticks again.
     fixedrange: true,
     ...own,
     title: { text: own.title, standoff: 8, font: { size: 12 } },
@@ -147,7 +147,7 @@ export function measuredTraces(x, columns, size) {
   ];
 }
 
-/** A model deep in a shadow may give 100 dB, which must not flatten the measurement. */
+/** Limits the axis: a model may predict 100 dB deep in a shadow zone, which would flatten the measured values. */
 export function lossAxis(traces, measured) {
   const [all, own] = [traces.flatMap((trace) => trace.y).filter(known), measured.filter(known)];
   const highest = Math.min(Math.max(...all), own.length ? Math.max(...own) + 25 : Infinity);

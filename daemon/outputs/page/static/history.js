@@ -13,7 +13,7 @@ const SMALLEST_AXIS_DB = 20;
 
 const thinned = (history) => history.thinned && "evenly thinned";
 
-/** It starts with the records, so that a young station's are not squeezed into a corner. */
+/** The axis starts at the first record, so that a new station's data is not squeezed into a corner. */
 function timeAxis(traces, nowS) {
   const spanS = Math.max(SHORTEST_AXIS_S, ...traces.map((trace) => nowS - seconds(trace.x[0])));
   const range = [nowS - 1.005 * spanS, nowS + 0.005 * spanS].map((timeS) => new Date(1000 * timeS).toISOString());
@@ -28,7 +28,7 @@ function levelAxis(traces) {
   return { title: "Level (dB)", range: [lowDb - marginDb, highDb + marginDb] };
 }
 
-/** Puts an empty row into each wait that is far longer than those beside it, so that no line bridges an outage. */
+/** Inserts an empty row into each interval far longer than its neighbours, so that no line crosses an outage. */
 function withGaps(columns) {
   const times = columns.time.map(seconds);
   const wait = (index) => times[index] - times[index - 1] || 0;
@@ -69,7 +69,7 @@ export function showNoiseHistory(site, history, nowS) {
     mode: "markers",
     marker: { size: 6, color: colour("card"), line: { color: tint, width: 1.2 } },
     customdata: coveragePct,
-    meta: { label: "Under half covered", symbol: "○", tint },
+    meta: { label: "Coverage below 50 %", symbol: "○", tint },
     hovertemplate: "%{customdata:.1f} % covered<extra></extra>",
   };
   const traces = [

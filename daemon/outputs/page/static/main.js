@@ -1,4 +1,5 @@
-// Keeps the page current. One small request asks for new levels and for what has changed; only that is then fetched.
+// Keeps the page up to date. One small request gets the new levels and says which panels have changed. Only those
+// panels are then fetched.
 
 import { loadPlotly, useModelTitles } from "./charts.js";
 import { showExcessHistory, showNoiseHistory, showWeatherHistory } from "./history.js";
@@ -27,7 +28,7 @@ let site, description, answeredMs, refusal;
 let stationAheadS = 0;
 let wake = () => {};
 
-/** By the station's clock, since the visitor's may be wrong. */
+/** The time on the station's clock, because the visitor's clock may be wrong. */
 const nowS = () => Date.now() / 1000 + stationAheadS;
 
 async function get(route, parameters = {}) {
@@ -54,7 +55,8 @@ function setUp() {
     profile: site.instruments.length > 0 && known(site.bearing_deg),
   };
   document.querySelectorAll("[data-needs]").forEach((part) => (part.hidden = !site.has[part.dataset.needs]));
-  if (!site.has.field) byId("sound").append(byId("profile")); // Alone in its row, it would be stretched flat.
+  // Alone in its row, the profile would be stretched too wide.
+  if (!site.has.field) byId("sound").append(byId("profile"));
   document.querySelectorAll(".occasion").forEach((part) => (part.textContent = site.occasion));
   document.title = joined(site.station, site.simulated && "simulated", "farfield");
   setText("name", site.station);
@@ -102,7 +104,7 @@ function offer(id, options, current, choose) {
   };
 }
 
-/** Each is [route, its parameters, the version that it depends on, what shows it]. */
+/** Each panel is [route, query parameters, the version that it depends on, the function that shows it]. */
 function panels() {
   const { channel, receiver, frequencyHz, hours } = chosen;
   const { has } = site;
@@ -130,7 +132,7 @@ async function refresh([route, parameters, version, show]) {
 
 async function readDescription() {
   const answer = await get("station");
-  if (description && description !== JSON.stringify(answer)) location.reload(); // Its config has changed.
+  if (description && description !== JSON.stringify(answer)) location.reload(); // The station's config has changed.
   if (description) return;
   [description, site] = [JSON.stringify(answer), answer];
   setUp();

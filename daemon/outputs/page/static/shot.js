@@ -84,7 +84,7 @@ function showFacts(site, { time, tones, transmission, weather, profile, delay, d
     ["Status", sent && joined(sent.status, sent.reason), sent && sent.status === "sent" ? "good" : "warn"],
     [site.mode === "passive" ? "Bands" : "Tones", counts.join(", ")],
     ["A-weighted loss", known(loss?.loss_db) && bound + number(loss.loss_db, "dB")],
-    ["Spreading in that", known(loss?.loss_db) && number(loss.spreading_db, "dB")],
+    ["Of which spreading", known(loss?.loss_db) && number(loss.spreading_db, "dB")],
     ["Why not measured", loss?.reason, "warn"],
     ["At the reference", number(loss?.reference_laeq_db, "dB(A)")],
     ["Power step", signed(transmission?.power_step_db, "dB", 0)],
@@ -111,8 +111,8 @@ function showAgreement(site, tones, predicted) {
     const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
     return [name, signed(mean(residuals)), number(Math.sqrt(mean(residuals.map((value) => value ** 2))))];
   });
-  const caution = site.simulated ? " The simulated loss is a rough formula, so this ranks no model." : "";
-  const note = element("p", "note", `Measured less predicted, in dB, without lower bounds.${caution}`);
+  const caution = site.simulated ? " The simulated loss is a rough formula, so this does not show which model is best." : "";
+  const note = element("p", "note", `Measured minus predicted, in dB. Lower bounds are left out.${caution}`);
   byId("agreement").replaceChildren(...(tones.length && rows.length ? [table(["Model", "Mean", "RMS"], rows), note] : []));
 }
 
@@ -131,7 +131,7 @@ function showFigures(tones, predicted) {
     number(tone.air_db),
     ...Object.values(predicted).map((each) => cell(each[index])),
   ]);
-  const headers = ["Hz", "Measured", "±", "Of it, air", ...Object.keys(predicted).map(modelName)];
+  const headers = ["Hz", "Measured", "±", "Of which air", ...Object.keys(predicted).map(modelName)];
   byId("figures").hidden = !tones.length;
   byId("shot-table").replaceChildren(table(headers, rows));
   const caveats = Object.entries(predicted).flatMap(([model, each]) => {

@@ -16,18 +16,19 @@ export function showSound(site, channel, levels, nowS) {
   setTile("level", number(last?.laeq_db, "dB"), joined(channel, flaw ?? state), flaw ? "bad" : "");
   setText("spectrogram-about", joined(channel, `unweighted third octaves, last ${span}`));
   setText("spectrum-about", `Line: ambient mean of ${span}`);
-  const heard = levels.flatMap((level) => level.band_leq_db).filter(known).sort((a, b) => a - b);
-  if (!heard.length) {
+  const sortedLevelsDb = levels.flatMap((level) => level.band_leq_db).filter(known).sort((a, b) => a - b);
+  if (!sortedLevelsDb.length) {
     return ["spectrum", "spectrogram"].forEach((name) => drawNothing(name, `No sound in the last ${span}.`));
   }
   const bandsHz = site.bands_hz.slice(0, last.band_leq_db.length);
-  const share = (fraction) => heard[Math.floor(fraction * (heard.length - 1))];
-  const lowDb = 5 * Math.floor(share(0.02) / 5);
+  const quantile = (fraction) => sortedLevelsDb[Math.floor(fraction * (sortedLevelsDb.length - 1))];
+  const lowDb = 5 * Math.floor(quantile(0.02) / 5);
   const above = (db) => Math.max(lowDb + 30, 5 * Math.ceil(db / 5));
-  // A check is far louder than the air, and would flatten the bars long after it.
+  // A check signal is far louder than the ambient sound. Old checks are left out of the scale, or they would flatten
+  // the bars long afterwards.
   const scaled = levels.filter((level) => level === last || level.activity !== "check");
   drawSpectrum(bandsHz, levels, lowDb - 5, above(Math.max(...scaled.flatMap((level) => level.band_leq_db).filter(known))));
-  drawSpectrogram(site, bandsHz, levels, nowS, lowDb, above(share(0.99)));
+  drawSpectrogram(site, bandsHz, levels, nowS, lowDb, above(quantile(0.99)));
 }
 
 function bandAxis(bandsHz) {
@@ -58,7 +59,7 @@ function drawSpectrum(bandsHz, levels, lowDb, highDb) {
 }
 
 function drawSpectrogram(site, bandsHz, levels, nowS, lowDb, highDb) {
-  // On an even grid, so that a gap stays a gap.
+  // Put the levels on an even time grid, so that missing data shows as a gap.
   const stepS = site.levels_interval_s;
   const count = Math.round(site.live_span_s / stepS);
   const first = Math.floor(nowS / stepS) - count;

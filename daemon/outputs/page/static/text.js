@@ -1,4 +1,4 @@
-// Words, numbers and small pieces of the document. Text only ever enters as text, never as markup.
+// Helpers for text, numbers and small DOM elements. Text is always inserted as text, never as markup.
 
 export const byId = (id) => document.getElementById(id);
 export const seconds = (isoTime) => Date.parse(isoTime) / 1000;
@@ -48,7 +48,7 @@ export function setTile(name, value, detail, mood = "") {
   tile.querySelector("p").textContent = detail ?? "";
 }
 
-/** Rows are [name, value, mood]. One without a value is left out. */
+/** Rows are [name, value, mood], where mood is a CSS class. A row without a value is left out. */
 export function setFacts(id, rows) {
   const shown = rows.filter(([, value]) => value);
   byId(id).replaceChildren(

@@ -9,7 +9,7 @@ const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 const HIGHEST_SHOWN_M = 300;
 const PERIODS_UNTIL_OLD = 2.5;
 
-/** Shots, too, take each quantity from the first instrument that has it. */
+/** Each quantity comes from the first instrument that has it, as it does for shots. */
 const having = (weather, name) => weather.instruments.find((each) => known(each[name]));
 const first = (weather, name) => having(weather, name)?.[name];
 
