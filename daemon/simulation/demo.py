@@ -1,4 +1,4 @@
-"""The demo's station and its past. A second simulation makes the past while the live one already runs."""
+"""The demo station and its history. A second simulation generates the history while the live one already runs."""
 
 import tempfile
 from collections.abc import Mapping
@@ -23,20 +23,24 @@ _PAST: dict[str, dict[str, object]] = {
     "site_model": {"refit_interval_h": _FIT_AFTER_H, "scoreboard_interval_h": 22},
     "archive": {"shots": False, "raw_weather": False, "background_s": 0},
 }
-# The bulk, and what the live station would take for its own present state.
-_LEFT_BEHIND = (Level, History, Gap, Alert, Baseline, Health)
+# Not copied to the live store: the high-volume records, and those that the live station would mistake for its own
+# current state.
+_NOT_COPIED = (Level, History, Gap, Alert, Baseline, Health)
 
 
 def demo_config(port: int | None) -> Config:
-    """Its audio is not archived, since at this rate of shots that would fill a temporary folder."""
+    """The demo does not archive audio, because its frequent shots would fill the temporary folder."""
     return _changed(load_config(DEMO_SITE), {**_LIVE, "archive": _PAST["archive"], "page": {"port": port}})
 
 
 def fill_past(config: Config, store_path: Path, scratch: Path, seed: int, from_s: float, until_s: float) -> None:
-    """Adds its results to the live store hour by hour. The same seed gives it the live station's weather."""
+    """Simulate the past and add the results to the live store, hour by hour.
+
+    With the same seed as the live station, the past gets the same weather.
+    """
     config = _changed(config, _PAST).model_copy(update={"mqtt": [], "influxdb": []})
     folder = Path(tempfile.mkdtemp(dir=scratch))
-    copied = {record_type: 0 for record_type in RECORD_TYPES.values() if record_type not in _LEFT_BEHIND}
+    copied = {record_type: 0 for record_type in RECORD_TYPES.values() if record_type not in _NOT_COPIED}
     with (
         simulating(config, folder, seed=seed, start_s=from_s) as past,
         Store(store_path, config.station.name, durable=False) as live,
@@ -45,7 +49,8 @@ def fill_past(config: Config, store_path: Path, scratch: Path, seed: int, from_s
         while (left_s := until_s - past.clock.now_s()) > 0:
             past.run(min(_HOUR_S, left_s))
             if model:
-                # An hour late, so that the live station is past the shots that it was learned from.
+                # Copy the model an hour late, so that the live station has already handled the shots that the model was
+                # trained on.
                 write_model(store_path.with_name(MODEL_FILE), model)
             for record_type in copied:
                 while entries := past.store.after(record_type, copied[record_type]):
@@ -56,7 +61,7 @@ def fill_past(config: Config, store_path: Path, scratch: Path, seed: int, from_s
 
 
 def _is_left_to_the_live_station(record: Record) -> bool:
-    """It follows its store, and predicts every shot that arrives there."""
+    """The live station makes the site model's predictions itself, for every shot that arrives in its store."""
     return isinstance(record, Prediction) and record.model == SITE_MODEL
 
 

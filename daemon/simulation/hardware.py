@@ -1,7 +1,7 @@
-"""What really stands at a simulated site.
+"""The true hardware of a simulated site.
 
-It is built once, from the first config and the `Deviations` from it, and kept in the data folder. After that the
-config is only what the station believes: an edit changes no microphone, loudspeaker or instrument.
+The hardware is built once, from the first config and the `Deviations` from it, and saved in the data folder. After
+that, the config is only what the station assumes: editing it changes no microphone, loudspeaker or instrument.
 """
 
 from dataclasses import dataclass, replace
@@ -39,13 +39,13 @@ class Deviations(Section):
     card_drift_ppm: float = Field(0, ge=-500, le=500)
     """How much too fast the sound card runs."""
     reported_latency_s: float = Field(0, ge=0, le=0.5)
-    """Of capture, and likewise of playback."""
+    """The latency that the driver reports, for capture and for playback alike."""
     unreported_latency_s: float = Field(0, ge=-0.5, le=0.5)
-    """What the converters add to each, unknown to the driver."""
+    """The latency that the converters add to capture and to playback, unknown to the driver."""
     jitter_s: float = Field(0, ge=0, le=0.02)
     """The most by which a block of audio arrives late."""
     clock_ahead_s: float = Field(0, ge=-1e9, le=1e9)
-    """The error of the computer's clock at the start. With an error, it has no time source."""
+    """The error of the computer's clock at the start. A clock with an error has no time source."""
     clock_drift_ppm: float = Field(0, ge=-500, le=500)
     """How much too fast that clock runs without a time source."""
 
@@ -65,7 +65,7 @@ class Hardware:
     road: Emitter | None
     deviations: Deviations
 
-    __pydantic_config__ = ConfigDict(ser_json_inf_nan="strings")  # A road may have no ends.
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="strings")  # A road may be infinitely long.
 
     @property
     def site(self) -> Site:
@@ -86,7 +86,10 @@ _FORMAT = TypeAdapter(Hardware)
 
 
 def install_hardware(config: Config, data_dir: Path, deviations: Deviations | None = None) -> Hardware:
-    """What stands in this folder already, or else what the config describes. `deviations` replace the earlier ones."""
+    """Return the hardware saved in this folder, or else build it from the config and save it.
+
+    `deviations`, if given, replace the saved ones.
+    """
     path = data_dir / HARDWARE_FILE
     try:
         kept = _FORMAT.validate_json(path.read_bytes()) if path.exists() else None
@@ -121,7 +124,7 @@ def _as_configured(config: Config) -> Hardware:
     if config.passive and path:
         road = Emitter(path.bearing_deg or 0, (path.line.from_m, path.line.to_m) if path.line else None)
     microphones = [_microphone(config, microphone) for microphone in config.microphones]
-    # A fixed date, so that the sun is the same across a change of daylight saving.
+    # Use a fixed date, so that the simulated sun does not shift when daylight saving time changes.
     offset = datetime(2026, 6, 1, tzinfo=ZoneInfo(config.station.time_zone)).utcoffset()
     return Hardware(
         Site(config.audio.sample_rate_hz, microphones, loudspeaker, injection.output - 1 if injection else None),

@@ -1,4 +1,4 @@
-"""Drives the real station through simulated time."""
+"""Runs the real station in simulated time."""
 
 import time
 from collections.abc import Iterator
@@ -31,9 +31,9 @@ _LISTEN_BEFORE_SLOT_S = 5.0
 
 
 class Simulation:
-    """Made by `simulating`. Add to `faults.scheduled` at any time.
+    """Created by `simulating`. Faults can be added to `faults.scheduled` at any time.
 
-    A daemon that starts again on a computer that has kept running is given that computer's faults and clock.
+    To simulate a restart of the daemon while the computer keeps running, pass the earlier `faults` and `station_clock`.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Simulation:
         self._jobs: list[InlineJob] = []
         self.add_job(self.world.keeper)
         self._truth, self._last_loss_id = truth, store.last_id(Loss)
-        # The audio is needed at each multiple of the first time, for as long as the second.
+        # Pairs of (interval, duration): audio is needed for that duration at each multiple of the interval.
         self._needs_s: list[tuple[float, float]] = [(config.shot.interval_s, config.timeline.end_s)]
         if config.passive:
             self._needs_s.append((config.window_interval_s, config.weather.period_s + SETTLING_S))
@@ -66,7 +66,7 @@ class Simulation:
         return scheduler.slot_under_way_s if scheduler else None
 
     def add_job(self, job: Job) -> None:
-        """It runs between the station's steps, by the station's clock."""
+        """The job runs between the station's steps, on the station's clock."""
         self._jobs.append(InlineJob(job, self.store, self.station.alerts, self.world.clock))
 
     def step(self, until_s: float, *, all_audio: bool) -> None:
@@ -121,7 +121,7 @@ def simulating(
     paced: bool = False,
     deviations: Deviations | None = None,
 ) -> Iterator[Simulation]:
-    """Without `start_s`, a folder that holds a simulation is continued where it ended, by default with its seed."""
+    """Without `start_s`, a simulation already in the folder continues where it ended, by default with the same seed."""
     with ExitStack() as stack:
         store = stack.enter_context(own_store(data_dir, config.station.name, simulated=True))
         truth = stack.enter_context(
@@ -147,7 +147,10 @@ def simulating(
 
 
 def _end_of(store: Store) -> float | None:
-    """In true time. The records' own times may be wrong, so they count only for a run that was killed."""
+    """The true time at which the stored simulation ended.
+
+    The times of the records may be wrong, so they are used only if the run was killed before it saved its end.
+    """
     settings = store.settings()
     saved_s: float | None = settings.get("simulated_until_s")
     newest_s = max(store.newest_time_s(Level) or 0, store.newest_time_s(Weather) or 0)

@@ -1,4 +1,4 @@
-"""What the simulated loss really was. It has a file of its own, which only the `truth` export reads."""
+"""The true simulated loss. It is stored in a separate file, which only the `truth` export reads."""
 
 from daemon.records import Record
 

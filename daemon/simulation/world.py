@@ -1,4 +1,4 @@
-"""The simulated devices, and the truth about them."""
+"""The simulated devices, and the true values that the station should measure with them."""
 
 import shutil
 from collections.abc import Callable, Iterator
@@ -31,7 +31,7 @@ from propagation.air import Air
 
 
 class SimulatedTransport:
-    """Letters go nowhere until it has a `peer`."""
+    """A simulated link between two stations. Messages are dropped until `peer` is set."""
 
     def __init__(self, clock: StationClock | None = None) -> None:
         self.peer: SimulatedTransport | None = None
@@ -50,7 +50,10 @@ class SimulatedTransport:
 
 
 class World:
-    """The config says only how the station uses the hardware. Without `station_clock`, the computer just started."""
+    """The simulated hardware and its surroundings. The config says only how the station uses the hardware.
+
+    Without `station_clock`, the simulated computer has just started.
+    """
 
     def __init__(
         self,
@@ -67,7 +70,7 @@ class World:
         deviations, self._seed = hardware.deviations, seed
         self.clock = station_clock or StationClock(clock, faults, deviations.clock_ahead_s, deviations.clock_drift_ppm)
         self.shelf, self.mailbox = ArchiveIndex(data_dir), SimulatedTransport(self.clock)
-        self.expired_before_s: Callable[[float], float | None] = lambda _: None  # until a station runs here
+        self.expired_before_s: Callable[[float], float | None] = lambda _: None  # Replaced when a station is attached.
         self.keeper = ArchiveWriter(
             config, self.shelf, self._free_bytes, self.clock, lambda days: self.expired_before_s(days)
         )
@@ -120,7 +123,7 @@ class World:
                 yield Truth(time_s=slot_s, channel=channel, frequency_hz=frequency_hz, excess_db=value_db)
 
     def window_truth(self, start_s: float) -> Iterator[Truth]:
-        """Of passive mode, and so less the loss at the reference."""
+        """The true loss of one window of passive mode: the loss at each receiver minus the loss at the reference."""
         config, road = self._config, self.card.road
         if not (config.passive and road):
             return
@@ -135,7 +138,7 @@ class World:
                     yield Truth(time_s=start_s, channel=channel, frequency_hz=frequency_hz, excess_db=value_db)
 
     def _rows(self, role: str) -> dict[str, int]:
-        """For each channel of this role, which of the site's microphones is on its input."""
+        """For each channel with this role, the index of the site's microphone that is connected to its input."""
         rows = {microphone.input + 1: row for row, microphone in enumerate(self._site.microphones)}
         return {
             each.name: rows[each.input] for each in self._config.microphones if each.role == role and each.input in rows
