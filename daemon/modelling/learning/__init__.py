@@ -1,1 +1,1 @@
-"""What the station learns from its own record."""
+"""The site model and the statistics that the station learns from its own records."""

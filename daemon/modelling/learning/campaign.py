@@ -1,4 +1,4 @@
-"""The shots of an earlier campaign, from a table with a row for each tone or a column for each."""
+"""Reads the shots of an earlier campaign from a table, which has either one row or one column per tone."""
 
 import math
 import re
@@ -23,14 +23,14 @@ from propagation.site.inputs import INPUTS, WIND_HEIGHT_M, WINDS, Flags, Floats,
 
 _AIR_HEAT_CAPACITY_J_M3_K = 1220
 _ROUGHNESS_M = 0.1
-_TRUTH_WORDS = dict.fromkeys(["true", "yes", "y", "x"], 1.0) | dict.fromkeys(["false", "no", "n"], 0.0)
+_YES_NO_WORDS = dict.fromkeys(["true", "yes", "y", "x"], 1.0) | dict.fromkeys(["false", "no", "n"], 0.0)
 _NOT_WEATHER = ("time", "date", "channel", "frequency_hz", "excess_db", "status", "below_noise")
 _BOUND = re.compile(r"(>=?|≥)\s*")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What the table does not say itself. `columns` gives the headings of quantities."""
+    """The options for reading a table. `columns` maps the name of a quantity to the heading of its column."""
 
     channel: str = "campaign"
     zone: ZoneInfo = field(default_factory=lambda: ZoneInfo("UTC"))
@@ -43,7 +43,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Campaign:
-    """`tones` is by channel and frequency. `notes` is what the user should know of how the table was read."""
+    """`tones` is keyed by channel and frequency. `notes` are remarks for the user on how the table was read."""
 
     tones: dict[tuple[str, float], Shots]
     notes: list[str]
@@ -92,7 +92,7 @@ class _Table:
             else:
                 self._headings[name], self._cells[name] = heading, [row[place] for row in rows]
         if ignored:
-            self._notes.append(f"columns that were not used: {', '.join(ignored)}. --column tells what one holds")
+            self._notes.append(f"columns that were not used: {', '.join(ignored)}. Use --column to say what one holds")
         if sheet.guessed and (names := {name for name in self._cells.get("channel", []) if not name.isascii()}):
             self._notes.append(f"it was read as Windows-1252; if {min(names)!r} is wrong, save it as UTF-8")
         numeric = {name: cells[:2000] for name, cells in self._cells.items() if name not in ("time", "date", "channel")}
@@ -121,7 +121,7 @@ class _Table:
         count = len(time_s)
         status = self._parsed("status", _status) if "status" in self._cells else np.zeros(count)
         if "below_noise" in self._cells:
-            status += np.nan_to_num(self._parsed("below_noise", self._truth))
+            status += np.nan_to_num(self._parsed("below_noise", self._yes_or_no))
         wide = [name for name in self._cells if isinstance(name, float)]
         if "excess_db" in self._cells and "frequency_hz" not in self._cells:
             raise StationError(f"{self._path}: excess_db needs a column frequency_hz; name it with --column")
@@ -133,11 +133,11 @@ class _Table:
             groups: dict[tuple[str, float], dict[float, int]] = defaultdict(dict)
             for row, key in enumerate(zip(channels, frequencies_hz, strict=True)):
                 other = groups[key].setdefault(time_s[row], row)
-                # The hour that a change of daylight saving repeats cannot be told apart, and its first is kept.
+                # The hour that is repeated when daylight saving time ends has ambiguous times. Its first value is kept.
                 if (
                     other != row
                     and self._cells[column][other] != self._cells[column][row]
-                    and not self._repeats(time_s[row])
+                    and not self._is_in_repeated_hour(time_s[row])
                 ):
                     raise StationError(
                         f"{self._path}: lines {self._lines[other]} and {self._lines[row]} give two values for one "
@@ -147,7 +147,7 @@ class _Table:
             for (channel, frequency_hz), rows in groups.items():
                 yield channel, frequency_hz, np.array(list(rows.values())), excess_db, bounded
 
-    def _repeats(self, time_s: float) -> bool:
+    def _is_in_repeated_hour(self, time_s: float) -> bool:
         return datetime.fromtimestamp(time_s + 3600, self._reading.zone).fold == 1
 
     def _frequencies_hz(self) -> list[float]:
@@ -168,7 +168,7 @@ class _Table:
         return self._parsed(parts[0], lambda cell: moment_s(cell, self._reading.zone, day_first))
 
     def _inputs(self) -> dict[str, Floats]:
-        readers: dict[str, Callable[[str], float]] = {"pasquill_class": self._stability, "winter": self._truth}
+        readers: dict[str, Callable[[str], float]] = {"pasquill_class": self._stability, "winter": self._yes_or_no}
         found = {
             name: self._parsed(name, readers.get(name) or partial(self._number, name, name))
             for name in self._cells
@@ -181,7 +181,7 @@ class _Table:
         if "wind_direction_deg" in found and "wind_along_path_m_s" not in found:
             if self._reading.bearing_deg is None or "wind_speed_m_s" not in found:
                 raise StationError(
-                    f"{self._path}: the wind's direction needs its speed, and --bearing for where the sound travels to"
+                    f"{self._path}: the wind's direction needs its speed, and --bearing (the direction of the sound)"
                 )
             against = np.cos(np.radians(found["wind_direction_deg"] - self._reading.bearing_deg))
             # A calm has no direction.
@@ -212,13 +212,13 @@ class _Table:
             raise ValueError(f"expected {name} from {quantity.lowest:g} to {quantity.highest:g}, not {cell[:30]}")
         return value
 
-    def _truth(self, cell: str) -> float:
-        """Any depth of snow is a yes."""
+    def _yes_or_no(self, cell: str) -> float:
+        """1 for yes, 0 for no, NaN if missing. Any number but 0, such as a snow depth, means yes."""
         return float(
             np.sign(
                 abs(
-                    _TRUTH_WORDS[word]
-                    if (word := cell.casefold()) in _TRUTH_WORDS
+                    _YES_NO_WORDS[word]
+                    if (word := cell.casefold()) in _YES_NO_WORDS
                     else number(cell, "," if "," in cell else ".")
                 )
             )
@@ -234,7 +234,7 @@ class _Table:
 
 
 def _status(cell: str) -> float:
-    """0 if measured, 1 if below the noise, and NaN if it is not to be learned from."""
+    """0 if measured, 1 if below the noise, and NaN if the tone must not be used for training."""
     word = re.sub(r"[\s-]+", "_", cell.casefold()) or "measured"
     word = {"ok": "measured", "valid": "measured", "censored": "below_noise"}.get(word, word)
     if word not in get_args(ExcessStatus):

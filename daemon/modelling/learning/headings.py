@@ -1,4 +1,4 @@
-"""What the columns of a campaign's table hold."""
+"""Recognises the column headings of a campaign's table."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -65,14 +65,14 @@ def meaning(heading: str) -> str | float | None:
     words = _words(heading)
     if tone := _TONE.fullmatch(words):
         value = float(tone[1].replace("_", "."))
-        # The mark in 1,250 Hz is for thousands, and so is the one in 1.25 kHz once the unit is taken in.
+        # The separator in "1,250 Hz" marks thousands. It is parsed as 1.250, so it needs the same factor as "1.25 kHz".
         thousands = (tone[2] or "").startswith("k") or re.search(r"_\d{3}$", tone[1])
         return round(value * (1000 if thousands else 1), 6) or None
     return _BY_HEADING.get(words)
 
 
 def meanings(headings: Sequence[str], named: Mapping[str, str]) -> list[str | float | None]:
-    """`named` gives the headings of quantities, and overrides what would be recognised."""
+    """The meaning of each heading. `named` maps quantities to headings, and overrides the automatic recognition."""
     given = {heading.casefold(): meaning(name) for name, heading in named.items()}
     found = ((given.get(heading.casefold()), meaning(heading)) for heading in headings)
     return [own or (None if usual in given.values() else usual) for own, usual in found]

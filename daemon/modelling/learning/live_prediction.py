@@ -23,9 +23,10 @@ _INSTANT_S = 0.001
 
 
 class LivePredictor:
-    """`done_id` is the last `excess` record that has had its turn, and so may be learned from.
+    """`done_id` is the id of the last `excess` record that has been handled here, and so may be used for training.
 
-    It is not saved. The predictions tell it, so no restart can skip a shot or predict one twice.
+    `done_id` is not saved. It is recovered from the stored predictions, so a restart cannot skip a shot or predict one
+    twice.
     """
 
     def __init__(self, config: Config, facts: SiteFacts, store: Store, alerts: Alerts, clock: Clock) -> None:
@@ -35,7 +36,8 @@ class LivePredictor:
         self._model: SiteModel | None = None
         self._version: tuple[int, int, int] | None = None
         self._looked_s: float | None = None
-        self._waiting: tuple[float, int] | None = None  # since when, and the newest id then
+        # when the wait for the base model began, and the newest id at that time
+        self._waiting: tuple[float, int] | None = None
         self.done_id = 0
         self._load()
         self.done_id = max(self.done_id, self._last_predicted_id()) or self._store.last_id(Excess)
@@ -46,7 +48,7 @@ class LivePredictor:
         self._looked_s = None
         if not self._store.after(Excess, self.done_id, 1):
             return
-        # A shot has just ended, so none is under way that reading the file could hold up.
+        # A shot has just ended, so reading the model file now cannot delay a running shot.
         self._load()
         entries = self._store.after(Excess, self.done_id, _TONES_A_STEP)
         for time_s, group in groupby(entries, lambda entry: entry.record.time_s):
@@ -55,12 +57,15 @@ class LivePredictor:
             if bases_db is None:
                 self._looked_s = self._clock.now_s()
                 return
-            self.done_id = shot[-1].id  # First, so that a shot that cannot be predicted does not block the rest.
+            self.done_id = shot[-1].id  # Set first, so that a shot that cannot be predicted does not block the rest.
             if self._model:
                 self._predict(self._model, shot, bases_db)
 
     def _load(self) -> None:
-        """Whenever the file changes, be it by a refit or by `farfield fit`. A damaged one leaves the last in use."""
+        """Reload the model whenever its file changes, after a refit or `farfield fit`.
+
+        If the file is damaged, the previous model stays in use.
+        """
         try:
             status = self._path.stat() if SITE in self._models else None
         except FileNotFoundError:
@@ -78,7 +83,8 @@ class LivePredictor:
             self._alerts.set(ALERT, "model", f"{error}. The next fit replaces it.")
             return
         self._alerts.clear(ALERT, "model")
-        # What it has learned from, it cannot predict. Another station's ids, or one beyond ours, say nothing here.
+        # Skip the shots that the model was trained on. Ignore the model's last id if it comes from another station, or
+        # is higher than any id in this store.
         if self._model.origin == self._facts.station and self._model.last_excess_id <= self._store.last_id(Excess):
             self.done_id = max(self.done_id, self._model.last_excess_id)
 
@@ -92,13 +98,13 @@ class LivePredictor:
         return int(ids.max(initial=0))
 
     def _bases_db(self, time_s: float, excess_id: int) -> dict[tuple[str, float], float] | None:
-        """The base model's predictions, by channel and frequency. None while they may still come."""
+        """The base model's predictions, by channel and frequency. None while still waiting for them."""
         base = self._model.base_model if self._model else None
         if base is None or base not in self._models:
             return {}
         if found := list(self._store.between(Prediction, time_s, time_s + _INSTANT_S, model=base)):
             return {(each.channel, each.frequency_hz): each.excess_db for each in found if each.excess_db is not None}
-        # One wait serves all the shots that were stored when it began.
+        # All shots that were already stored when the wait began share the same timeout.
         if self._waiting is None or excess_id > self._waiting[1]:
             self._waiting = (self._clock.now_s(), self._store.last_id(Excess))
         return {} if abs(self._clock.now_s() - self._waiting[0]) >= _WAIT_FOR_BASE_S else None

@@ -38,7 +38,7 @@ def inputs_of_shot(weather: ShotWeather, facts: SiteFacts) -> dict[str, float]:
 
 
 class ByTime:
-    """Columns to be looked up by time. Of two rows with the same time, the later counts."""
+    """Columns that can be looked up by time. If two rows have the same time, the later row is used."""
 
     def __init__(self, time_s: Floats, columns: Mapping[str, Floats]) -> None:
         order = np.argsort(time_s, kind="stable")
@@ -53,7 +53,10 @@ class ByTime:
 
 @dataclass(frozen=True)
 class Tone:
-    """`shots` holds only what may be learned from, and `details` their other columns. `statuses` counts all."""
+    """`shots` holds only the shots that are usable for training, and `details` their other columns.
+
+    `statuses` counts all shots, usable or not.
+    """
 
     frequency_hz: float
     shots: Shots
@@ -73,7 +76,7 @@ class Observations:
         names = ["id", "time_s", "frequency_hz", "status", "excess_db", *details]
         table = self.store.columns(Excess, names, self.span, channel=channel)
         for frequency_hz in np.unique(table["frequency_hz"]).tolist():
-            # Backward, so that of a shot stored twice the later record counts.
+            # Reversed, so that the later record is used if a shot was stored twice.
             rows = np.flatnonzero((table["frequency_hz"] == frequency_hz) & (table["id"] <= through_id))[::-1]
             rows = rows[np.unique(table["time_s"][rows], return_index=True)[1]]
             status = table["status"][rows]
@@ -85,7 +88,7 @@ class Observations:
             yield Tone(frequency_hz, shots, {name: table[name][rows] for name in details}, statuses)
 
     def predictions(self, channel: str, **equal: str) -> dict[tuple[str, float], ByTime]:
-        """By model and frequency."""
+        """The stored predictions for this channel, keyed by model and frequency."""
         names = ["time_s", "model", "frequency_hz", *_PREDICTED]
         table = self.store.columns(Prediction, names, self.span, channel=channel, **equal)
         found = {}

@@ -1,4 +1,4 @@
-"""Every model's stored predictions against the measurements."""
+"""Scores every model's stored predictions against the measurements."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +15,7 @@ from propagation.site.scores import Skill, skills
 
 @dataclass(frozen=True)
 class Standing:
-    """Without a frequency it is of all tones that could be scored."""
+    """A model's score. If `frequency_hz` is None, it covers all tones that could be scored."""
 
     model: str
     frequency_hz: float | None
@@ -34,7 +34,7 @@ def standings(tones: Sequence[Tone], predictions: Mapping[tuple[str, float], ByT
 
 
 def overall(each_tone: Sequence[Standing]) -> Iterator[Standing]:
-    """Tones are scored apart and then averaged, since each has a bias and a noise of its own."""
+    """Tones are scored separately and then averaged, because each has its own bias and noise."""
     groups = defaultdict(list)
     for standing in each_tone:
         if standing.skill.rms_db is not None:

@@ -1,4 +1,4 @@
-"""Follows the store: predicts each shot with the site's model, then learns from it."""
+"""Watches the store for new shots. Predicts each with the site's model, and afterwards uses it for training."""
 
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
@@ -23,11 +23,11 @@ from propagation.site.inputs import DAY_S
 T = TypeVar("T")
 
 _RETRY_S = 3600
-_LANE, _TIMEOUT_S = "learning", 3600
+_QUEUE, _TIMEOUT_S = "learning", 3600
 
 
 class LearningService(Service):
-    """Whatever goes wrong here raises an alert, and costs no measurement."""
+    """An error in this service raises an alert, and never causes a measurement to be lost."""
 
     name = "learning"
     record_types = (Prediction, Fit, Score)
@@ -45,7 +45,7 @@ class LearningService(Service):
         self._settings, self._facts = config.site_model, SiteFacts.of(config)
         self._channels = [microphone.name for microphone in config.receivers]
         self._facts.save(store)
-        self._follower = LivePredictor(config, self._facts, store, alerts, clock)
+        self._predictor = LivePredictor(config, self._facts, store, alerts, clock)
         self._chores = [self._every("scoreboard", self._settings.scoreboard_interval_h, Score, self._score)]
         if self._settings.refit and SITE in config.prediction.models:
             self._chores.append(self._every("fit", self._settings.refit_interval_h, Fit, self._refit))
@@ -53,13 +53,13 @@ class LearningService(Service):
             alerts.clear(ALERT, "fit", "No longer configured")
 
     def step(self) -> None:
-        done_id = self._follower.done_id
+        done_id = self._predictor.done_id
         try:
-            self._follower.step()
+            self._predictor.step()
         except Exception as error:
             self._alerts.set(ALERT, "prediction", f"The site's model gave no prediction: {error!r}")
         else:
-            if self._follower.done_id != done_id:
+            if self._predictor.done_id != done_id:
                 self._alerts.clear(ALERT, "prediction")
         for chore in self._chores:
             next(chore)
@@ -67,12 +67,15 @@ class LearningService(Service):
     def _every(
         self, subject: str, interval_h: float, result: type[Record], chore: Callable[[], Iterator[None]]
     ) -> Iterator[None]:
-        """The wait counts from the last stored result, or else the first shot, so restarts do not put it off."""
+        """Run `chore` every `interval_h`, if there are new shots.
+
+        The wait counts from the last stored result, or else from the first shot, so that restarts do not postpone it.
+        """
         last_s: float | None = None
         wait_s, learned_id = 3600 * interval_h, 0
         while True:
             yield
-            now_s, done_id = self._clock.now_s(), self._follower.done_id
+            now_s, done_id = self._clock.now_s(), self._predictor.done_id
             if done_id == learned_id or (last_s is not None and abs(now_s - last_s) < wait_s):
                 continue
             try:
@@ -90,16 +93,16 @@ class LearningService(Service):
                 last_s, wait_s, learned_id = now_s, 3600 * interval_h, done_id
 
     def _in_worker(self, job: Callable[[], T]) -> Generator[None, None, T]:
-        future: Future[T] = self._worker.submit(job, _LANE, _TIMEOUT_S)
+        future: Future[T] = self._worker.submit(job, _QUEUE, _TIMEOUT_S)
         while not future.done():
             yield
         return future.result()
 
     def _refit(self) -> Iterator[None]:
         now_s, tones = self._clock.now_s(), []
-        # From the newest shot, so that a long pause does not empty the history.
+        # Count the history back from the newest shot, so that it is not empty after a long pause.
         history = self._facts.history(min(now_s, self._store.newest_time_s(Excess) or now_s))
-        training = Training(self._store.path, history, self._follower.done_id, self._settings.base_model)
+        training = Training(self._store.path, history, self._predictor.done_id, self._settings.base_model)
         for channel in self._channels:
             tones += yield from self._in_worker(partial(training.fit_channel, channel))
         tones = yield from self._in_worker(partial(training.update_file, tones, self._facts))

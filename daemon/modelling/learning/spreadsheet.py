@@ -1,4 +1,4 @@
-"""A table of text as people and spreadsheets save it: any usual encoding, delimiter, decimal mark and date."""
+"""Reads a text table as people and spreadsheets save it: any usual encoding, delimiter, decimal mark and date."""
 
 import csv
 import io
@@ -35,7 +35,10 @@ _SERIAL_DAY_OF_1970 = 25_569
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` are as long as `headings`, and `lines` tells where each began. `guessed`: it was not all Unicode."""
+    """Each row has as many cells as `headings`, and `lines` holds the line number at which each row begins.
+
+    `guessed` is True if some bytes were not valid UTF-8 and were read as Windows-1252.
+    """
 
     headings: list[str]
     rows: list[list[str]]
@@ -44,7 +47,7 @@ class Sheet:
 
 
 def read_sheet(path: Path, is_heading: Callable[[Sequence[str]], bool]) -> Sheet | None:
-    """None if no line near the top is the heading."""
+    """Returns None if no line near the top of the file is the heading line."""
     text, strays = _STRAY_BYTE.subn(
         lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252", "replace"), _text(path)
     )
@@ -105,7 +108,7 @@ def _sheet(path: Path, headings: list[str], lines: list[str], offset: int, delim
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """From the numbers that leave no doubt, which 1.000 does."""
+    """The most common decimal mark among the unambiguous numbers. A number such as 1.000 is ambiguous and ignored."""
     marks = Counter(
         found[1] for cell in cells if (found := _DECIMAL.fullmatch(cell)) and not _THOUSANDS.fullmatch(cell)
     )
@@ -113,7 +116,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def number(cell: str, mark: str | None) -> float:
-    """NaN if it is missing. Raises ValueError."""
+    """Returns NaN for a missing value. Raises ValueError if the cell is not a number."""
     text = re.sub(r"[\s'\u2019]", "", cell)
     if text.casefold() in _MISSING_WORDS:
         return math.nan
@@ -123,7 +126,7 @@ def number(cell: str, mark: str | None) -> float:
         if mark is None and grouped[1] == ",":
             raise ValueError(f"{cell!r} can be read in two ways; leave out the mark for thousands")
         text = text if grouped[1] == (mark or ".") else text.replace(grouped[1], "")
-    # Where both marks occur the last is the decimal one.
+    # If a number has both a point and a comma, the last one is the decimal mark.
     text = text.replace(",", "") if text.rfind(".") > text.rfind(",") else text.replace(".", "").replace(",", ".")
     try:
         value = float(text)
@@ -133,14 +136,14 @@ def number(cell: str, mark: str | None) -> float:
 
 
 def day_comes_first(cells: Iterable[str]) -> bool | None:
-    """Any day beyond the twelfth tells."""
+    """Whether dates put the day before the month, judging by any number above 12. None if that is unclear."""
     dates = [(int(found[1]), int(found[2])) for cell in cells if (found := _SLASHED_DATE.match(cell))]
     first, second = (any(date[place] > 12 for date in dates) for place in (0, 1))
     return first if first != second else None
 
 
 def moment_s(cell: str, zone: ZoneInfo, day_first: bool | None) -> float:
-    """`zone` is for a time that names none. Raises ValueError."""
+    """The Unix time of a cell. `zone` is used if the cell has no time zone. Raises ValueError."""
     text, expected = cell.lstrip("'"), f"expected a time such as 2026-06-01 14:00, not {cell[:40]!r}"
     if re.fullmatch(r"\d{9,10}(\.\d*)?", text):
         return float(text)

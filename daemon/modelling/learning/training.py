@@ -1,4 +1,4 @@
-"""The jobs of a fit. Each opens the store for itself, so that it can run in another process."""
+"""The jobs that fit the site model. Each opens the store itself, so that it can run in another process."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,7 +17,7 @@ from propagation.site.model import SiteModel, ToneModel
 
 @dataclass(frozen=True)
 class Training:
-    """It learns from the `excess` records up to `through_id`."""
+    """A fit to the `excess` records up to and including the id `through_id`."""
 
     store_path: Path
     span: Span
@@ -47,7 +47,10 @@ class Training:
         )
 
     def update_file(self, tones: Sequence[ToneModel], facts: SiteFacts) -> list[ToneModel]:
-        """Gives the tones that are now in use. An earlier campaign's stay until the station's own are established."""
+        """Save the model, and return the tone models that are now in use.
+
+        A tone model from an earlier campaign is kept until the station's own model for that tone is established.
+        """
         path, merged = (
             self.store_path.with_name(MODEL_FILE),
             {(each.channel, each.frequency_hz): each for each in tones},
@@ -60,7 +63,8 @@ class Training:
                 origin, own = tone.origin or previous.origin, merged.get(key)
                 if origin != facts.station and not (own and own.is_established):
                     merged[key] = tone.model_copy(update={"origin": origin})
-        # An empty model replaces the station's own, which after a change of `learn_from` is of another site.
+        # Even an empty model replaces the station's own old model, because after a change of `learn_from` the old one
+        # describes a site that has changed.
         if any(tone.members for tone in tones) or (previous and previous.origin == facts.station):
             write_model(path, self.model(list(merged.values()), facts))
         return list(merged.values())

@@ -20,7 +20,7 @@ _QUARTER_S = 900
 
 
 def budget_of(tone: Tone) -> Budget:
-    """The tone was read with `BUDGET_DETAILS`."""
+    """`tone` must have been read with `BUDGET_DETAILS`."""
     power_db, step_db, air_db, uncertainty_db = (tone.details[name] for name in BUDGET_DETAILS)
     return budget(tone.shots, power_db - step_db, air_db, uncertainty_db)
 
@@ -32,7 +32,7 @@ def trend(days: Sequence[Screening]) -> tuple[float, float] | None:
 
 
 def local_s(time_s: Floats, time_zone: str) -> Floats:
-    """What the local clock shows, as seconds since its 1970."""
+    """The local clock time, as seconds since 1970-01-01 00:00 on that clock."""
     zone = ZoneInfo(time_zone)
     quarters, places = np.unique(time_s // _QUARTER_S, return_inverse=True)
     offsets = (datetime.fromtimestamp(quarter * _QUARTER_S, zone).utcoffset() for quarter in quarters.tolist())
@@ -41,7 +41,7 @@ def local_s(time_s: Floats, time_zone: str) -> Floats:
 
 
 def screenings(store: ColumnStore, span: Span, facts: SiteFacts) -> Iterator[tuple[str, date, Screening]]:
-    """Each microphone on each local day. Only by day, since the quiet of the night would hide a fault."""
+    """Screen each microphone on each local day. Only daytime is used, because a quiet night would hide a fault."""
     table = store.columns(Rollup, ["time_s", "channel", "laeq_db", "coverage_pct"], span, period="1min")
     clock_s = local_s(table["time_s"], facts.time_zone)
     hours = clock_s % DAY_S / 3600
@@ -56,7 +56,7 @@ def screenings(store: ColumnStore, span: Span, facts: SiteFacts) -> Iterator[tup
 
 
 def screening_rows(days: Sequence[tuple[str, date, Screening]]) -> list[list[str | float]]:
-    """For each microphone: its days, their median LAeq and spreads of minutes and hours, and the suspect ones."""
+    """One row per microphone: number of days, median LAeq, median spreads of minutes and hours, and suspect days."""
     rows: list[list[str | float]] = []
     for channel in dict.fromkeys(name for name, _, _ in days):
         own = [(day, each) for name, day, each in days if name == channel]

@@ -21,9 +21,9 @@ _LOSS_BY_FREQUENCY = TypeAdapter(dict[float, FiniteFloat])
 
 
 class ClassTable:
-    """The `harmonoise` model. Without a data folder it keeps its results only for as long as it lives.
+    """The `harmonoise` model, with a cache. Without a data folder, the results are cached only in memory.
 
-    There is a file for each path, band width and class. Its name holds all three, so none can be stale.
+    There is one file for each path, band width and class. The file name contains all three, so no file can be stale.
     """
 
     def __init__(self, data_dir: Path | None) -> None:
@@ -53,7 +53,7 @@ class ClassTable:
         return replace(spectrum, frequencies_hz=missing_hz)
 
     def _read(self, name: str) -> dict[float, float]:
-        """A file that is absent or damaged is computed again."""
+        """Returns {} if the file is absent or damaged, so that its entries are computed again."""
         try:
             return _LOSS_BY_FREQUENCY.validate_json((self._folder / name).read_bytes()) if self._folder else {}
         except (OSError, ValidationError):

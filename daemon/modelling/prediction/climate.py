@@ -21,7 +21,7 @@ _SAME_BEARING_DEG = 10
 
 
 class State(NamedTuple):
-    """The profile toward the station's bearing. Its wind is given as logarithmic coefficients, like `log_m_s`."""
+    """The sound-speed profile along the station's bearing. The winds are logarithmic coefficients, like `log_m_s`."""
 
     winter: bool
     log_m_s: float
@@ -32,7 +32,7 @@ class State(NamedTuple):
 
 
 class _HourOfYear(NamedTuple):
-    """In local time. Each counts once, so that a season that was recorded twice does not weigh double."""
+    """In local time. Each hour of the year counts once, so that a season recorded twice does not get double weight."""
 
     month: int
     day: int
@@ -41,7 +41,7 @@ class _HourOfYear(NamedTuple):
 
 @dataclass(frozen=True)
 class Climate:
-    """For each of PERIODS: each state's share of the time, the mean air, and the hours that it has in a day."""
+    """For each of PERIODS: each state's share of the time, the mean air, and the period's length in hours."""
 
     shares: dict[str, dict[State, float]]
     air: dict[str, Air]
@@ -86,7 +86,7 @@ def _hour_of_year(time_s: float, zone: ZoneInfo) -> _HourOfYear:
 
 
 def _winds(store: Store, bearing_deg: float, roughness_m: float) -> dict[float, tuple[float, float]]:
-    """Along and across the path, for each period, from the first instrument that has a wind."""
+    """The wind along and across the path in each period, from the first instrument that measured wind."""
     winds: dict[float, tuple[float, float]] = {}
     sine, cosine = math.sin(math.radians(bearing_deg)), math.cos(math.radians(bearing_deg))
     for weather in (entry.record for entry in store.all(Weather)):
@@ -110,7 +110,7 @@ def _states(
 
 
 def _air_readings(store: Store, zone: ZoneInfo) -> dict[str, dict[_HourOfYear, list[float]]]:
-    """By the names of the fields of `Air`."""
+    """The readings for each hour of the year, keyed by the field names of `Air`."""
     readings: dict[str, dict[_HourOfYear, list[float]]] = {name: defaultdict(list) for name in Air.__annotations__}
     for mast in (entry.record for entry in store.all(Mast)):
         for name, by_hour in readings.items():

@@ -1,4 +1,4 @@
-"""A picture's worth of the wave field, and the file that holds the latest shot's."""
+"""The wave field on a grid for drawing, and the file that holds the field of the latest shot."""
 
 import math
 from pathlib import Path
@@ -54,7 +54,7 @@ def keep_field(data_dir: Path, time_s: float, path: SoundPath, conditions: Condi
 
 
 def read_field(data_dir: Path) -> WaveField | None:
-    """That of the latest shot, if `pe` has run for one."""
+    """The field of the latest shot, or None if `pe` has not run for any shot."""
     try:
         return WaveField.model_validate_json((data_dir / FIELD_FILE).read_bytes())
     except (OSError, ValidationError):

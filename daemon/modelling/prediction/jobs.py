@@ -1,4 +1,4 @@
-"""What the worker runs for a shot."""
+"""The prediction jobs that the worker runs for a shot."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +15,7 @@ from propagation.spectrum import Spectrum
 
 
 def shot_conditions(weather: ShotWeather, profile: Profile | None, settings: Settings) -> Conditions | None:
-    """None without the air's temperature and humidity."""
+    """Returns None if the air's temperature or humidity is unknown."""
     if weather.air is None:
         return None
     speeds = turbulence = None
@@ -32,9 +32,9 @@ def shot_conditions(weather: ShotWeather, profile: Profile | None, settings: Set
 
 
 def measured_case(config: Config, model: str, measured: Sequence[Excess], conditions: Conditions, winter: bool) -> Case:
-    """It has a path for each channel, in their order, and in passive mode a last one to the reference.
+    """The case has one path per channel, in the channels' order. In passive mode, a last path leads to the reference.
 
-    Of bands, a wave model gets only those that it would give by itself. Higher ones would take it hours.
+    If bands were measured, a wave model gets only those up to its highest default band. Higher ones would take hours.
     """
     assert config.path
     by_name, width = {each.name: each for each in config.microphones}, measured[0].width
@@ -62,6 +62,6 @@ def run_case(case: Case, limit: Cost, data_dir: Path | None) -> list[list[Predic
 
 
 def run_relative_case(case: Case, limit: Cost, data_dir: Path | None) -> list[list[Predicted]]:
-    """For each path but the last, less that one."""
+    """The prediction for each path except the last, minus the prediction for the last path (the reference)."""
     *far, reference = run_case(case, limit, data_dir)
     return [list(map(predicted_difference, bands, reference)) for bands in far]

@@ -1,4 +1,4 @@
-"""A case as the many that a station's climate makes of it."""
+"""Expands one case into many weighted cases, one for each kind of weather in a station's climate."""
 
 import math
 from collections import defaultdict
@@ -37,7 +37,10 @@ def table_cost(cases: Iterable[Case], air: Air, model: Model) -> Cost:
 
 
 def _kinds(climate: Climate, period: str, winter: bool, cosine: float, by_class: bool) -> dict[int, float]:
-    """The shares of the profile classes, or of 1 for favourable and 0 for not, at this angle to either side."""
+    """The share of each profile class or, without `by_class`, of favourable (1) and unfavourable (0) conditions.
+
+    `cosine` gives the angle from the station's bearing. The shares are the mean over both sides of that bearing.
+    """
     shares: dict[int, float] = defaultdict(float)
     sine = math.sqrt(max(0.0, 1 - cosine**2))
     for state, share in climate.shares[period].items():

@@ -1,4 +1,4 @@
-"""A model that is wrong for long means that the path, the source or the microphones have changed."""
+"""Raises an alert if a model stays far from the measurements: the path, source or microphones have then changed."""
 
 from collections import defaultdict
 from statistics import fmean
@@ -45,7 +45,11 @@ class ResidualWatch(Service):
             self._judge()
 
     def _add(self, predictions: list[Prediction]) -> None:
-        """A tone below the noise counts when even its bound is more than was predicted, or a loss would hide itself."""
+        """Collect the residuals of these predictions.
+
+        A tone below the noise counts if its lower bound is already above the prediction. Otherwise a large extra loss
+        would go unnoticed, because it pushes the tones below the noise.
+        """
         bounds_db = {
             (tone.time_s, tone.channel, tone.frequency_hz): tone.excess_db
             for time_s in {each.time_s for each in predictions if each.measurement_status == "below_noise"}

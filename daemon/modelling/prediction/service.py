@@ -20,7 +20,8 @@ from propagation.case import Case
 from propagation.models.model import Predicted
 from propagation.models.registry import MODELS
 
-# A link that was down for weeks brings all its shots at once, and a quick model takes a second for each.
+# Queue limits. A link that was down for weeks delivers all its shots at once, and a quick model takes a second for
+# each.
 MOST_WAITING, MOST_WAITING_WAVE = 2000, 24
 _TIMEOUT_PER_CPU_S = 3
 _FIELD, _FIELD_NEAR_HZ = "field", 160
@@ -37,7 +38,7 @@ class _Job:
 
 
 class PredictionService(Service):
-    """Each model has its own lane of the worker, so none waits for another."""
+    """Each model has its own queue in the worker, so that no model waits for another."""
 
     name = "predictions"
     record_types = (Prediction,)
@@ -72,7 +73,7 @@ class PredictionService(Service):
         for model, queue in self._queues.items():
             case = measured_case(self._config, model, measurements, conditions, weather.winter)
             if not case.spectrum.frequencies_hz:
-                self._store.add(*(_without(model, each, weather, _TOO_HIGH) for each in measurements))
+                self._store.add(*(_record_without_prediction(model, each, weather, _TOO_HIGH) for each in measurements))
                 continue
             job = partial(run, case, settings.limit, self._store.path.parent)
             queue.append(_Job(case, channels, measurements, weather, self._worker.submit(job, model, self._timeout_s)))
@@ -92,7 +93,7 @@ class PredictionService(Service):
                 self._alerts.update("model", _FIELD, f"The wave field could not be drawn: {error}" if error else None)
 
     def _shorten(self, model: str) -> None:
-        """The oldest shot that is still waiting gives way."""
+        """If the model's queue is too long, skip the oldest shot that is still waiting."""
         queue = self._queues[model]
         if len(queue) <= (MOST_WAITING_WAVE if MODELS[model].is_wave_model else MOST_WAITING):
             return
@@ -130,7 +131,7 @@ class PredictionService(Service):
             records = [
                 _record(model, measured, job.weather, predicted[measured.channel, measured.frequency_hz])
                 if measured.frequency_hz in job.case.spectrum.frequencies_hz
-                else _without(model, measured, job.weather, _TOO_HIGH)
+                else _record_without_prediction(model, measured, job.weather, _TOO_HIGH)
                 for measured in job.measurements
             ]
         except StoppedError as error:
@@ -144,10 +145,15 @@ class PredictionService(Service):
             self._alerts.clear("model", model)
 
     def _store_reason(self, job: _Job, reason: str) -> None:
-        self._store.add(*(_without(job.case.model, measured, job.weather, reason) for measured in job.measurements))
+        self._store.add(
+            *(
+                _record_without_prediction(job.case.model, measured, job.weather, reason)
+                for measured in job.measurements
+            )
+        )
 
 
-def _without(model: str, measured: Excess, weather: ShotWeather, reason: str) -> Prediction:
+def _record_without_prediction(model: str, measured: Excess, weather: ShotWeather, reason: str) -> Prediction:
     return _record(model, measured, weather, None).model_copy(update={"caveats": reason})
 
 
