@@ -11,6 +11,6 @@ def send_test_alert(config_path: ConfigArgument, as_json: JsonOption = False) ->
 
     findings = list(send_test_alerts(load_config(config_path)))
     if not findings:
-        raise StationError(f"{config_path} has no [[notify]] and no [[mqtt]], so nobody would be told")
+        raise StationError(f"{config_path} has no [[notify]] and no [[mqtt]], so nobody would be notified")
     if failed := print_findings(findings, as_json):
         raise StationError(f"these failed: {failed}")

@@ -48,7 +48,7 @@ app = typer.Typer(
 
 
 def _add(command: Callable[..., None], name: str | None = None) -> None:
-    # Left to itself, the list of commands cuts each summary short.
+    # Without `short_help`, the list of commands truncates each summary.
     app.command(name, cls=CommandWithLists, short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
@@ -97,7 +97,7 @@ def _options(
 
 
 def main() -> None:
-    # Small matrices gain nothing from BLAS threads, which spin and take the cores from the audio.
+    # BLAS threads do not speed up small matrices, and their busy-waiting takes CPU time from the audio.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()

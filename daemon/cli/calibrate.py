@@ -1,4 +1,4 @@
-"""`farfield calibrate`. The running station does the reading; this holds the session open and shows the results."""
+"""`farfield calibrate`. The running station measures; this command keeps the session open and shows the results."""
 
 import sys
 import time
@@ -31,7 +31,7 @@ def calibrate(
     minutes: Annotated[float, typer.Option(min=0, max=480, help="Give up after this long.")] = 60,
     as_json: JsonOption = False,
 ) -> None:
-    """Silence the loudspeaker, leave the time out of the results, and read a calibrator on each microphone."""
+    """Silence the loudspeaker, exclude this time from the results, and read a calibrator on each microphone."""
     from daemon.measuring.calibration.calibrator import CALIBRATION_HOLD_FILE
     from daemon.records import Calibration
     from daemon.storage.store.folder import CALIBRATION_FILE, is_in_use, locked
@@ -42,11 +42,11 @@ def calibrate(
     folder = data_folder(config_path, data_dir)
     with Store(folder / STORE_FILE) as store, stop_on_signals() as stop:
         if not is_in_use(folder):
-            raise StationError(f"no station is running on {folder}; start it first, since it does the reading")
+            raise StationError(f"no station is running on {folder}; start it first, since it measures the calibrator")
         waiting = _chosen(store, channel)
         last_id, deadline_s = store.last_id(Calibration), time.monotonic() + 60 * minutes
         with locked(folder / CALIBRATION_FILE, "another calibration is under way"):
-            Marker(folder / CALIBRATION_HOLD_FILE).set(True)  # In case the station restarts before it has noticed.
+            Marker(folder / CALIBRATION_HOLD_FILE).set(True)  # In case the station restarts before it notices the lock.
             print(f"The loudspeaker is silent. Put the calibrator on {', '.join(waiting)}, in turn.", file=sys.stderr)
             while waiting and time.monotonic() < deadline_s and is_in_use(folder) and not stop.wait(_POLL_S):
                 for entry in store.after(Calibration, last_id):
@@ -57,7 +57,7 @@ def calibrate(
                         print(_describe(entry.record))
                     sys.stdout.flush()
     if waiting:
-        raise StationError(f"no steady calibrator was heard on {', '.join(waiting)}")
+        raise StationError(f"no steady calibrator was detected on {', '.join(waiting)}")
     print("Done. Shots begin again in 10 minutes.", file=sys.stderr)
 
 

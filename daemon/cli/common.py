@@ -46,7 +46,7 @@ def print_json_lines(rows: Iterable[Mapping[str, Any]]) -> None:
 
 
 def make_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> "Table":
-    """Numbers get one decimal, and text is never read as markup."""
+    """Floats are shown with one decimal, and text is never interpreted as markup."""
     from rich import box
     from rich.table import Table
     from rich.text import Text
@@ -73,7 +73,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 
 def print_findings(findings: Sequence["Finding"], as_json: bool) -> str:
-    """Returns the parts that failed."""
+    """Print the findings, and return the names of the parts that failed."""
     if as_json:
         print_json_lines(map(vars, findings))
     else:
@@ -82,7 +82,7 @@ def print_findings(findings: Sequence["Finding"], as_json: bool) -> str:
 
 
 def progress_bar(wanted: bool = True) -> "Progress":
-    """On standard error, and only if that is a terminal."""
+    """The bar is drawn on standard error, and only if that is a terminal."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -94,7 +94,7 @@ def progress_bar(wanted: bool = True) -> "Progress":
 
 @contextmanager
 def stop_on_signals() -> Iterator[threading.Event]:
-    """Set by Ctrl-C and SIGTERM, so that a loop can end between two steps."""
+    """Yield an event that Ctrl-C and SIGTERM set, so that a loop can stop between two steps."""
     stop = threading.Event()
     previous = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
@@ -105,7 +105,7 @@ def stop_on_signals() -> Iterator[threading.Event]:
 
 
 class _Formatter(logging.Formatter):
-    """For the journal, which has its own time stamps, each line begins with its syslog priority."""
+    """For the systemd journal, which adds its own time stamps, each line begins with its syslog priority."""
 
     def __init__(self, for_journal: bool) -> None:
         super().__init__("%(message)s" if for_journal else "%(levelname)s: %(message)s")
@@ -118,7 +118,8 @@ class _Formatter(logging.Formatter):
 
 
 def log_to_stderr(level: int) -> None:
-    # A copy, because sounddevice points standard error at /dev/null while it looks for cards.
+    # Log to a duplicate of standard error, because sounddevice redirects the original to /dev/null while it looks for
+    # cards.
     handler = logging.StreamHandler(os.fdopen(os.dup(2), "w", errors="backslashreplace"))
     stream = os.fstat(2)
     handler.setFormatter(_Formatter(os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"))

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from daemon.cli.live_view import LiveView
     from daemon.simulation.simulation import Simulation
 
-# The latest whole shot is hurried through, after enough weather for a mean wind.
+# The demo starts this long before the latest complete shot, to collect enough weather for a mean wind. It then runs at
+# full speed until it reaches the present.
 _WEATHER_BEFORE_S = 60
 _LINGER_S = 2.0
 _PAST_TIMEOUT_S = 3600
@@ -28,7 +29,7 @@ def demo(
     data_dir: Annotated[Path | None, typer.Option("--data", metavar="DIR", help="Keep the records here.")] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, help="The same seed gives the same weather.")] = 0,
     port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help="Of the page. By default the first free one from 8340.")
+        int | None, typer.Option(min=1, max=65535, help="The page's port. By default the first free one from 8340.")
     ] = None,
     mqtt: Annotated[
         str | None, typer.Option(metavar="[USER@]HOST[:PORT]", help="Publish to this broker. Reads MQTT_PASSWORD.")

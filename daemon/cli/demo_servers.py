@@ -1,4 +1,4 @@
-"""The servers that `farfield demo` is told to publish to. Secrets come from the environment, which `ps` hides."""
+"""The servers that `farfield demo` publishes to. Secrets come from the environment, which `ps` does not show."""
 
 import os
 from typing import Any

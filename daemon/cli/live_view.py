@@ -25,7 +25,7 @@ _PLAIN_LINE_EVERY_S = 10
 
 
 class LiveView:
-    """Redraws itself on a terminal. Into a pipe it prints each shot, and a line of levels now and then."""
+    """On a terminal, the view is redrawn in place. In a pipe, it prints each shot and sometimes a line of levels."""
 
     def __init__(
         self, config: Config, store: Store, url: str, senders: Sequence[Publisher], past: Future[None]
@@ -46,7 +46,7 @@ class LiveView:
         self._live.stop()
 
     def show(self, now_s: float, scheduler: Scheduler) -> None:
-        # By time, since the past is stored while the present runs.
+        # Find the newest shot by time, not by id, because the history is stored while the live station runs.
         shot = next(iter(self._store.at(Transmission, self._store.newest_time_s(Excess) or 0)), None)
         predictions = self._store.at(Prediction, shot.time_s) if shot else []
         if self._console.is_interactive:
@@ -60,7 +60,7 @@ class LiveView:
             self._printed_line_s = now_s
 
     def _shot(self, shot: Transmission | None, predictions: list[Prediction]) -> list[RenderableType]:
-        """The models run beside the station, so each column fills when its model is done."""
+        """The models run in the background, so each column is filled when its model has finished."""
         distance_m = self._config.distance_m(self._config.receivers[0])
         title = Text(f"SIMULATED: excess attenuation in dB over {distance_m:.0f} m, microphone {self._channel}", "bold")
         if shot is None:
@@ -82,7 +82,7 @@ class LiveView:
             for tone in tones
         ]
         weather = next(iter(self._store.at(ShotWeather, shot.time_s)), None)
-        legend = Text(f"> is a lower bound, … a pending model. The residual is measured less {main_model}.", "dim")
+        legend = Text(f"> is a lower bound, … a pending model. The residual is measured minus {main_model}.", "dim")
         table = make_table(["Hz", "measured", "±", *models, "residual"], rows)
         table.padding = (0, 0, 0, 1)  # So that all models fit 80 columns.
         return [title, Text(_describe(shot, weather)), legend, table]

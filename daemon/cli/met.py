@@ -35,17 +35,21 @@ def met(
     instrument: Annotated[str, typer.Option(metavar="NAME", help=_INSTRUMENT_HELP)],
     columns: Annotated[str | None, typer.Option(metavar="LIST", help=_COLUMNS_HELP)] = None,
     rate: Annotated[float | None, typer.Option(metavar="HZ", help="Needed for periods without time stamps.")] = None,
-    height: Annotated[float | None, typer.Option(metavar="M", help="Of the instrument, for z/L.")] = None,
-    period: Annotated[float | None, typer.Option(metavar="S", help="By default the whole file.")] = None,
+    height: Annotated[float | None, typer.Option(metavar="M", help="The instrument's height, for z/L.")] = None,
+    period: Annotated[
+        float | None, typer.Option(metavar="S", help="Averaging period; by default the whole file.")
+    ] = None,
     azimuth: Annotated[float, typer.Option(metavar="DEG", help="Where the instrument's north mark points.")] = 0,
-    bearing: Annotated[float | None, typer.Option(metavar="DEG", help="Of a path, for the wind along it.")] = None,
+    bearing: Annotated[
+        float | None, typer.Option(metavar="DEG", help="A path's bearing, for the wind along it.")
+    ] = None,
     axes: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of a table: east-north, gill, csat and so on.")
+        str | None, typer.Option(metavar="NAME", help="A table's wind axes: east-north, gill, csat and so on.")
     ] = None,
     w_correction: Annotated[
         bool, typer.Option("--w-correction", help="For WindMaster firmware below 2329-700.")
     ] = False,
-    utc_offset: Annotated[float, typer.Option(metavar="HOURS", help="Of time stamps that name no zone.")] = 0,
+    utc_offset: Annotated[float, typer.Option(metavar="HOURS", help="For time stamps without a time zone.")] = 0,
     day_first: Annotated[
         bool | None, typer.Option("--day-first/--month-first", help="For dates like 01/02/2026.")
     ] = None,
@@ -100,7 +104,7 @@ def _periods(
         samples = log.samples(lambda position_bytes: progress.update(task, completed=position_bytes))
         periods = file_periods(samples, period_s, rate_hz or log.rate_hz, height_m or log.height_m, bearing_deg)
         rows = map(rounded_fields, periods)
-        # The whole file's one row waits until the bar is gone.
+        # Without --period there is only one row. Hold it back until the progress bar has been removed.
         whole = [] if period_s else list(rows)
         yield from rows
     yield from whole
@@ -116,7 +120,7 @@ def _ascents(file: Path, setup: "Setup") -> Iterator[dict[str, Any]]:
 
     ascents = read_ascents(file, setup.utc_offset_s)
     if not ascents:
-        raise StationError(f"{file} holds no whole profile")
+        raise StationError(f"{file} holds no complete profile")
     for ascent in ascents:
         yield {
             "time": iso_time(ascent.time_s),

@@ -1,4 +1,4 @@
-"""`farfield mute`. Nothing slow is imported, and nothing is checked, before the mute file exists."""
+"""`farfield mute`. The mute file is created first, before any slow import and before the config is validated."""
 
 import errno
 import os
@@ -36,7 +36,7 @@ def mute(
 
 
 def _switch_by_config(config_path: Path, off: bool) -> None:
-    """Both the folder that the config names, for the next start, and the one that a running station uses."""
+    """Mute or unmute both the folder that the config names (for the next start) and that of a running station."""
     named: list[Path] = []
     failure = None
     try:
@@ -49,7 +49,7 @@ def _switch_by_config(config_path: Path, off: bool) -> None:
         running = folders_in_use(config_path, _START_PATIENCE_S)
     except StationError as error:
         if not failure and all(map(is_in_use, named)):
-            return  # It cannot be seen from here, but a station does hold the folder that the config names.
+            return  # The process cannot be inspected, but a station has locked the folder that the config names.
         doubt = "may still be muted" if off else "may NOT be muted"
         raise StationError(f"{error}, so it {doubt}. Repeat this as its user, or give --data DIR") from None
     for folder in running:
@@ -61,7 +61,7 @@ def _switch_by_config(config_path: Path, off: bool) -> None:
     if failure:
         warn(str(failure))
     elif not running and not any(map(has_had_a_station, named)):
-        print(f"No station has run on {named[0]} yet. This holds for the one that will.")
+        print(f"No station has run on {named[0]} yet. This applies to the first one that starts there.")
 
 
 def _switch(data_dir: Path, off: bool) -> None:
@@ -87,7 +87,7 @@ def _create(path: Path) -> None:
         reserve = path.with_name(RESERVE_FILE)
         if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not reserve.exists():
             raise
-        reserve.rename(path)  # That needs no room.
+        reserve.rename(path)  # Renaming needs no free disk space.
     if is_new:
         with suppress(OSError):
             sync_folder(path.parent.parent)

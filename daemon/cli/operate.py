@@ -13,9 +13,9 @@ from daemon.errors import StationError
 def rebaseline(
     config_path: StationArgument = None,
     data_dir: StationDataOption = None,
-    channel: Annotated[str | None, typer.Option(help="Only this microphone's; the monitor's cover the source.")] = None,
+    channel: Annotated[str | None, typer.Option(help="Only this microphone. For the source, name the monitor.")] = None,
 ) -> None:
-    """Have the next checks take new baselines, after a repair or a change of hardware."""
+    """Make the next checks take new baselines, after a repair or a change of hardware."""
     from daemon.records import Baseline
     from daemon.storage.store.store import STORE_FILE, Store
 
@@ -29,11 +29,11 @@ def rebaseline(
     with Store(data_dir / STORE_FILE, station) as store:
         store.add(*(baseline.model_copy(update={"time_s": time.time(), "response_db": None}) for baseline in chosen))
         store.commit()
-    print(f"{len(chosen)} baseline(s) will be taken anew at the next slot.")
+    print(f"{len(chosen)} baseline(s) will be taken again at the next slot.")
 
 
 def resend(config_path: StationArgument = None, data_dir: StationDataOption = None) -> None:
-    """Offer the servers again the records that they rejected."""
+    """Send the records that a server rejected again."""
     from daemon.storage.store.backlog import Backlog, known_destinations
     from daemon.storage.store.store import STORE_FILE, Store
 

@@ -23,11 +23,11 @@ def recover(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Read what can be read of a damaged store, and leave it untouched. It works while the station runs."""
+    """Copy the readable records out of a damaged store, without changing it. It works while the station runs."""
     if into:
         _into_new_folder(file or _damaged_in(data_folder(config_path, data_dir)), into, as_json)
     elif file:
-        raise StationError("--file needs --into DIR, since its ids may be those of other records in the live store")
+        raise StationError("--file needs --into DIR, since its record ids may already be in use in the live store")
     else:
         _into_live_store(data_folder(config_path, data_dir), as_json)
 
@@ -48,7 +48,9 @@ def _into_live_store(data_dir: Path, as_json: bool) -> None:
     with Store(path) as reader:
         station, files = reader.settings().get("station", "station"), unrecovered(reader)
     if not files and is_in_use(data_dir) and (damage := find_damage(path, whole=True)):
-        raise StationError(f"{path} is damaged ({damage}) where the station has not looked; stop it, and repeat this")
+        raise StationError(
+            f"{path} is damaged ({damage}) in a part that the station has not read; stop it, and try again"
+        )
     if not files:
         raise StationError(f"{data_dir} holds no damaged store that is still to be recovered")
     with Store(path, station) as store:
@@ -111,7 +113,7 @@ def _read(file: Path, store: "Store", as_json: bool) -> None:
             for each in outcomes
         ),
     )
-    lost = "What is lost has `gaps` records" if any(spans.values()) else "No record is lost"
+    lost = "The lost spans are stored as `gaps` records" if any(spans.values()) else "No record is lost"
     read = sum(each.read for each in outcomes)
     print(f"\n{read} records of {file} are in {store.path}. {lost}. The damaged file is unchanged.")
 

@@ -22,7 +22,7 @@ def with_lists(text: str) -> str:
 
 
 class CommandWithLists(TyperCommand):
-    """Fills in the lists only when its help is shown, so that no command starts more slowly for them."""
+    """Fills in the lists only when the help is shown, so that their slow imports do not delay every command."""
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         for parameter in self.params:

@@ -30,7 +30,9 @@ def report(
 
     span = parse_span(start, end)
     if output.suffix.lower() not in (".html", ".htm"):
-        raise StationError(f"--output: expected a name that ends in .html, not {output.name!r}; a browser prints PDF")
+        raise StationError(
+            f"--output: expected a name that ends in .html, not {output.name!r}; a browser can print it to PDF"
+        )
     with ColumnStore(data_dir / STORE_FILE) as store, replacing(output) as partial:
         if channel:
             known = (name for kind in (Excess, Rollup) for name in store.distinct(kind, "channel", span))

@@ -29,11 +29,13 @@ def reprocess(
     ] = None,
     data_dir: StationDataOption = None,
     archive: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A far copy, in place of the data folder's archive.")
+        Path | None, typer.Option(metavar="DIR", help="A remote copy, in place of the data folder's archive.")
     ] = None,
     start: FromOption = None,
     end: ToOption = None,
-    workers: Annotated[int | None, typer.Option(min=1, max=256, help="Local processes; by default one a core.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=256, help="Local processes; by default one per core.")
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster, such as tcp://host:8786.")
     ] = None,
@@ -48,7 +50,7 @@ def reprocess(
         raise StationError("expected either --workers or --scheduler")
     config = load_config(config_path) if config_path else None
     if config and config.passive:
-        raise StationError(f"{config_path} is a passive station's, which archives no shots")
+        raise StationError(f"{config_path} is for a passive station, which archives no shots")
     if config and not data_dir and (not archive or (config.station.data_dir / STORE_FILE).exists()):
         data_dir = config.station.data_dir
     if (archive := archive or data_dir) is None:
@@ -57,14 +59,14 @@ def reprocess(
     pool = executors.local_pool(workers) if scheduler is None else executors.dask_pool(scheduler)
 
     with stop_on_signals() as stop, progress_bar() as progress:
-        bar, told = progress.add_task("Reprocessing", total=None), 0
+        bar, reported = progress.add_task("Reprocessing", total=None), 0
 
         def show(tally: "Tally") -> None:
-            nonlocal told
+            nonlocal reported
             progress.update(bar, total=tally.archived, completed=tally.handled)
-            for folder, problem in tally.problems[told:]:
+            for folder, problem in tally.problems[reported:]:
                 print(f"Skipped {folder}: {problem.replace(str(folder), 'it')}", file=sys.stderr)
-            told = len(tally.problems)
+            reported = len(tally.problems)
 
         tally = run.reprocess(request, pool, stop, show)
     _print(tally, as_json)

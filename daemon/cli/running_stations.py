@@ -1,4 +1,4 @@
-"""Which data folders the stations use that were started with a config. The config may have been edited since."""
+"""Finds the data folders of the running stations that were started with a config. It may have been edited since."""
 
 import os
 import time
@@ -12,9 +12,13 @@ _PROCESSES = Path("/proc")
 
 
 def folders_in_use(config_path: Path, patience_s: float = 0.0) -> list[Path]:
-    """A station that is starting has no folder yet, and gets `patience_s`. Raises if none shows its folder."""
+    """The data folders that the stations running from this config have locked.
+
+    A station that is still starting has no folder yet, so wait up to `patience_s`. Raises StationError if a station
+    runs but its folder cannot be found.
+    """
     deadline_s = time.monotonic() + patience_s
-    # There may be several for one station, such as `sudo`.
+    # One station may appear as several processes, for example under `sudo`.
     while processes := [each for each in _PROCESSES.glob("[0-9]*") if _runs(each, config_path)]:
         if folders := [folder for process in processes for folder in _locked_folders(process)]:
             return list(dict.fromkeys(folders))
@@ -36,7 +40,8 @@ def _runs(process: Path, config_path: Path) -> bool:
             try:
                 named = (process / "cwd").readlink() / named
             except PermissionError:
-                return named.name == config_path.name  # It may be this one.
+                # Its working folder cannot be read, so compare only the file names.
+                return named.name == config_path.name
         return os.path.realpath(named) == os.path.realpath(config_path)
     return False
 

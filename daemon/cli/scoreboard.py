@@ -36,7 +36,7 @@ def scoreboard(
             chosen = found if by_frequency else overall(found)
             rows += [(name, each) for each in chosen if by_weather or each.weather_class == "all"]
     if not rows:
-        raise StationError("too little data: a score takes five measured shots that a model has predicted")
+        raise StationError("too little data: a score needs five measured shots that a model has predicted")
     if as_json:
         lines = ({"channel": name, **asdict(each), **asdict(each.skill)} for name, each in rows)
         print_json_lines(rounded_fields({key: line[key] for key in line if key != "skill"}) for line in lines)

@@ -38,7 +38,7 @@ def simulate(
     config_path: Annotated[Path | None, typer.Argument(metavar="[CONFIG]", help="By default the demo site.")] = None,
     hours: Annotated[float, typer.Option(help="How much time to simulate.")] = 24,
     seed: Annotated[
-        int | None, typer.Option(min=0, max=2**63 - 1, help="By default 0, or the one that DIR has.")
+        int | None, typer.Option(min=0, max=2**63 - 1, help="By default 0, or the seed saved in DIR.")
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2026-06-01T05:45Z.")] = None,
     fault: Annotated[list[str] | None, typer.Option(metavar="KIND[:NAME][@FROM[-TO]]", help=_FAULT_HELP)] = None,
@@ -88,7 +88,7 @@ def simulate(
         for notifier in notifiers:
             simulation.add_job(notifier)
         task = progress.add_task("Simulating", total=end_s - start_s)
-        # A shot that is under way at the end is finished.
+        # If a shot is running at the end time, continue until it is finished.
         while not stop.is_set() and (clock.now_s() < end_s or simulation.station.scheduler.busy):
             simulation.step(end_s if clock.now_s() < end_s else math.inf, all_audio=all_audio)
             progress.update(task, completed=clock.now_s() - start_s)
@@ -105,14 +105,14 @@ def simulate(
         raise StationError(f"interrupted; run it again on {data_dir} to continue")
     if publish:
         with publishing(config, store.path, linger_s=None) as publishers:
-            pass  # Leaving it waits until everything is delivered.
+            pass  # Leaving this block waits until everything is delivered.
         senders: list[Publisher | Notifier] = [*publishers, *notifiers]
         if problems := [f"{each.name}: {each.problem}" for each in senders if each.problem]:
             raise StationError(f"the records are stored, but not all were published: {'; '.join(problems)}")
 
 
 def _parse_fault(text: str, config: "Config") -> Fault:
-    """Its times count from the start of the run."""
+    """The times of the returned fault count from the start of the run."""
     parts = _FAULT.fullmatch(text)
     if parts is None:
         raise StationError(f"--fault: expected the form microphone_dead:top@2-5, not {text!r}")
@@ -140,7 +140,7 @@ def _parse_start(text: str) -> float:
         raise StationError(f"--start: expected a time such as 2026-06-01T05:45Z, not {text!r}") from None
     start_s = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if not EARLIEST_PLAUSIBLE_S <= start_s < LATEST_PLAUSIBLE_S:
-        raise StationError("--start: expected a year from 2026 to 2099; the station plays no shots in others")
+        raise StationError("--start: expected a year from 2026 to 2099; the station plays no shots in other years")
     return start_s
 
 

@@ -1,4 +1,4 @@
-"""The data folder that an operator means by a config, also when the config has mistakes."""
+"""Finds the data folder that belongs to a config, even if the config has mistakes."""
 
 import sys
 from pathlib import Path
@@ -18,12 +18,15 @@ def has_had_a_station(data_dir: Path) -> bool:
 
 
 def named_folders(config_path: Path) -> list[Path]:
-    """A folder that is only likely counts if a station has run on it. Raises if there is none."""
+    """The data folders that the config names. Raises StationError if there is none.
+
+    If a folder had to be guessed from a broken config, it counts only if a station has run on it.
+    """
     folders, is_plain = find_data_dir(config_path)
     if found := folders if is_plain else list(filter(has_had_a_station, folders)):
         return found
     raise StationError(
-        f"cannot find a station's data folder in {config_path}; mend station.data_dir, or give --data DIR"
+        f"cannot find a station's data folder in {config_path}; correct station.data_dir, or give --data DIR"
     )
 
 
@@ -32,7 +35,7 @@ def warn_of_mistakes(config_path: Path) -> None:
 
     try:
         load_config(config_path)
-    except Exception as error:  # Whatever it is, it must not undo the command.
+    except Exception as error:  # No error here may make the command fail.
         warn(f"{error}\nThe station would not start with this config.")
 
 
@@ -41,7 +44,7 @@ def warn_of_another_folder(config_path: Path, data_dir: Path) -> None:
 
 
 def folder_to_look_at(config_path: Path) -> Path:
-    """That of the running station comes first."""
+    """The folder of the running station or, if none runs, the folder that the config names."""
     try:
         running = folders_in_use(config_path)
     except StationError:

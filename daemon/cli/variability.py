@@ -20,7 +20,7 @@ def variability(
     channel: ChannelsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """How much the levels really vary and why, and whether a meter varies as no real noise does."""
+    """How much the levels really vary and why, and whether a meter varies in a way that suggests a fault."""
     from daemon.modelling.learning.observations import Observations
     from daemon.modelling.learning.variability import BUDGET_DETAILS, budget_of, screenings, trend
     from daemon.records import Excess
@@ -50,9 +50,7 @@ def variability(
         print_json_lines(map(rounded_fields, rows))
         return
     if budgets:
-        print(
-            "Standard deviation from shot to shot, dB. The uncertainty is the measurement's, and no part of the rest.\n"
-        )
+        print("Standard deviation from shot to shot, dB. The measurement's uncertainty is not in the other columns.\n")
         print_table(
             ["channel", "Hz", "source", "air", "refraction", "total", "observed", "uncertainty"],
             ([name, f"{frequency_hz:g}", *astuple(each)] for name, frequency_hz, each in budgets),
@@ -66,7 +64,7 @@ def _print_screenings(days: "list[tuple[str, date, Screening]]") -> None:
     from daemon.modelling.learning.variability import screening_rows
 
     if not days:
-        print("\nNo meter was validated: that takes six daytime hours of levels on one day.")
+        print("\nNo meter was validated: that needs six daytime hours of levels on one day.")
         return
     print("\nStandard deviation of the daytime LAeq, dB; the median of the days.\n")
     print_table(["channel", "days", "LAeq", "of minutes", "of hours", "suspect days"], screening_rows(days))
