@@ -4,14 +4,14 @@ name: farfield
 x-service: &service
   restart: unless-stopped
   logging:
-    driver: local # which rotates
+    driver: local # this driver rotates the logs
 
 services:
   mosquitto:
     <<: *service
     image: eclipse-mosquitto:2.0.22
     user: mosquitto
-    # It starts with no users, and so lets nobody in.
+    # Mosquitto starts with no users, so nobody can log in until one is added.
     command:
       - sh
       - -c

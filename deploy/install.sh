@@ -33,7 +33,7 @@ install_packages() {
     /usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "expected Python 3.11 or later"
 }
 
-# Two folders take turns, since an environment cannot be moved.
+# Two folders are used in turn, because a virtual environment cannot be moved.
 build_new_version() {
     new=$home/a
     [[ $(readlink "$home/current") != "$new" ]] || new=$home/b

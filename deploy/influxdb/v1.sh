@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Sets up and keeps InfluxDB 1.x, which must have auth-enabled = true.
+# Sets up and maintains InfluxDB 1.x, which must have auth-enabled = true.
 #
 #   v1.sh setup             the database, the administrator and Grafana's reader; may be run again
 #   v1.sh add-station NAME  a user that can only write; prints its new password
@@ -15,13 +15,13 @@ fail() {
     exit 1
 }
 
-# Text between the given quotes, as InfluxQL reads it.
+# Prints $2 between the quote characters $1, escaped for InfluxQL.
 quoted() {
     local text=${2//\\/\\\\}
     printf '%s' "$1${text//"$1"/\\"$1"}$1"
 }
 
-# Sets `answer`. No password goes on a command line, where other users would see it.
+# Sends a query and sets `answer`. Passwords are kept off the command line, where other users could see them.
 ask() {
     local login
     login=$(printf 'admin:%s' "$INFLUXDB_ADMIN_PASSWORD" | base64 -w 0)

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Sets up and keeps InfluxDB 2.x, through an `influx` command that is logged in (`influx setup` or `influx config`).
+# Sets up and maintains InfluxDB 2.x with an `influx` command that is logged in (`influx setup` or `influx config`).
 #
 #   v2.sh setup             the bucket, its name for InfluxQL, and Grafana's reader, with INFLUXDB_READER_PASSWORD
 #   v2.sh add-station NAME  prints a token that can only write

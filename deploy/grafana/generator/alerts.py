@@ -1,4 +1,4 @@
-"""Alert rules, in the form of Grafana's provisioning files. Each fires for each station apart."""
+"""Alert rules, in the format of Grafana's provisioning files. Each rule fires separately for each station."""
 
 from grafana_foundation_sdk.builders import alerting, expr
 from grafana_foundation_sdk.models.alerting import Query as Step
@@ -6,7 +6,7 @@ from grafana_foundation_sdk.models.alerting import RelativeTimeRange
 
 from deploy.grafana.generator.queries import DATA_SOURCE, Query
 
-LEAST_FREE_GB = 2  # where a station with the default storage.keep_free_gb raises its own alert
+LEAST_FREE_GB = 2  # A station with the default storage.keep_free_gb raises its own alert at this value.
 LONGEST_BACKLOG = 1000
 MEMORY_DAYS = 7  # A station that has been silent for longer counts as retired.
 
@@ -33,7 +33,7 @@ def rules() -> dict[str, object]:
             "alert",
             "Station has raised an alert",
             f"{_STATION}: {{{{ $labels.alert }}}} ({{{{ $labels.subject }}}}). Station health shows the message.",
-            # The count ends alerts that nothing will clear, because the store that raised them is gone.
+            # The station's count of raised alerts ends an alert that will never be cleared because its store is gone.
             "$raised == $newest && $count > 0",
             {
                 "raised": newest_alert.format("WHERE state = 'raised' "),
@@ -45,7 +45,7 @@ def rules() -> dict[str, object]:
         _rule(
             "disk",
             "Disk is nearly full",
-            f"{_STATION} has less than {LEAST_FREE_GB} GB free. Make room, or keep levels and audio for less long.",
+            f"{_STATION} has less than {LEAST_FREE_GB} GB free. Make room, or keep levels and audio for fewer days.",
             f"$free < {LEAST_FREE_GB}",
             {"free": _last("disk_free_gb")},
             wait="10m",
@@ -61,7 +61,7 @@ def rules() -> dict[str, object]:
         _rule(
             "clock",
             "Clock has no time source",
-            f"The clock of {_STATION} runs free. Check chrony and its GPS or link.",
+            f"The clock of {_STATION} is not synchronised. Check chrony and its GPS or link.",
             "$reports > 0",
             {"reports": unsynchronised},
             wait="30m",
@@ -85,7 +85,10 @@ def _rule(
     wait: str,
     span_s: int = MEMORY_DAYS * 86400,
 ) -> dict[str, object]:
-    """`condition` is over the last values of the `queries`. The SDK's own rule is the form of the HTTP API."""
+    """`condition` is evaluated on the last values of the `queries`.
+
+    The rule is a plain dict, because the SDK's rule type has the format of the HTTP API, not of provisioning files.
+    """
     steps: list[Step] = []
     for value, text in queries.items():
         series = f"{value}_series"
@@ -102,7 +105,8 @@ def _rule(
         "condition": "fires",
         "data": steps,
         "for": wait,
-        # No series means nothing is wrong, except where it means that no station reports at all.
+        # A query without data means that nothing is wrong. For the "silent" rule it means that no station reports at
+        # all.
         "noDataState": "NoData" if name == "silent" else "OK",
         "execErrState": "Error",
     }

@@ -1,4 +1,4 @@
-"""Each generated file as it should be."""
+"""The path and the expected content of each generated file."""
 
 import json
 from pathlib import Path

@@ -25,7 +25,7 @@ def build() -> dashboard.Dashboard:
         panels.board("fleet", "Fleet", [], f"{MEMORY_DAYS}d")
         .with_panel(_stations().span(24))
         .with_panel(rows("Alert log", "The last 200 in the time range.", alerts, alert_columns).span(24))
-        .with_panel(counts("Shots sent", "Both ends of a link count the same shot.", shots))
+        .with_panel(counts("Shots sent", "Both stations of a link count the same shot.", shots))
         .with_panel(lines("LAeq", "dB", "The energy mean over each step.", levels).decimals(1).max_data_points(150))
         .with_panel(lines("Backlog", "suffix:records", "For the server that is furthest behind.", backlog).min(0))
         .with_panel(lines("Disk free", "decgbytes", "Where the data is kept.", disk).min(0))
@@ -53,4 +53,4 @@ def _stations() -> table.Panel:
         **fields,
     }
     query = newest(", ".join(fields), "health", in_view(""), "station")
-    return rows("Stations", "Each station's last report in the time range. They come once a minute.", query, columns)
+    return rows("Stations", "Each station's last report in the time range. One is sent each minute.", query, columns)

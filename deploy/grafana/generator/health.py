@@ -1,4 +1,4 @@
-"""Whether one station is in order."""
+"""The health of one station."""
 
 from grafana_foundation_sdk.builders import dashboard, stat, table, timeseries
 
@@ -40,12 +40,12 @@ def _tiles() -> list[stat.Panel]:
     backlog = tile("Backlog", "suffix:records", "For the server that is furthest behind.", _last("backlog"))
     disk = tile("Disk free", "decgbytes", "Where the data is kept.", _last("disk_free_gb"))
     return [
-        tile("Last report", "dateTimeFromNow", "The tiles beside it are of this time.", _last("id"), "/^Time$/"),
+        tile("Last report", "dateTimeFromNow", "The other tiles show the state at this time.", _last("id"), "/^Time$/"),
         alerts.thresholds(limit(1, "green", "red")),
         backlog.thresholds(limit(LONGEST_BACKLOG, "green", "red")),
         disk.thresholds(limit(LEAST_FREE_GB, "red", "green")),
         tile("Store", "decgbytes", "The size of the SQLite file.", _last("store_gb")),
-        tile("Uptime", "s", "Of the daemon.", _last("uptime_s")),
+        tile("Uptime", "s", "How long the daemon has been running.", _last("uptime_s")),
     ]
 
 
@@ -76,10 +76,10 @@ def _calibrations() -> table.Panel:
         "status": {"displayName": "Status", **panels.words({"drifted": ("drifted", "red")})},
         "level_db": {"displayName": "Read", **DECIBELS, "decimals": 2},
         "deviation_db": {"displayName": "From nominal", **DECIBELS, "decimals": 2},
-        "drift_db": {"displayName": "From the one before", **DECIBELS, "decimals": 2},
+        "drift_db": {"displayName": "From the previous", **DECIBELS, "decimals": 2},
     }
     query = newest("status, level_db, deviation_db, drift_db", "calibrations", f"WHERE {STATION}", "channel")
-    return rows("Calibrations", "The newest of each microphone, whatever the time range.", query, columns)
+    return rows("Calibrations", "The newest for each microphone, whatever the time range.", query, columns)
 
 
 def _operation() -> list[timeseries.Panel | table.Panel]:
@@ -94,7 +94,7 @@ def _operation() -> list[timeseries.Panel | table.Panel]:
         "cause": {"displayName": "Cause"},
         "duration_s": {"displayName": "Length", "unit": "s"},
     }
-    weather = lines("Weather coverage", "percent", "Of each instrument's worst period in the step.", coverage)
+    weather = lines("Weather coverage", "percent", "Each instrument's worst period in the step.", coverage)
     return [
         panels.counts("Slots", "What the loudspeaker did.", slots).span(8),
         dots("Power step", "dB", "Wind, hour and weekday set what is allowed.", power).span(8),
@@ -109,7 +109,7 @@ def _computer() -> list[timeseries.Panel]:
     backlog = per_step('max(backlog) AS "backlog"', "health", STATION)
     disk = per_step('min(disk_free_gb) AS "free", max(store_gb) AS "store"', "health", STATION)
     return [
-        lines("Clock", "s", "Against UTC, as its time source tells.", clock),
-        lines("Backlog over time", "suffix:records", "They wait in the store; nothing is lost.", backlog).min(0),
+        lines("Clock", "s", "The offset from UTC, as the time source reports it.", clock),
+        lines("Backlog over time", "suffix:records", "Records wait in the store; none is lost.", backlog).min(0),
         lines("Disk", "decgbytes", "Where the data is kept.", disk).min(0),
     ]

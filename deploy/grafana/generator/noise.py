@@ -53,27 +53,30 @@ def build() -> dashboard.Dashboard:
 
 
 def _bands() -> list[Query]:
-    """Three to a query: InfluxDB 1 computes the whole subquery again for each column."""
+    """Three bands per query, because InfluxDB 1 computes the whole subquery again for each column."""
     fields = [name for name in column_names(Rollup) if name.startswith("leq_")]
     bands = [(field, f"{band_hz:g} Hz") for field, band_hz in zip(fields, NOMINAL_BANDS_HZ, strict=True)]
     return [energy_mean(dict(bands[first : first + 3]), CHANNEL) for first in range(0, len(bands), 3)]
 
 
 def _steps(panel: timeseries.Panel) -> timeseries.Panel:
-    """A record's time is the start of its period."""
+    """Draw each value as a step that begins at its time, because a record's time is the start of its period."""
     return panel.line_interpolation(LineInterpolation.STEP_AFTER).decimals(1)
 
 
 def _seconds() -> timeseries.Panel:
-    """The only panel that reads `levels`. The limit holds where the panel's own span does not: in a fixed range."""
+    """The only panel that reads `levels`.
+
+    The query has a LIMIT, because Grafana ignores the panel's own 15-minute span when a fixed time range is chosen.
+    """
     where = in_view(f"{CHANNEL} AND microphone_fault = false")
     query = Query(f'SELECT laeq_db AS "LAeq", lafmax_db AS "LAFmax" FROM levels {where} ORDER BY time DESC LIMIT 900')
-    about = "The last 900 levels as they were heard, shots and checks included."
+    about = "The last 900 levels as they were measured, shots and checks included."
     return lines("Second by second", "dB", about, query).decimals(1).time_from("15m").insert_nulls(MINUTE_MS)
 
 
 def _coverage() -> timeseries.Panel:
-    about = "The share of the time that counts, in the periods that have a record. A clipped level reads too low."
+    about = "The share of the time with valid data, in the periods that have a record. A clipped level reads too low."
     covered = per_step('mean(coverage_pct) AS "covered"', "rollups", _ROLLUPS)
     clipped = per_step('sum(clipped_s) AS "clipped"', "rollups", _ROLLUPS)
     seconds = {"unit": "s", "custom.axisPlacement": "right", **panels.colour("red")}

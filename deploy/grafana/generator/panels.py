@@ -37,7 +37,7 @@ def board(name: str, title: str, variables: Sequence[dashboard.QueryVariable], s
 
 
 def choice(tag: str, label: str, kind: str, where: str = "") -> dashboard.QueryVariable:
-    """Without a time filter, InfluxDB 3 would look at the last day alone."""
+    """A drop-down of a tag's values. It needs a time filter, or InfluxDB 3 would search only the last day."""
     variable = dashboard.QueryVariable(tag)
     # The SDK gives every variable the settings of an interval variable, which Grafana's schema does not know.
     defaults = variable.build()
@@ -141,7 +141,7 @@ def sorted_by(panel: table.Panel, column: str, *, descending: bool = False) -> t
 
 
 def by_frequency(panel: table.Panel) -> table.Panel:
-    """A tag is text, in whose order 1000 comes before 200."""
+    """Sort by frequency as a number. A tag is text, and as text 1000 sorts before 200."""
     options = {"conversions": [{"targetField": "frequency_hz", "destinationType": "number"}]}
     panel.with_transformation(model.DataTransformerConfig("convertFieldType", options=options))
     return sorted_by(panel, "frequency_hz")

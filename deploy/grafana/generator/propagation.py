@@ -1,4 +1,7 @@
-"""The measured loss beside the models. Every point is one shot: a mean would have to mix bounds in, or drop them."""
+"""The measured loss beside the models.
+
+Every point is one shot, because a mean would have to either treat lower bounds as values or drop them.
+"""
 
 from itertools import cycle
 
@@ -86,8 +89,8 @@ def _loss() -> timeseries.Panel:
 
 
 def _residuals() -> timeseries.Panel:
-    about = "Only shots above the noise have one, so their mean leans toward good propagation. The scores do not."
-    panel = dots("Residuals: measured less predicted", "dB", about, each("residual_db", "predictions", TONE, "model"))
+    about = "Only shots above the noise have a residual, so the mean favours good propagation. The scores do not."
+    panel = dots("Residuals: measured minus predicted", "dB", about, each("residual_db", "predictions", TONE, "model"))
     return _in_model_colours(panel).decimals(1).axis_centered_zero(True)
 
 
@@ -104,7 +107,7 @@ def _scores() -> table.Panel:
     }
     where = in_view(f"{TONE} AND {chosen('weather_class')}")
     query = newest("bias_db, rms_db, coverage_pct, shots, below_noise_pct, duration_s", "scores", where, "model")
-    return rows("Scores", "The newest. Shots below the noise count as lower bounds.", query, columns)
+    return rows("Scores", "The newest scores. Shots below the noise count as lower bounds.", query, columns)
 
 
 def _quality() -> timeseries.Panel:
@@ -156,8 +159,8 @@ def _arrivals() -> list[timeseries.Panel]:
     direction = each('azimuth_offset_deg AS "azimuth", elevation_deg AS "elevation"', "directions", _measured(STATION))
     return [
         dots("Delay", "suffix:s", "From the source to the microphone.", delay).decimals(4),
-        dots("Effective speed of sound", "velocityms", "Distance over delay, so the wind is in it.", speed).decimals(1),
-        dots("Direction of arrival", "degree", "From the line to the source. It takes an array.", direction),
+        dots("Effective speed of sound", "velocityms", "Distance / delay; it includes the wind.", speed).decimals(1),
+        dots("Direction of arrival", "degree", "Relative to the line to the source. Needs an array.", direction),
     ]
 
 

@@ -1,4 +1,4 @@
-"""InfluxQL that InfluxDB 1, 2 and 3 all answer."""
+"""InfluxQL queries that work on InfluxDB 1, 2 and 3."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -35,7 +35,10 @@ class Query(Dataquery, Builder[Dataquery]):
 
 
 def chosen(*tags: str) -> str:
-    """Each tag equals the variable of its name. Of Grafana's formats, only `regex` escapes all that could end it."""
+    """A condition that each tag equals the dashboard variable of the same name.
+
+    Of Grafana's variable formats, only `regex` escapes every character that could end the value in the query.
+    """
     return " AND ".join(f"{tag} =~ /^${{{tag}:regex}}$/" for tag in tags)
 
 
@@ -43,7 +46,8 @@ STATION = chosen("station")
 CHANNEL = chosen("station", "channel")
 TONE = chosen("station", "channel", "frequency_hz")
 
-# From an hour up, Grafana's steps are whole hours. So a point never holds a part of a roll-up.
+# Selects the roll-up period that fits the step. Grafana's steps of an hour or more are whole hours, so a point never
+# holds only part of a roll-up.
 FITTING_PERIOD = "((period = '1min' AND $__interval_ms < 3600000) OR (period = '1h' AND $__interval_ms >= 3600000))"
 
 
@@ -56,7 +60,7 @@ def _legend(by: str) -> str:
 
 
 def each(columns: str, kind: str, where: str, by: str = "", legend: str = "") -> Query:
-    """Every record as it is."""
+    """One point for each record, without aggregation."""
     return Query(f"SELECT {columns} FROM {kind} {in_view(where)}{by and f' GROUP BY {by}'}", legend or _legend(by))
 
 
@@ -76,7 +80,7 @@ def energy_mean(fields: Mapping[str, str], where: str, by: str = "") -> Query:
 
 
 def newest(columns: str, kind: str, where: str, by: str) -> Query:
-    """The newest record of each group, whole. A last() on each column would fill what it lacks from older ones."""
+    """The complete newest record of each group. A last() on each column would fill empty fields from older records."""
     return Query(f"SELECT last(id) AS id, {columns} FROM {kind} {where} GROUP BY {by}", shape="table")
 
 

@@ -19,7 +19,7 @@ _SECTIONS = {
     ],
     "Refraction": [
         ("Curvature of the rays", "suffix:/m", "profiles", "curvature_per_m", "Positive bends them down."),
-        ("Wind gradient", "suffix:/s", "masts", "wind_gradient_per_s", "Along the path. It takes two heights."),
+        ("Wind gradient", "suffix:/s", "masts", "wind_gradient_per_s", "Along the path. It needs two heights."),
         ("Temperature gradient", "suffix:K/m", "masts", "temperature_gradient_k_m", "Positive in an inversion."),
     ],
     "Turbulence, from 3-D sonics": [
@@ -44,11 +44,11 @@ def _mean(title: str, unit: str, kind: str, field: str, about: str) -> timeserie
     where = f"{STATION} AND occasion = 'period'" if kind == "profiles" else STATION
     by = "instrument" if kind in ("weather", "turbulence") else ""
     query = per_step(f'mean({field}) AS "{title}"', kind, where, by)
-    # A period is an hour at most, so a longer silence is a gap.
+    # A period is at most an hour long, so a longer time without data is drawn as a gap.
     return panels.lines(title, unit, about, query).span_nulls(61 * panels.MINUTE_MS)
 
 
 def _direction() -> timeseries.Panel:
     query = per_step("last(wind_direction_deg)", "weather", STATION, "instrument")
-    about = "Where it blows from. The last of each step, since angles have no plain mean."
+    about = "Where the wind blows from. The last value of each step, because angles cannot simply be averaged."
     return panels.dots("Wind direction", "degree", about, query).min(0).max(360)
