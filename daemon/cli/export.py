@@ -56,5 +56,5 @@ def export(
 
 
 def _inert(value: Any) -> Any:
-    """Spreadsheets run text that begins like a formula."""
+    """Put a quote before text that begins like a formula, or a spreadsheet would run it."""
     return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value

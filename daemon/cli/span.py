@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 FromOption = Annotated[
     str | None,
-    typer.Option("--from", metavar="TIME", help="Such as 2026-06-01 or 2026-06-01T06:00+03:00; UTC by default."),
+    typer.Option("--from", metavar="TIME", help="Such as 2026-06-01 (UTC) or 2026-06-01T06:00+03:00."),
 ]
 ToOption = Annotated[str | None, typer.Option("--to", metavar="TIME", help="The first moment that is left out.")]
 ChannelsOption = Annotated[

@@ -36,12 +36,16 @@ def load_config(path: Path) -> Config:
 
 
 def load_toml(path: Path, root: type[S]) -> S:
-    tables = _read_tables(path)
+    return validate_tables(_read_tables(path), root, str(path), path.absolute().parent)
+
+
+def validate_tables(tables: dict[str, Any], root: type[S], source: str, folder: Path = Path()) -> S:
+    """`source` names the tables in error messages. Relative paths in them start from `folder`."""
     try:
-        return root.model_validate(tables, context={"folder": path.absolute().parent})
+        return root.model_validate(tables, context={"folder": folder})
     except ValidationError as error:
         lines = [f"  {_explain(problem, root)}" for problem in error.errors()]
-        raise StationError("\n".join([f"{path} has mistakes:", *lines])) from None
+        raise StationError("\n".join([f"{source} has mistakes:", *lines])) from None
 
 
 def subsection(annotation: Any) -> type[Section] | None:

@@ -1,16 +1,17 @@
 """The stored shots as arrays, each with its weather."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from daemon.config.prediction import SITE_MODEL
 from daemon.records import Excess, Prediction, Profile, ShotWeather
 from daemon.storage.store.columns import Columns, ColumnStore, Span
 from daemon.storage.store.site_facts import SiteFacts
 from propagation.site.inputs import INPUTS, WIND_HEIGHT_M, WINDS, Floats, Shots, stability_index, wind_gain
 
-SITE = "site"
+SITE = SITE_MODEL
 _AS_STORED = [name for name in INPUTS if name in ShotWeather.model_fields]
 _TEXTS = ["source", "pasquill_class"]
 _NUMBERS = [*_AS_STORED, "wind_height_m"]
@@ -86,6 +87,19 @@ class Observations:
             inputs = self.weather.at(time_s) | self._profiles.at(time_s)
             shots = Shots(time_s, table["excess_db"][rows], table["status"][rows] == "below_noise", inputs)
             yield Tone(frequency_hz, shots, {name: table[name][rows] for name in details}, statuses)
+
+    def shots_with_base(
+        self, channel: str, base_model: str | None, through_id: float = np.inf
+    ) -> list[tuple[float, Shots]]:
+        """Each frequency with its shots. The stored predictions of the base model are their input `base_db`."""
+        bases = self.predictions(channel, model=base_model) if base_model else {}
+        found = []
+        for tone in self.tones(channel, through_id=through_id):
+            shots = tone.shots
+            if base := bases.get((base_model or "", tone.frequency_hz)):
+                shots = replace(shots, inputs={**shots.inputs, "base_db": base.at(shots.time_s)["excess_db"]})
+            found.append((tone.frequency_hz, shots))
+        return found
 
     def predictions(self, channel: str, **equal: str) -> dict[tuple[str, float], ByTime]:
         """The stored predictions for this channel, keyed by model and frequency."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from daemon.errors import StationError
@@ -26,16 +26,8 @@ class Training:
 
     def fit_channel(self, channel: str) -> list[ToneModel]:
         with ColumnStore(self.store_path) as store:
-            seen = Observations(store, self.span)
-            tones = list(seen.tones(channel, through_id=self.through_id))
-            bases = seen.predictions(channel, model=self.base_model) if self.base_model else {}
-        models = []
-        for tone in tones:
-            shots = tone.shots
-            if base := bases.get((self.base_model or "", tone.frequency_hz)):
-                shots = replace(shots, inputs={**shots.inputs, "base_db": base.at(shots.time_s)["excess_db"]})
-            models.append(fit_tone(channel, tone.frequency_hz, shots))
-        return models
+            tones = Observations(store, self.span).shots_with_base(channel, self.base_model, self.through_id)
+        return [fit_tone(channel, frequency_hz, shots) for frequency_hz, shots in tones]
 
     def model(self, tones: Sequence[ToneModel], facts: SiteFacts) -> SiteModel:
         return SiteModel(

@@ -1,4 +1,4 @@
-"""Bulk reads of the store. Years of shots are too many to make a record of each."""
+"""Bulk reads of the store, as arrays. Making a record object for each of years of shots would be too slow."""
 
 import math
 import sys
@@ -14,6 +14,7 @@ from daemon.storage.store.tables import IN_SPAN, POSSIBLE_TIMES_S, R, where
 
 Columns = dict[str, NDArray[Any]]
 _CHUNK_ROWS = 20_000
+_PAGE_ROWS = 1000
 
 
 class Span(NamedTuple):
@@ -25,11 +26,11 @@ class Span(NamedTuple):
 
 class ColumnStore(Store):
     def freeze(self) -> None:
-        """From the next read until it is closed, what a running station adds is not seen."""
+        """From the next read until the store is closed, do not see the records that a running station adds."""
         self.connection.execute("BEGIN")
 
     def columns(self, record_type: type[Record], names: Sequence[str], span: Span, **equal: str | float) -> Columns:
-        """In the order of storing. Text comes as objects, and the rest as floats with NaN for what is missing."""
+        """Arrays in the order of storing. Text comes as objects, and the rest as floats with NaN for missing values."""
         types = self._column_types(record_type)
         present = [name for name in dict.fromkeys(["id", *names]) if name in types]
         chunks: dict[str, list[NDArray[Any]]] = {
@@ -50,19 +51,23 @@ class ColumnStore(Store):
             for name in names
         }
 
-    def entries(self, record_type: type[R], span: Span) -> Iterator[Entry[R]]:
-        """Like `all`, within a span."""
-        if span == Span():
+    def entries(self, record_type: type[R], span: Span, **equal: str) -> Iterator[Entry[R]]:
+        """Like `all`, but only the records within a span that have these values."""
+        if span == Span() and not equal:
             yield from self.all(record_type)
         elif self._column_types(record_type):
             query = f"SELECT min(id) - 1, max(id) FROM {record_type.kind} WHERE {IN_SPAN}"
             done_id, last_id = self.connection.execute(query, span).fetchone()
-            while last_id is not None and done_id < last_id and (page := self.after(record_type, done_id)):
+            while (
+                last_id is not None
+                and done_id < last_id
+                and (page := self.after(record_type, done_id, _PAGE_ROWS, **equal))
+            ):
                 yield from (entry for entry in page if span.start_s <= entry.record.time_s < span.end_s)
                 done_id = page[-1].id
 
     def distinct(self, record_type: type[Record], name: str, span: Span) -> list[str]:
-        """In the order in which they were first stored."""
+        """The different values of a column, in the order in which they were first stored."""
         if not self._column_types(record_type):
             return []
         query = f'SELECT "{name}" FROM {record_type.kind} WHERE {IN_SPAN} GROUP BY 1 ORDER BY min(id)'
@@ -81,7 +86,7 @@ class ColumnStore(Store):
     def _readable_arrays(
         self, record_type: type[Record], names: Sequence[str], types: dict[str, str], rows: Sequence[Sequence[Any]]
     ) -> Columns:
-        """The first name is `id`. Rows are halved until the unreadable ones stand alone."""
+        """The first name is `id`. The rows are split in halves until each unreadable row is found."""
         try:
             columns = zip(names, zip(*rows, strict=True), strict=True)
             return {name: _array(record_type, name, types[name], values) for name, values in columns}
@@ -99,7 +104,7 @@ class ColumnStore(Store):
 
 
 def _array(record_type: type[Record], name: str, column_type: str, values: Sequence[Any]) -> NDArray[Any]:
-    """Raises ValueError if a value cannot be the field's."""
+    """Raises ValueError if a value is not valid for the field."""
     field = record_type.model_fields.get(name)
     is_required = field is not None and field.is_required() and type(None) not in get_args(field.annotation)
     array: NDArray[Any]

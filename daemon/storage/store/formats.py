@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import Any, get_args
 
 from daemon.records import Record
 from daemon.records.text import iso_time as iso_time
@@ -34,8 +34,16 @@ def column_names(record_type: type[Record]) -> list[str]:
     return [*names, "id"]
 
 
+def column_type(record_type: type[Record], name: str) -> type:
+    """float, int, bool or str, for each of `column_names` except `time`."""
+    if field := record_type.model_fields.get(name):
+        declared = (get_args(field.annotation) or (field.annotation,))[0]
+        return next((each for each in (float, int, bool) if each is declared), str)
+    return {"station": str, "id": int}.get(name, float)
+
+
 def series_names(record_type: type[Record]) -> list[str]:
-    """The fields that have no columns."""
+    """The fields that hold a list other than bands. CSV and InfluxDB leave them out."""
     return [name for name in record_type.model_fields if name in tuple_fields(record_type) and not _is_bands(name)]
 
 
@@ -49,7 +57,11 @@ def _columns_of(name: str) -> tuple[str, ...]:
     if not _is_bands(name):
         return ()
     quantity = name.removeprefix("band_").removesuffix("_db")
-    return tuple(f"{quantity}_{band_hz:g}hz_db".replace(".", "_") for band_hz in NOMINAL_BANDS_HZ)
+    return tuple(band_column(quantity, band_hz) for band_hz in NOMINAL_BANDS_HZ)
+
+
+def band_column(quantity: str, band_hz: float) -> str:
+    return f"{quantity}_{band_hz:g}hz_db".replace(".", "_")
 
 
 def rounded_fields(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
-"""The SQLite store: the only hand-over from the measurements to the outside.
+"""The SQLite store: every record passes through it on its way out of the station.
 
-Each thread opens its own `Store`. Records are staged by `add` and written by `commit`, all or none, so that a
-disk that refuses a write for a while costs nothing.
+Each thread opens its own `Store`. Records are staged by `add` and written by `commit`, all or none, so that
+nothing is lost if the disk refuses writes for a while.
 """
 
 import json
@@ -81,7 +81,7 @@ def require_known_format(path: Path, version: int) -> None:
 
 
 class Store:
-    """Without `station` it only reads, and the file must exist.
+    """A connection to the store. Without `station` it is read-only, and the file must exist.
 
     With `defers`, settings and cursors that cannot be written wait for the next commit, as records do.
     A row that cannot be read back is left out, counted in `skipped`, and noted in `problems`.
@@ -120,7 +120,7 @@ class Store:
 
     @property
     def damage(self) -> str | None:
-        """What a connection of this process has found wrong with the file."""
+        """The damage that any connection of this process has found in the file, or None."""
         inode, reason = self.problems.damage or (None, None)
         return reason if inode == self.connection.inode else None
 
@@ -133,13 +133,13 @@ class Store:
         return self.connection.inode is None
 
     def reopen(self, *, writing: bool = True) -> None:
-        """Go on with the file that has this path now. What is staged stays."""
+        """Open the file that is now at this path. Staged records and settings are kept."""
         previous, self.connection = self.connection, self._open(writing=writing, create=False)
         self.is_writable = writing
         previous.close()
 
     def stand_in(self) -> None:
-        """Let go of the file. Until `reopen` the store looks empty and takes no writes."""
+        """Close the file. Until `reopen`, the store looks empty and accepts no writes."""
         previous, self.connection, self.is_writable = self.connection, self._stand_in(), False
         previous.close()
 
@@ -152,7 +152,7 @@ class Store:
             self.connection.execute(f"PRAGMA busy_timeout = {round(1000 * self._wait_s)}")
 
     def add(self, *records: Record) -> None:
-        """A record that cannot be stored is set aside, and a gap takes its place."""
+        """Stage records for the next commit. An invalid record is set aside, and a gap is stored in its place."""
         for record in records:
             try:
                 self.staged.append(validated(record))
@@ -162,7 +162,7 @@ class Store:
                 self._known_time_s = record.time_s
 
     def commit(self) -> None:
-        """Raises sqlite3.Error, and then keeps the staged records for the next try."""
+        """Write all that is staged. If this raises sqlite3.Error, the records stay staged for the next try."""
         assert self._station is not None
         if self.has_staged:
             with self._writing():
@@ -172,7 +172,7 @@ class Store:
             self.staged, self.staged_settings, self._staged_cursors = [], {}, {}
 
     def commit_bookkeeping(self) -> None:
-        """Only the staged settings and cursors."""
+        """Write only the staged settings and cursors."""
         with self._writing():
             self._write_bookkeeping()
         self.staged_settings, self._staged_cursors = {}, {}
@@ -182,7 +182,7 @@ class Store:
         return self._select(record_type, f"{clause} ORDER BY id", *values, limit=limit)
 
     def latest(self, record_type: type[R], count: int) -> list[R]:
-        """The last to be stored comes first."""
+        """The `count` records that were stored last, the newest first."""
         return [entry.record for entry in self._select(record_type, "ORDER BY id DESC", limit=count)]
 
     def last_id(self, record_type: type[Record]) -> int:
@@ -195,7 +195,7 @@ class Store:
         return [row[0] for row in self.connection.execute(query + other.kind, POSSIBLE_TIMES_S)]
 
     def all(self, record_type: type[R]) -> Iterator[Entry[R]]:
-        """In the order of storing. Read in pages, so that a slow reader does not hold back the daemon's log."""
+        """In the order of storing. Read in pages, so that a slow reader does not make SQLite's log grow."""
         last_id = 0
         while page := self.after(record_type, last_id):
             yield from page
@@ -206,6 +206,8 @@ class Store:
 
     def between(self, record_type: type[R], start_s: float, end_s: float, **equal: str) -> Iterator[R]:
         """In the order of time, from `start_s` up to but without `end_s`."""
+        if self._lacks(record_type):
+            return iter(())
         clause, values = where(IN_SPAN, [start_s, end_s], **equal)
         rows = self.connection.execute(f"SELECT * FROM {record_type.kind} {clause} ORDER BY time_s, id", values)
         return (entry.record for entry in self.readable(record_type, rows))
@@ -236,7 +238,7 @@ class Store:
             return
         is_failing = bool(self.staged_settings)
         self.staged_settings |= {name: _encodable(value) for name, value in values.items()}
-        if not is_failing:  # Or each call would wait for the same lock.
+        if not is_failing:  # Otherwise each call would wait for the same lock.
             self._try_bookkeeping()
 
     def cursors(self, destination: str) -> dict[str, int]:
@@ -280,7 +282,7 @@ class Store:
                 yield entry
 
     def skip(self, kind: str, row_id: int, reason: str) -> None:
-        """For readers that leave a row out."""
+        """Note that a reader has left out an unreadable row."""
         self.skipped[kind] += 1
         self.problems.note_unreadable(kind, row_id, reason)
 
@@ -324,8 +326,8 @@ class Store:
             self.staged.append(gap)
 
     def _select(self, record_type: type[R], clauses: str, *values: str | float, limit: int = -1) -> list[Entry[R]]:
-        if not self.is_writable and not self._has_table(record_type.kind):
-            return []  # The kind is newer than the release that wrote this store.
+        if self._lacks(record_type):
+            return []
         query = f"SELECT * FROM {record_type.kind} {clauses} LIMIT ?"
         rows = self.connection.execute(query, [*values, limit]).fetchall()
         entries = list(self.readable(record_type, rows))
@@ -336,8 +338,10 @@ class Store:
                 entries += islice(further, limit - len(entries))
         return entries
 
-    def _has_table(self, name: str) -> bool:
-        return bool(self.connection.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [name]).fetchall())
+    def _lacks(self, record_type: type[Record]) -> bool:
+        """True if the kind is newer than the release that wrote this store. Opening it for writing adds the table."""
+        query = "SELECT 1 FROM sqlite_master WHERE name = ?"
+        return not self.is_writable and not self.connection.execute(query, [record_type.kind]).fetchall()
 
     def _open(self, *, writing: bool, create: bool) -> Connection:
         path, wait_s = self.path, self._wait_s
@@ -375,7 +379,7 @@ class Store:
     def _prepare(self, connection: Connection) -> None:
         execute = connection.execute
         if not execute("PRAGMA page_count").fetchone()[0]:
-            execute("PRAGMA auto_vacuum = INCREMENTAL")  # So that it can give room back. It is fixed from now on.
+            execute("PRAGMA auto_vacuum = INCREMENTAL")  # Lets the file shrink. It cannot be set later.
         execute("PRAGMA journal_mode = WAL")
         execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
         execute(f"PRAGMA synchronous = {'FULL' if self._durable else 'NORMAL'}")

@@ -41,7 +41,7 @@ def ensure_table(connection: sqlite3.Connection, record_type: type[Record]) -> N
 
 @cache
 def insert_statement(record_type: type[Record], with_id: bool = False) -> str:
-    """`with_id`, a row whose id is taken is left out."""
+    """With `with_id`, the id is inserted too, and a row whose id is already taken is ignored."""
     columns = [*(["id"] if with_id else []), "station", *record_type.model_fields]
     names, verb = ", ".join(f'"{name}"' for name in columns), "INSERT OR IGNORE" if with_id else "INSERT"
     return f"{verb} INTO {record_type.kind} ({names}) VALUES ({', '.join('?' * len(columns))})"
@@ -53,7 +53,7 @@ def to_row(station: str, record: Record) -> list[Any]:
 
 
 def from_row(record_type: type[R], row: sqlite3.Row | Mapping[str, Any]) -> R:
-    """Raises ValueError if the row is no record."""
+    """Raises ValueError if the row is not a valid record."""
     # NULL is left out, so that rows from before a field existed get its default.
     fields = record_type.model_fields
     values = {name: value for name, value in dict(row).items() if value is not None and name in fields}
@@ -73,7 +73,7 @@ def require_possible_time(time_s: float) -> None:
 
 
 def reason_in(error: ValueError) -> str:
-    """In one line, and without the value, which may be huge."""
+    """The reason for an error in one line, without the bad value, which may be huge."""
     if isinstance(error, ValidationError):
         problem = error.errors()[0]
         return f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}"
