@@ -127,7 +127,9 @@ def _explain(problem: ErrorDetails, root: type[Section]) -> str:
         message = f"expected {_EXPECTED_BY_ERROR[kind]}"
     elif kind == "string_pattern_mismatch":
         message = f"expected only letters, digits and separators ({description})"
-    may_show = not _SECRET_KEYS.intersection(names) and not isinstance(problem["input"], dict | list)
+    # A URL can hold a password or a token.
+    is_secret = bool(_SECRET_KEYS.intersection(names)) or "://" in str(problem["input"])
+    may_show = not is_secret and not isinstance(problem["input"], dict | list)
     return f"{key}: {message}, not {problem['input']!r}" if may_show else f"{key}: {message}"
 
 

@@ -108,3 +108,10 @@ def test_a_mistake_does_not_echo_a_secret(tmp_path, section):
     with pytest.raises(StationError) as error:
         load(tmp_path, SMALL_STATION + section)
     assert "987654" not in str(error.value)
+
+
+@pytest.mark.parametrize("value", ['"mailtos://me:987654@example.org"', '["tgram://987654/1"]'])
+def test_a_url_in_the_place_of_a_table_is_not_echoed(tmp_path, value):
+    with pytest.raises(StationError, match=r"notify.*expected a") as error:
+        load(tmp_path, f"notify = {value}\n{SMALL_STATION}")
+    assert "987654" not in str(error.value)
