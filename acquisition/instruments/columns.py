@@ -60,7 +60,12 @@ def by_heading(headings: Sequence[str], chosen: Sequence[str] = ()) -> dict[str,
         if matches := [index for index, heading in enumerate(bare) if re.fullmatch(pattern, heading)]:
             places[name] = matches[0]
     if "w" in places and "ts" not in places and "t" in bare:
-        places["ts"] = places.pop("temperature")  # In a table with u, v and w, T is the sonic temperature.
+        # In a table with u, v and w, T is the sonic temperature. Any other temperature is that of the air.
+        places["ts"] = bare.index("t")
+        del places["temperature"]
+        for index, heading in enumerate(bare):
+            if heading != "t" and re.fullmatch(_HEADINGS["temperature"], heading):
+                places.setdefault("temperature", index)
     if pairs:
         places = {}
     folded = [heading.strip().casefold() for heading in headings]

@@ -78,6 +78,12 @@ def test_an_ambiguous_date_is_never_guessed(tmp_path):
     assert first - second == 30 * 86400
 
 
+@pytest.mark.parametrize("table", ["u,v,w,Ta,T\n1,2,0.5,10.5,12.5\n", "u,v,w,T,Ta\n1,2,0.5,12.5,10.5\n"])
+def test_beside_u_v_and_w_t_is_the_sonic_temperature_wherever_the_air_temperature_stands(tmp_path, table):
+    (sample,), _ = read(saved(tmp_path, table))
+    assert (sample.sonic_temperature_c, sample.temperature_c) == (12.5, 10.5)
+
+
 def test_columns_can_be_chosen_by_heading_and_a_table_can_be_in_an_instruments_axes(tmp_path):
     path = saved(tmp_path, "n,A,B\n1,3,4\n")
     assert read(path, columns=("u=b", "v=A"))[0][0][:3] == (5, 4, 3)
