@@ -31,6 +31,7 @@ class WeatherFeed:
         self.window = Window(instrument.height_m, self._period_s, instrument.rate_hz, self._stale_after_s)
         self._sum = PeriodSum(self._period_s, instrument.rate_hz)
         self._times_s: list[float] = []
+        self._last_row: WeatherSample | None = None
         self.may_give = instrument.may_give
         self._given_s: dict[AirQuantity, float] = {}
 
@@ -85,6 +86,9 @@ class WeatherFeed:
                 )
             self._roll_period(time_s)
             self._take(time_s, sample, now_s)
+            self._last_row = sample
+        elif time_s == self._last_sample_s and self._last_row not in (None, sample):
+            self._sum.rejected += 1  # The logger writes rows faster than its time stamps change.
         elif not self._sum.samples:
             self._sum.rejected = 0  # These rows were counted before the restart.
 

@@ -321,3 +321,13 @@ def test_met_cuts_periods_by_the_time_stamps_and_reads_upper_air(reference_data)
 def test_met_names_a_mistake(tmp_path, options, words):
     (tmp_path / "capture").write_bytes(EAST_WIND)
     assert words in error_of("met", tmp_path / "capture", *options.split())
+
+
+def test_rows_of_a_followed_file_that_share_a_time_stamp_are_counted_as_rejected(tmp_path):
+    path, start_s = tmp_path / "mast.csv", time.time() // 60 * 60 - 600
+    stamps = [f"{datetime.fromtimestamp(start_s + 10 * row, UTC):%Y-%m-%d %H:%M:%S}" for row in range(7)]
+    path.write_text("time,WS,WD\n" + "".join(f"{stamp},{speed},90\n" for stamp in stamps for speed in (4, 5, 6)))
+    config = mast(instrument("csv", file=str(path), stale_after_s=900), period_s=60)
+    with running(tmp_path, config) as (store, step):
+        (period,) = wait_for(lambda: step() and stored(store, Weather), "a period")
+    assert (period.samples, period.rejected) == (6, 12)
