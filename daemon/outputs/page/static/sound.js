@@ -37,14 +37,19 @@ function bandAxis(bandsHz) {
   return { title: "Band (Hz)", tickvals, ticktext: ticks.map(hertz), range: [-0.5, bandsHz.length - 0.5], showgrid: false, zeroline: false };
 }
 
-function drawSpectrum(bandsHz, levels, lowDb, highDb) {
-  const x = bandsHz.map((_, band) => band);
-  const nowDb = levels.at(-1).band_leq_db;
-  const ambient = levels.filter((level) => level.activity === "none");
-  const meanDb = x.map((band) => {
+// The same levels count as in the roll-ups.
+export function ambientMeanDb(levels, bands) {
+  const ambient = levels.filter((level) => level.activity === "none" && !level.microphone_fault && known(level.laeq_db));
+  return bands.map((band) => {
     const power = ambient.reduce((sum, { band_leq_db: db }) => sum + (known(db[band]) ? 10 ** (db[band] / 10) : 0), 0);
     return power ? 10 * Math.log10(power / ambient.length) : null;
   });
+}
+
+function drawSpectrum(bandsHz, levels, lowDb, highDb) {
+  const x = bandsHz.map((_, band) => band);
+  const nowDb = levels.at(-1).band_leq_db;
+  const meanDb = ambientMeanDb(levels, x);
   const bars = {
     type: "bar",
     x,

@@ -95,6 +95,19 @@ def test_a_browser_follows_a_station_from_its_first_shot_until_it_is_gone(tmp_pa
             page.click("#spans >> text=3 h")
             page.wait_for_selector("#noise-about:has-text('each minute')")
 
+            levels = [
+                {"activity": activity, "microphone_fault": fault, "laeq_db": db, "band_leq_db": [db]}
+                for activity, fault, db in [
+                    ("none", False, 40),
+                    ("none", False, 50),
+                    ("none", True, 90),
+                    ("shot", False, 80),
+                    ("none", False, None),
+                ]
+            ]
+            mean = "async (levels) => (await import('/static/sound.js')).ambientMeanDb(levels, [0])"
+            assert page.evaluate(mean, levels) == pytest.approx([47.404], abs=0.001)  # of 40 and 50 dB alone
+
             assert page.text_content("h1") == MARKUP
             for part in ("title", "#raised", "#checks", "#channel", "#weather-facts", "#shot-about"):
                 assert MARKUP in page.text_content(part)
