@@ -34,7 +34,15 @@ def contents(folder):
     return {path.relative_to(folder): (path.read_bytes(), bool(path.stat().st_mode & 0o100)) for path in files}
 
 
-def test_a_wheel_writes_out_all_of_deploy_but_no_secret(tmp_path):
+def deploy_files():
+    """All of the deploy folder but the generator of Grafana's files."""
+    return {name: each for name, each in contents(DEPLOY).items() if not name.is_relative_to("grafana/generator")}
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """A folder with the contents of the wheel. The checkout that it was built from is gone."""
+    tmp_path = tmp_path_factory.mktemp("wheel")
     checkout = tmp_path / "checkout"
     for name in (*PACKAGES, "deploy"):
         shutil.copytree(ROOT / name, checkout / name, symlinks=True, ignore=shutil.ignore_patterns("__pycache__"))
@@ -45,16 +53,33 @@ def test_a_wheel_writes_out_all_of_deploy_but_no_secret(tmp_path):
     subprocess.run([sys.executable, "-c", build], cwd=checkout, check=True, capture_output=True)
     shutil.rmtree(checkout)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert {name.split("/")[0] for name in wheel.namelist() if ".dist-info" not in name} == PACKAGES
-        assert not [name for name in wheel.namelist() if name.endswith(".env")]
         wheel.extractall(tmp_path / "site")
+    return tmp_path / "site"
 
+
+def test_the_wheel_holds_the_typed_packages_but_no_secret_and_no_generator(site):
+    assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {*PACKAGES, "farfield"}
+    assert {path.parent.name for path in site.glob("*/py.typed")} == {*PACKAGES, "farfield"}
+    assert [*site.rglob(".env"), *site.rglob("generator"), *site.glob("daemon/**/farfield")] == []
+
+
+def test_import_farfield_works_from_the_wheel_and_loads_nothing_slow(site, tmp_path):
+    # With -S, only the wheel and the standard library can be imported: neither the checkout, nor numpy, nor pandas.
+    script = "import farfield; print(farfield.__file__, farfield.open_data.__module__)"
+    result = subprocess.run(
+        [sys.executable, "-S", "-c", script], cwd=tmp_path, env={"PYTHONPATH": site}, capture_output=True, text=True
+    )
+    assert result.stdout.split() == [str(site / "farfield/__init__.py"), "daemon.api.data"], result.stderr
+
+
+def test_a_wheel_writes_out_all_of_deploy_but_no_secret(site, tmp_path):
+    shutil.copytree(site, tmp_path / "site")
     (tmp_path / "site/daemon/deploy/.env").write_text("GRAFANA_ADMIN_PASSWORD=secret")
     (tmp_path / "site/daemon/deploy/marker").write_text("only the wheel has this")
     result = farfield("deploy", "out", cwd=tmp_path, environment={"PYTHONPATH": str(tmp_path / "site")})
     assert result.returncode == 0, result.stderr
     (tmp_path / "out/marker").unlink()
-    assert contents(tmp_path / "out") == contents(DEPLOY)
+    assert contents(tmp_path / "out") == deploy_files()
     assert not (tmp_path / "out/.env").exists()
 
 
@@ -67,7 +92,7 @@ def test_a_changed_file_is_replaced_only_on_request(tmp_path):
     assert re.search("nothing was written.*mosquitto/acl", error_of("deploy", tmp_path))
     assert contents(tmp_path) == before
     assert f"Replaced {tmp_path}/mosquitto/acl" in farfield("deploy", tmp_path, "--overwrite").stdout
-    assert contents(tmp_path) == contents(DEPLOY)
+    assert contents(tmp_path) == deploy_files()
     assert "is a file" in error_of("deploy", tmp_path / "compose.yaml")
 
 
