@@ -1,1 +1,1 @@
-"""What keeps the station running: supervision, background jobs and systemd."""
+"""What keeps the station running: supervision, worker processes, alert state and systemd."""
