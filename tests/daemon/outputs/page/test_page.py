@@ -61,9 +61,9 @@ def get(url, method="GET", **headers):
 
 def test_a_browser_follows_a_station_from_its_first_shot_until_it_is_gone(tmp_path):
     text = SMALL_STATION.replace('"near"', f'"{MARKUP}"').replace('name = "sonic"', f'name = "{MARKUP}"')
-    config = small_station(
-        text, station={"name": MARKUP}, prediction={"models": ["iso9613", "pe"], "pe_realisations": 0}
-    )
+    prediction = {"models": ["iso9613", "pe"], "pe_realisations": 0}
+    # Not the usual port: when this station is gone, another test's station could take it and answer the browser.
+    config = small_station(text, station={"name": MARKUP}, prediction=prediction, page={"port": free_port()})
     with ExitStack() as running, ExitStack() as served:
         simulation = running.enter_context(simulating(config, tmp_path, seed=0, start_s=recently(2)))
         store = simulation.store
