@@ -1,4 +1,4 @@
-"""`levels` and `tones`, as processes."""
+"""`levels` and `tones`."""
 
 import json
 import re
@@ -8,8 +8,15 @@ import pytest
 import soundfile
 import soxr
 
+from daemon.errors import StationError
 from tests.support import scenes
-from tests.support.commands import error_of, farfield, json_lines
+from tests.support.commands import error_of, farfield
+from tests.support.scenarios import output_of
+
+
+def json_lines(*arguments):
+    """In this process, because a new one spends seconds on its imports."""
+    return [json.loads(line) for line in output_of(*arguments, "--json").splitlines()]
 
 
 @pytest.mark.parametrize("name", ["xl2_sine_1khz_94db.wav", "xl2_pink_94db.wav", "xl2_pink_40db.wav"])
@@ -38,7 +45,7 @@ def test_levels_reports_each_channel_and_interval(tmp_path):
     assert [(row["channel"], row["clipped"]) for row in rows[:3]] == [(1, False), (2, False), (3, True)]
     assert [row["laeq_db"] for row in rows[3:5]] == [pytest.approx(96.99, abs=0.01), None]
     assert re.search(r"LAeq +97\.0 +–", farfield(*arguments).stdout)
-    assert farfield(*arguments, "--interval", 1).stdout.count("clipped") == 3
+    assert output_of(*arguments, "--interval", 1).count("clipped") == 3
 
 
 def test_levels_refuses_what_is_not_audio(tmp_path):
@@ -103,4 +110,5 @@ def test_tones_measures_bounds_and_flags(shot):
     ],
 )
 def test_tones_names_a_mistake(shot, option, value, words):
-    assert words in error_of(*shot, option, value)
+    with pytest.raises(StationError, match=re.escape(words)):
+        output_of(*shot, option, value)
