@@ -24,15 +24,18 @@ def tuple_fields(record_type: type[Record]) -> frozenset[str]:
 
 def ensure_table(connection: sqlite3.Connection, record_type: type[Record]) -> None:
     """Create the table, and add the columns of fields that are newer than it."""
-    table = record_type.kind
-    # AUTOINCREMENT never uses an id twice, even after deletions. The cursors rely on that.
-    connection.execute(f"CREATE TABLE IF NOT EXISTS {table} (id INTEGER PRIMARY KEY AUTOINCREMENT, station TEXT)")
-    existing = {row["name"] for row in connection.execute(f"PRAGMA table_info({table})")}
+    table, columns = record_type.kind, {}
     for name, field in record_type.model_fields.items():
+        value_type = (get_args(field.annotation) or (field.annotation,))[0]
+        column_type = "TEXT" if name in tuple_fields(record_type) else _COLUMN_TYPES.get(value_type, "TEXT")
+        columns[name] = f'"{name}" {column_type}'
+    # AUTOINCREMENT never uses an id twice, even after deletions. The cursors rely on that.
+    definitions = ", ".join(["id INTEGER PRIMARY KEY AUTOINCREMENT", "station TEXT", *columns.values()])
+    connection.execute(f"CREATE TABLE IF NOT EXISTS {table} ({definitions})")
+    existing = {row["name"] for row in connection.execute(f"PRAGMA table_info({table})")}
+    for name, definition in columns.items():
         if name not in existing:
-            value_type = (get_args(field.annotation) or (field.annotation,))[0]
-            column_type = "TEXT" if name in tuple_fields(record_type) else _COLUMN_TYPES.get(value_type, "TEXT")
-            connection.execute(f'ALTER TABLE {table} ADD COLUMN "{name}" {column_type}')
+            connection.execute(f"ALTER TABLE {table} ADD COLUMN {definition}")
     connection.execute(f"CREATE INDEX IF NOT EXISTS {table}_by_time ON {table} (time_s)")
     if {"channel", "frequency_hz"} <= set(record_type.key):
         # One tone's history then need not read every row. With the time first, writes still go to the index's end.
