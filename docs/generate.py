@@ -14,6 +14,7 @@ from daemon.outputs.publish.line_protocol import tag_names
 from daemon.records import RECORD_TYPES
 from daemon.station.live import JOB_ALERTS
 from daemon.station.services import SERVICES
+from daemon.storage.store.tables import value_type
 
 MARKER = "<!-- The rest of this page is written by `make docs`. -->\n"
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤"}
@@ -78,11 +79,12 @@ def records() -> str:
     for kind, record_type in RECORD_TYPES.items():
         rows = []
         for name, field in record_type.model_fields.items():
-            value_type = (get_args(field.annotation) or (field.annotation,))[0]
             influx = (
                 "tag"
                 if name in tag_names(record_type)
-                else _INFLUX_TYPES.get(value_type, "a float for each band" if name.startswith("band_") else "not sent")
+                else _INFLUX_TYPES.get(
+                    value_type(field), "a float for each band" if name.startswith("band_") else "not sent"
+                )
             )
             meaning = ". ".join(filter(None, [_words(field), field.description]))
             if name != "time_s":

@@ -9,6 +9,7 @@ from daemon.api.errors import FarfieldError
 
 class ArrayAudio:
     path = "the array"
+    warning: str | None = None
 
     def __init__(self, samples: ArrayLike, sample_rate_hz: float | None) -> None:
         if sample_rate_hz is None:

@@ -1,13 +1,11 @@
 """The API's error and warning. Their messages name Python arguments, not the options of the commands."""
 
 import re
-import sqlite3
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from acquisition.errors import AcquisitionError
-from daemon.errors import StationError
+from daemon.errors import USER_ERRORS, StationError
 
 _ARGUMENTS = {
     "--background": "background_s",
@@ -47,7 +45,7 @@ def api_errors() -> Iterator[None]:
         yield
     except FarfieldError:
         raise
-    except (StationError, AcquisitionError, OSError, sqlite3.Error) as error:
+    except USER_ERRORS as error:
         raise FarfieldError(_with_argument_names(str(error))) from None
 
 

@@ -70,8 +70,8 @@ def levels(
         rows = map(_with_band_columns, measure_levels(source, scales_db, correction, interval_s, octaves))
         first = next(rows)
         frame = make_frame(chain([first], rows), dict.fromkeys(first, float) | {"channel": int, "clipped": bool})
-    if message := getattr(source, "warning", None):
-        warn(message)
+    if source.warning:
+        warn(source.warning)
     return frame
 
 
@@ -115,8 +115,8 @@ def tones(
         request = ToneRequest(wanted_hz, _seconds(background_s, "background_s"), _seconds(signal_s, "signal_s"))
         scales_db, correction = _full_scales_db(full_scale_db, source), _correction(correction_db)
         rows = measure_recorded_tones(source, scales_db, correction, request)
-    if message := getattr(source, "warning", None):
-        warn(message)
+    if source.warning:
+        warn(source.warning)
     return make_frame(rows, _TONE_COLUMNS)
 
 

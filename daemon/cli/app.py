@@ -1,14 +1,12 @@
 """The `farfield` command."""
 
 import os
-import sqlite3
 import sys
 from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from acquisition.errors import AcquisitionError
 from daemon.cli import (
     alert,
     calibrate,
@@ -35,7 +33,7 @@ from daemon.cli import (
     variability,
 )
 from daemon.cli.registry_lists import CommandWithLists
-from daemon.errors import StationError
+from daemon.errors import USER_ERRORS
 
 app = typer.Typer(
     help="An unattended outdoor sound propagation station. Start with `farfield demo`.",
@@ -101,5 +99,5 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()
-    except (StationError, AcquisitionError, OSError, sqlite3.Error) as error:
+    except USER_ERRORS as error:
         sys.exit(f"farfield: {error}")

@@ -64,10 +64,11 @@ def predict(
         return
 
     picture = _picture(scenario, draw, tones_hz) if draw else None
-    if SITE_MODEL in names and not (site_model or data_dir):
+    model_file = (site_model or data_dir) if SITE_MODEL in names else None
+    if SITE_MODEL in names and not model_file:
         raise StationError("--model site needs --site-model: a file of `farfield fit`, or a data folder that holds one")
     rows = physical_rows(scenario, cases, data_dir)
-    if SITE_MODEL in names and (model_file := site_model or data_dir):
+    if model_file:
         rows[SITE_MODEL] = site_rows(scenario, model_file, tones_hz, channel, time)
     if draw and picture:
         with refusing(picture.model):

@@ -36,5 +36,5 @@ def safe_text(text: str, longest: int = LONGEST_TEXT) -> str:
     """Escape NUL characters and bytes that are not UTF-8. Shorten a long text by cutting out its middle."""
     if len(text) <= longest and text.isprintable():
         return text
-    text = text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
+    text = storable_text(text).replace("\0", "\\x00")
     return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"

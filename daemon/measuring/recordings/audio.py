@@ -16,6 +16,7 @@ class Audio(Protocol):
     sample_rate_hz: int
     channels: int
     position: int
+    warning: str | None  # what is wrong with audio that is still usable
 
     @property
     def path(self) -> Path | str:

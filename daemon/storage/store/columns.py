@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daemon.records import Record
-from daemon.storage.store.store import Entry, Store
+from daemon.storage.store.store import PAGE_ROWS, Entry, Store
 from daemon.storage.store.tables import IN_SPAN, POSSIBLE_TIMES_S, R, where
 
 Columns = dict[str, NDArray[Any]]
 _CHUNK_ROWS = 20_000
-_PAGE_ROWS = 1000
 
 
 class Span(NamedTuple):
@@ -61,7 +60,7 @@ class ColumnStore(Store):
             while (
                 last_id is not None
                 and done_id < last_id
-                and (page := self.after(record_type, done_id, _PAGE_ROWS, **equal))
+                and (page := self.after(record_type, done_id, PAGE_ROWS, **equal))
             ):
                 yield from (entry for entry in page if span.start_s <= entry.record.time_s < span.end_s)
                 done_id = page[-1].id

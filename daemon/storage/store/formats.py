@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, get_args
+from typing import Any
 
 from daemon.records import Record
 from daemon.records.text import iso_time as iso_time
 from daemon.records.text import key_text as key_text
 from daemon.storage.store.store import Entry
-from daemon.storage.store.tables import R, tuple_fields
+from daemon.storage.store.tables import R, tuple_fields, value_type
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 
 
@@ -37,8 +37,7 @@ def column_names(record_type: type[Record]) -> list[str]:
 def column_type(record_type: type[Record], name: str) -> type:
     """float, int, bool or str, for each of `column_names` except `time`."""
     if field := record_type.model_fields.get(name):
-        declared = (get_args(field.annotation) or (field.annotation,))[0]
-        return next((each for each in (float, int, bool) if each is declared), str)
+        return next((each for each in (float, int, bool) if each is value_type(field)), str)
     return {"station": str, "id": int}.get(name, float)
 
 

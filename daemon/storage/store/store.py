@@ -18,7 +18,7 @@ from typing import Any, Generic, Self
 from acquisition.clock import EARLIEST_PLAUSIBLE_S, is_plausible
 from daemon.errors import StationError
 from daemon.records import RECORD_TYPES, Gap, Record
-from daemon.records.text import safe_text
+from daemon.records.text import safe_text, storable_text
 from daemon.storage.store.connections import (
     Connection,
     is_busy,
@@ -48,7 +48,7 @@ APPLICATION_ID = 0x46464C44  # "FFLD"
 USUAL_WAIT_S = 10.0  # for another connection's lock
 LOOP_WAIT_S = 0.2
 ID_FLOORS = "id_floors"  # a setting: for each kind, the ids up to this one belong to a damaged store
-_PAGE_ROWS = 1000
+PAGE_ROWS = 1000
 _LOG_BYTES = 16_000_000  # The write-ahead log shrinks to this after a slow reader has let it grow.
 DAMAGED = "It is damaged, and has been left as it is. `farfield recover` reads what can be read of it"
 
@@ -177,7 +177,7 @@ class Store:
             self._write_bookkeeping()
         self.staged_settings, self._staged_cursors = {}, {}
 
-    def after(self, record_type: type[R], last_id: int, limit: int = _PAGE_ROWS, **equal: str) -> list[Entry[R]]:
+    def after(self, record_type: type[R], last_id: int, limit: int = PAGE_ROWS, **equal: str) -> list[Entry[R]]:
         clause, values = where("id > ?", [last_id], **equal)
         return self._select(record_type, f"{clause} ORDER BY id", *values, limit=limit)
 
@@ -237,7 +237,9 @@ class Store:
                 self.connection.executemany("REPLACE INTO settings VALUES (?, ?)", values.items())
             return
         is_failing = bool(self.staged_settings)
-        self.staged_settings |= {name: _encodable(value) for name, value in values.items()}
+        self.staged_settings |= {
+            name: storable_text(value) if isinstance(value, str) else value for name, value in values.items()
+        }
         if not is_failing:  # Otherwise each call would wait for the same lock.
             self._try_bookkeeping()
 
@@ -404,7 +406,3 @@ def _empty_tables() -> str:
     columns = {kind: ", ".join(f'"{name}"' for name in each.model_fields) for kind, each in RECORD_TYPES.items()}
     tables = [f"{kind} (id INTEGER PRIMARY KEY AUTOINCREMENT, station, {names})" for kind, names in columns.items()]
     return ";".join(f"CREATE TABLE {table}" for table in (*_BOOKKEEPING, *tables))
-
-
-def _encodable(value: str | float) -> str | float:
-    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
+from pydantic.fields import FieldInfo
 
 from daemon.records import Record
 
@@ -22,12 +23,16 @@ def tuple_fields(record_type: type[Record]) -> frozenset[str]:
     return frozenset(name for name, field in record_type.model_fields.items() if get_origin(field.annotation) is tuple)
 
 
+def value_type(field: FieldInfo) -> Any:
+    """The field's type without its `| None`."""
+    return (get_args(field.annotation) or (field.annotation,))[0]
+
+
 def ensure_table(connection: sqlite3.Connection, record_type: type[Record]) -> None:
     """Create the table, and add the columns of fields that are newer than it."""
     table, columns = record_type.kind, {}
     for name, field in record_type.model_fields.items():
-        value_type = (get_args(field.annotation) or (field.annotation,))[0]
-        column_type = "TEXT" if name in tuple_fields(record_type) else _COLUMN_TYPES.get(value_type, "TEXT")
+        column_type = "TEXT" if name in tuple_fields(record_type) else _COLUMN_TYPES.get(value_type(field), "TEXT")
         columns[name] = f'"{name}" {column_type}'
     # AUTOINCREMENT never uses an id twice, even after deletions. The cursors rely on that.
     definitions = ", ".join(["id INTEGER PRIMARY KEY AUTOINCREMENT", "station TEXT", *columns.values()])
