@@ -102,6 +102,8 @@ class MicrophoneConfig(Section):
     interference_loss_db: float | None = Field(None, ge=0, le=100)
     """For an `interference` microphone: the smallest loss of the unwanted sound from this microphone to the receivers
     and the reference."""
+    serial_number: str | None = Field(None, min_length=1, max_length=200)
+    """The serial numbers of the capsule and the preamplifier. When it changes, earlier calibrations no longer count."""
 
     @property
     def response(self) -> Correction:

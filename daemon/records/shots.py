@@ -127,8 +127,7 @@ class Excess(Record):
     """The excess attenuation, including air absorption. Positive means quieter than in free field. A lower bound if the
     status is `below_noise`. Missing unless the status is `measured` or `below_noise`."""
     uncertainty_db: float | None = None
-    """Half the width of the 95 % interval, from noise at the receiver and the monitor. The uncertainty of the
-    calibration is not included."""
+    """The random uncertainty: half the width of the 95 % interval, from noise at the receiver and the monitor."""
     level_db: float | None = None
     """The tone's level at the microphone, with the configured sensitivity. Missing if the tone was not measured."""
     fluctuation_db: float | None = None
@@ -148,6 +147,9 @@ class Excess(Record):
     """Whether the record is for a tone or a band. In passive mode, `frequency_hz` is the centre of a band."""
     reference_level_db: float | None = None
     """In passive mode, the source's level at the reference microphone."""
+    systematic_uncertainty_db: float | None = None
+    """The [systematic uncertainty](shots.md#uncertainty) of the source's level and of the calibration: half the width
+    of the 95 % interval. Unlike `uncertainty_db`, it does not shrink when results are averaged."""
 
 
 class Loss(Record):
