@@ -31,6 +31,7 @@ def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
 
 
 Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_plain_name)]
+Label = Annotated[str | None, Field(min_length=1, max_length=200)]  # free text, such as a serial number
 ConfigPath = Annotated[Path, Field(strict=False), AfterValidator(_from_config_folder)]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from daemon.config.base import Name, Section
+from daemon.config.base import Label, Name, Section
 from dsp.decibels import amplitude_ratio
 from dsp.excitation import Multitone, multitone
 
@@ -49,6 +49,10 @@ class SourceConfig(Section):
     drive."""
     most_boost_db: float = Field(6, ge=0, le=30)
     """The largest gain that the equaliser gives to a tone. This protects the loudspeaker where its response is weak."""
+    serial_number: Label = None
+    """The serial number of the loudspeaker, for the report."""
+    certificate: Label = None
+    """Its calibration certificate, such as the number and the date, for the report."""
     tones: list[ToneConfig] = Field(min_length=1, max_length=64)
 
     @field_validator("tones")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from daemon.config.base import ConfigPath, Name, Section
+from daemon.config.base import ConfigPath, Label, Name, Section
 from daemon.config.suggestions import one_of
 from dsp.correction import Correction
 
@@ -66,6 +66,10 @@ class AudioConfig(Section):
     """The sound card's name as `farfield devices` shows it, or a part that no other card's name has."""
     sample_rate_hz: int = Field(48000, ge=6000, le=192_000)
     """The sample rate of both the inputs and the outputs."""
+    serial_number: Label = None
+    """The serial number of the sound card, for the report."""
+    certificate: Label = None
+    """Its calibration certificate, such as the number and the date, for the report."""
 
 
 class MicrophoneConfig(Section):
@@ -104,6 +108,8 @@ class MicrophoneConfig(Section):
     and the reference."""
     serial_number: str | None = Field(None, min_length=1, max_length=200)
     """The serial numbers of the capsule and the preamplifier. When it changes, earlier calibrations no longer count."""
+    certificate: Label = None
+    """The microphone's calibration certificate, such as the number and the date, for the report."""
 
     @property
     def response(self) -> Correction:
@@ -164,3 +170,7 @@ class CalibrationConfig(Section):
     """An alert is raised when a microphone's reading differs from the calibrator's level by more than this."""
     neighbour_tolerance_db: float = Field(12, ge=3, le=60)
     """A microphone fails its check when its level differs from that of its neighbours by more than this."""
+    serial_number: Label = None
+    """The serial number of the calibrator, for the report."""
+    certificate: Label = None
+    """Its calibration certificate, such as the number and the date, for the report."""

@@ -8,7 +8,7 @@ from acquisition.errors import AcquisitionError
 from acquisition.instruments.columns import require_valid
 from acquisition.instruments.registry import INSTRUMENTS
 from acquisition.instruments.sample import AIR_QUANTITIES, AXES, AirQuantity, Setup
-from daemon.config.base import ConfigPath, Name, Section
+from daemon.config.base import ConfigPath, Label, Name, Section
 from daemon.config.suggestions import one_of
 
 
@@ -49,6 +49,10 @@ class InstrumentConfig(Section):
     """How far the file's time stamps are ahead of UTC."""
     day_first: bool | None = None
     """For a file with dates such as 01/02/2026: true if the day comes first, and false if the month does."""
+    serial_number: Label = None
+    """The serial number of the instrument, for the report."""
+    certificate: Label = None
+    """Its calibration certificate, such as the number and the date, for the report."""
 
     @property
     def setup(self) -> Setup:
