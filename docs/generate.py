@@ -82,6 +82,8 @@ def records() -> str:
             influx = (
                 "tag"
                 if name in tag_names(record_type)
+                else "not sent, nor to MQTT"
+                if name in record_type.documents
                 else _INFLUX_TYPES.get(
                     value_type(field), "a float for each band" if name.startswith("band_") else "not sent"
                 )

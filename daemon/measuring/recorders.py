@@ -11,12 +11,11 @@ from daemon.config.schema import Config
 from daemon.measuring.activity import ActivityLog
 from daemon.runtime.service import Service
 from daemon.storage.archive.items import Item
+from daemon.storage.history.setup import ARCHIVED_SECTIONS
 from dsp.excerpt import Excerpt
 
 _RAW_PERIOD_S = 600
 _MARK_EVERY_S = 5.0
-# The config sections that describe how a recording was made. None of them can contain a secret.
-_SECTIONS = {"station", "audio", "microphones", "path", "source", "power", "shot", "charge_injection", "link"}
 
 
 def describe_audio(config: Config, excerpt: Excerpt, start_s: float) -> dict[str, Any]:
@@ -26,7 +25,7 @@ def describe_audio(config: Config, excerpt: Excerpt, start_s: float) -> dict[str
         "start_s": start_s,
         "channels": [microphone.name for microphone in config.microphones],
         "clippings": [(from_s, until_s, clipped.tolist()) for from_s, until_s, clipped in excerpt.clippings],
-        "config": config.model_dump(mode="json", include=_SECTIONS, exclude_none=True),
+        "config": config.model_dump(mode="json", include=ARCHIVED_SECTIONS, exclude_none=True),
     }
 
 

@@ -9,6 +9,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from daemon.records.base import Record
+from daemon.records.configs import StoredConfig
 from daemon.records.health import Alert, Baseline, Calibration, Check, CheckName, CheckStatus, Gap, GapCause, Health
 from daemon.records.learning import Fit, Score
 from daemon.records.noise import LEVEL_QUANTITIES, Activity, Day, Level, Period, Rollup
@@ -58,6 +59,7 @@ __all__ = [
     "Record",
     "Rollup",
     "ShotWeather",
+    "StoredConfig",
     "Transmission",
     "Turbulence",
     "UpperAir",

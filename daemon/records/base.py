@@ -15,6 +15,8 @@ class Record(BaseModel):
 
     kind: ClassVar[str]
     key: ClassVar[tuple[str, ...]] = ()  # the fields that distinguish records with the same time
+    # The fields that hold a whole JSON document. They are never shortened, and only exports give them out.
+    documents: ClassVar[tuple[str, ...]] = ()
 
     time_s: float
 

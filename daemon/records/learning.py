@@ -28,6 +28,8 @@ class Fit(Record):
     """The mean width of the 90 % prediction interval."""
     inputs: str | None = None
     """The inputs that the model uses, separated by commas."""
+    setup_note: str | None = None
+    """The [changes of the set-up](site-model.md#when-the-set-up-changes) that limited the fit, or lie within it."""
 
 
 class Score(Record):
@@ -43,7 +45,7 @@ class Score(Record):
     """Each shot counts in `all`, in one wind class and in one stability class. `crosswind` means a wind within ±1 m/s
     along the path. `neutral` means the Pasquill classes C-D and D."""
     duration_s: float
-    """The length of the period that the score covers."""
+    """The length of the period that the score covers. It does not reach back past a change of geometry."""
     shots: int
     below_noise_pct: float
     bias_db: float | None = None

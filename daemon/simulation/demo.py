@@ -8,8 +8,9 @@ from daemon.config.loading import load_config
 from daemon.config.prediction import SITE_MODEL
 from daemon.config.schema import Config
 from daemon.modelling.learning.model_file import MODEL_FILE, read_model, write_model
-from daemon.records import RECORD_TYPES, Alert, Baseline, Gap, Health, History, Level, Prediction, Record
+from daemon.records import RECORD_TYPES, Alert, Baseline, Gap, Health, History, Level, Prediction, Record, StoredConfig
 from daemon.simulation.simulation import DEMO_SITE, simulating
+from daemon.storage.history.setup import Setup
 from daemon.storage.store.store import Store
 
 _HOUR_S = 3600
@@ -25,7 +26,7 @@ _PAST: dict[str, dict[str, object]] = {
 }
 # Not copied to the live store: the high-volume records, and those that the live station would mistake for its own
 # current state.
-_NOT_COPIED = (Level, History, Gap, Alert, Baseline, Health)
+_NOT_COPIED = (Level, History, Gap, Alert, Baseline, Health, StoredConfig)
 
 
 def demo_config(port: int | None) -> Config:
@@ -38,6 +39,7 @@ def fill_past(config: Config, store_path: Path, scratch: Path, seed: int, from_s
 
     With the same seed as the live station, the past gets the same weather.
     """
+    setup = Setup.of(config, from_s, clock_trusted=True)
     config = _changed(config, _PAST).model_copy(update={"mqtt": [], "influxdb": []})
     folder = Path(tempfile.mkdtemp(dir=scratch))
     copied = {record_type: 0 for record_type in RECORD_TYPES.values() if record_type not in _NOT_COPIED}
@@ -45,6 +47,7 @@ def fill_past(config: Config, store_path: Path, scratch: Path, seed: int, from_s
         simulating(config, folder, seed=seed, start_s=from_s) as past,
         Store(store_path, config.station.name, durable=False) as live,
     ):
+        live.add(setup.record(None))  # The past has the live station's set-up.
         model = None
         while (left_s := until_s - past.clock.now_s()) > 0:
             past.run(min(_HOUR_S, left_s))

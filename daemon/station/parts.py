@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from acquisition.audio.card import AudioBlock
+from acquisition.clock import uptime
 from acquisition.ports.port import Port
 from daemon.config.schema import Config
 from daemon.measuring.activity import ActivityLog
@@ -41,6 +42,7 @@ class Parts:
     def __init__(self, config: Config, signals: Signals, devices: Devices, store: Store) -> None:
         self.config, self.signals, self.devices, self.store = config, signals, devices, store
         self.clock = clock = devices.clock
+        self.started_uptime_s = uptime(clock).elapsed_s
         self.alerts = alerts = Alerts(store, clock)
         self.time = time = TrustedTime(clock, store, battery_clock=config.station.battery_clock)
         if not config.link:

@@ -18,6 +18,7 @@ from daemon.modelling.learning.service import LearningService
 from daemon.modelling.prediction.residuals import ResidualWatch
 from daemon.modelling.prediction.service import PredictionService
 from daemon.station.audio_watch import AudioWatch
+from daemon.station.config_recorder import ConfigRecorder
 from daemon.station.health import HealthService
 from daemon.station.parts import Parts, S
 from daemon.storage.store.committer import Committer
@@ -42,6 +43,11 @@ SERVICES: list[Entry[Any]] = [
         WrongTimes,
         lambda p: WrongTimes(p.config, p.store, p.alerts, p.clock, p.forget_moved_records),
         step=lambda wrong_times, p: wrong_times.step(p.time.read()),
+    ),
+    Entry(
+        ConfigRecorder,
+        lambda p: ConfigRecorder(p.config, p.store, p.time, p.started_uptime_s),
+        stop=ConfigRecorder.step,  # The station may be stopped before its first step.
     ),
     Entry(
         AudioWatch,

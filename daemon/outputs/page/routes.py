@@ -38,7 +38,7 @@ from daemon.records import (
 )
 from daemon.records.text import iso_time
 from daemon.runtime.unstored import ask_for_unstored
-from daemon.storage.store.formats import as_json
+from daemon.storage.store.formats import as_json, published
 from daemon.storage.store.store import Store
 from dsp.levels.bands import NOMINAL_BANDS_HZ
 
@@ -117,7 +117,8 @@ class _ApiRequest:
         limit = int(self._query.number("limit", 1, _MOST_RECORDS, default=100))
         newest = max(0, self._store.last_id(record_type) - limit)
         after_id = int(self._query.number("after_id", 0, 1e15, default=newest))
-        return {"records": [as_json(entry) for entry in self._store.after(record_type, after_id, limit)]}
+        entries = self._store.after(record_type, after_id, limit)
+        return {"records": [published(as_json(entry), entry.record) for entry in entries]}
 
     def _span_s(self) -> tuple[float, float]:
         end_s = round(self._now_s)

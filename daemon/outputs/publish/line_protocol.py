@@ -8,7 +8,7 @@ from influxdb_client.client.write.point import Point
 
 from daemon.records import Record
 from daemon.records.text import key_text
-from daemon.storage.store.formats import as_columns
+from daemon.storage.store.formats import as_columns, published
 from daemon.storage.store.store import Entry
 
 PRECISION = "ms"
@@ -29,7 +29,7 @@ def to_lines(entries: Sequence[Entry[Record]]) -> bytes:
 
 
 def _line(entry: Entry[Record]) -> str:
-    fields = as_columns(entry)
+    fields = published(as_columns(entry), entry.record)
     del fields["time"]
     point = Point(entry.record.kind).time(round(entry.record.time_s * 1000), PRECISION)
     for name in tag_names(type(entry.record)):

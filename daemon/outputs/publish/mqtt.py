@@ -9,7 +9,7 @@ from daemon.outputs.publish.destination import encoding
 from daemon.records import Record
 from daemon.runtime.broker import Broker, topic
 from daemon.runtime.outage import DeliveryError, RefusedError
-from daemon.storage.store.formats import as_json
+from daemon.storage.store.formats import as_json, published
 from daemon.storage.store.store import Entry
 
 _LONGEST_TOPIC_BYTES = 65535
@@ -32,7 +32,7 @@ class MqttDestination:
 
     def send(self, entries: Sequence[Entry[Record]], *, newest: bool) -> None:
         with encoding():
-            messages = [(self._topic(entry), json.dumps(as_json(entry), separators=(",", ":"))) for entry in entries]
+            messages = [(self._topic(entry), _payload(entry)) for entry in entries]
         self.connect()
         try:
             self._broker.publish(messages, retain=newest)
@@ -58,3 +58,7 @@ class MqttDestination:
         if len(name.encode()) > _LONGEST_TOPIC_BYTES:
             raise ValueError(f"its topic is longer than {_LONGEST_TOPIC_BYTES} bytes")
         return name
+
+
+def _payload(entry: Entry[Record]) -> str:
+    return json.dumps(published(as_json(entry), entry.record), separators=(",", ":"))

@@ -22,11 +22,16 @@ class Span(NamedTuple):
     start_s: float = -math.inf
     end_s: float = math.inf
 
+    def within(self, other: "Span") -> "Span":
+        """The time that both cover. If there is none, the result does not end after its start."""
+        return Span(max(self.start_s, other.start_s), min(self.end_s, other.end_s))
+
 
 class ColumnStore(Store):
     def freeze(self) -> None:
         """From the next read until the store is closed, do not see the records that a running station adds."""
-        self.connection.execute("BEGIN")
+        if not self.connection.in_transaction:
+            self.connection.execute("BEGIN")
 
     def columns(self, record_type: type[Record], names: Sequence[str], span: Span, **equal: str | float) -> Columns:
         """Arrays in the order of storing. Text comes as objects, and the rest as floats with NaN for missing values."""

@@ -15,7 +15,18 @@ from pydantic import BaseModel
 
 from acquisition.clock import is_plausible
 from daemon.errors import StationError
-from daemon.records import RECORD_TYPES, Alert, Baseline, Calibration, Check, HeardTone, Reception, Record, Rollup
+from daemon.records import (
+    RECORD_TYPES,
+    Alert,
+    Baseline,
+    Calibration,
+    Check,
+    HeardTone,
+    Reception,
+    Record,
+    Rollup,
+    StoredConfig,
+)
 from daemon.storage.store.connections import is_damage
 from daemon.storage.store.files import keep_reserve, log_index_of, log_of, release_reserve, size_bytes, sync_folder
 from daemon.storage.store.pruning import BULK
@@ -184,7 +195,7 @@ def insert_old(store: Store, entries: Iterable[Entry[Any]]) -> int:
     for entry in entries:
         record: Record = entry.record
         same, key = where(**{name: getattr(record, name) for name in ("time_s", *record.key)})
-        is_state = isinstance(record, Alert | Baseline)  # Several of these may have the same time and key.
+        is_state = isinstance(record, Alert | Baseline | StoredConfig)  # Several may have the same time and key.
         if is_state or not store.connection.execute(f"SELECT 1 FROM {record.kind} {same}", key).fetchall():
             statement = insert_statement(type(record), with_id=True)
             count += store.connection.execute(statement, [entry.id, *to_row(entry.station, record)]).rowcount
@@ -192,11 +203,14 @@ def insert_old(store: Store, entries: Iterable[Entry[Any]]) -> int:
 
 
 def _state_in(salvage: Salvage, record_type: type[Record]) -> Iterator[Entry[Record]]:
-    """The entries to copy: the last one of each key for alerts, baselines and calibrations, or else the newest rows."""
+    """The entries to copy: all configs, each key's last alert, baseline and calibration, or else the newest rows."""
     newest_first = salvage.entries(record_type, backwards=True)
     if record_type is Baseline:  # Stop at the first lost row, because it may have replaced an older baseline.
         newest_first = takewhile(bool, newest_first)
     entries = filter(None, newest_first)
+    if record_type is StoredConfig:
+        yield from entries
+        return
     if record_type in (Alert, Baseline, Calibration):
         last: dict[tuple[Any, ...], Entry[Record]] = {}
         for entry in entries:

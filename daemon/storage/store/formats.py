@@ -26,6 +26,13 @@ def as_columns(entry: Entry[Record]) -> dict[str, Any]:
     return values
 
 
+def published(values: dict[str, Any], record: Record) -> dict[str, Any]:
+    """The values that servers and the page may get. A stored config names places and hosts, so it is left out."""
+    for name in record.documents:
+        del values[name]
+    return values
+
+
 def column_names(record_type: type[Record]) -> list[str]:
     names = ["time", "station"]
     for name in record_type.model_fields:

@@ -161,14 +161,17 @@ class Store:
             else:
                 self._known_time_s = record.time_s
 
-    def commit(self) -> None:
-        """Write all that is staged. If this raises sqlite3.Error, the records stay staged for the next try."""
+    def commit(self, station: str | None = None) -> None:
+        """Write all that is staged. If this raises sqlite3.Error, the records stay staged for the next try.
+
+        `station` is for old records, from a time when the station had another name.
+        """
         assert self._station is not None
         if self.has_staged:
             with self._writing():
                 self._write_bookkeeping()
                 for record in self.staged:
-                    self.connection.execute(insert_statement(type(record)), to_row(self._station, record))
+                    self.connection.execute(insert_statement(type(record)), to_row(station or self._station, record))
             self.staged, self.staged_settings, self._staged_cursors = [], {}, {}
 
     def commit_bookkeeping(self) -> None:

@@ -10,13 +10,14 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 
 from acquisition.clock import is_plausible
-from daemon.records import RECORD_TYPES, Alert, Baseline, Gap, Record, UpperAir
+from daemon.records import RECORD_TYPES, Alert, Baseline, Gap, Record, StoredConfig, UpperAir
 from daemon.storage.store.store import LOOP_WAIT_S, STORE_FILE, Store
 
 logger = logging.getLogger(__name__)
 
 UNTIMED_FOLDER = "untimed"
-_STATES = (Alert, Baseline)  # For these kinds the last stored record is the current state, whatever its time.
+# For these kinds the last stored record is the current state, whatever its time.
+_STATES = (Alert, Baseline, StoredConfig)
 _ROWS_AT_A_TIME = 1000
 
 

@@ -23,8 +23,8 @@ def validated(record: Record) -> Record:
     values = vars(record)
     if not all(map(_is_plain, values.values())):
         # `model_copy` validates nothing, so a record can hold anything.
-        safe = {name: safe_text(value) if isinstance(value, str) else value for name, value in values.items()}
-        record = record.model_validate(safe)
+        texts = (name for name, value in values.items() if isinstance(value, str) and name not in record.documents)
+        record = record.model_validate(values | {name: safe_text(values[name]) for name in texts})
         for name, value in vars(record).items():
             if isinstance(value, int) and abs(value) > _LARGEST_INTEGER:
                 raise ValueError(f"{name} does not fit into 64 bits")
