@@ -37,7 +37,8 @@ status=0
 as_station timeout --preserve-status 30 farfield run "$config" 2>/run.log || status=$?
 [[ $status == 0 ]]
 grep 'is running' /run.log
-as_station farfield status "$config"
+as_station farfield status "$config" || status=$?
+[[ $status == 3 ]] # It has been stopped.
 
 echo "An upgrade keeps the config and the data."
 sed -i 's/my-station/kept/' "$config"

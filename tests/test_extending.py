@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from daemon.simulation.simulation import simulating
-from tests.support.commands import farfield, json_lines
+from tests.support.commands import farfield, json_lines, status_when_down
 from tests.support.scenarios import MEADOW
 from tests.support.stations import SMALL_STATION, small_station
 
@@ -121,7 +121,8 @@ def test_a_store_from_before_the_new_kind_is_still_read(extended, tmp_path):
         with simulation.store.connection as connection:
             connection.execute("INSERT INTO cursors VALUES ('influxdb', 'excess', 1)")
     assert json_lines("export", "space", "--data", tmp_path, **extended.options) == []
-    assert json_lines("status", "--data", tmp_path, **extended.options)[0]["last_slot_status"] == "sent"
+    state = status_when_down(farfield("status", "--data", tmp_path, "--json", **extended.options))
+    assert state["last_slot_status"] == "sent"
 
 
 def test_make_docs_describes_the_new_record_and_alert(extended):

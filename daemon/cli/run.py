@@ -13,4 +13,4 @@ def run(config_path: ConfigArgument) -> None:
 
         config = load_config(config_path)
         log_to_stderr(logging.INFO)
-        LiveStation(config).run(stop)
+        LiveStation(config, config_path).run(stop)

@@ -5,15 +5,20 @@ from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from typing import Any
 
+import typer
+
 from daemon.cli.common import JsonOption, StationArgument, StationDataOption, data_folder, print_json_lines, print_table
 from daemon.cli.station_folders import folder_to_look_at, warn_of_mistakes
+
+DOWN_EXIT_CODE = 3  # as `systemctl status` gives for a service that is not running
+_MOST_KEYS = 12
 
 
 def status(
     config_path: StationArgument = None, data_dir: StationDataOption = None, as_json: JsonOption = False
 ) -> None:
-    """Show whether the station runs, how fresh its data is, and its alerts."""
-    from daemon.outputs.status import open_for_status, station_status
+    """Show whether the station runs, how fresh its data is, and its alerts. Exit with 3 if it does not run."""
+    from daemon.outputs.status import config_status, open_for_status, station_status
     from daemon.storage.store.files import STORE_FILE
 
     if config_path and not data_dir:
@@ -22,10 +27,16 @@ def status(
     else:
         data_dir = data_folder(config_path, data_dir)
     with open_for_status(data_dir / STORE_FILE) as store:
-        state = station_status(store, time.time())
+        state = station_status(store, time.time()) | config_status(store, config_path)
     if as_json:
         print_json_lines([state])
-        return
+    else:
+        _print(state)
+    if not state["running"]:
+        raise typer.Exit(DOWN_EXIT_CODE)
+
+
+def _print(state: Mapping[str, Any]) -> None:
     print_table(["station", (state["station"] or "unknown") + " (simulated)" * state["simulated"]], _rows(state))
     if state["alerts"]:
         print()
@@ -34,6 +45,8 @@ def status(
 
 def _rows(state: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "daemon", f"running for {_duration(state['uptime_s'] or 0)}" if state["running"] else "NOT running"
+    if state["awaits_restart"]:
+        yield "config", _edits(state["edited_keys"], state["running"])
     if state["page"]:
         yield "page", state["page"]
     if state["muted"] or state["calibrating"]:
@@ -56,6 +69,14 @@ def _rows(state: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield "link", f"{state['awaited_shots']} shots wait for the source's record"
         yield "disk", f"{state['disk_free_gb']:.1f} GB free; the store takes {state['store_gb']:.2f} GB"
     yield "alerts", f"{len(state['alerts'])} raised" if state["alerts"] else "none"
+
+
+def _edits(keys: list[str] | None, running: bool) -> str:
+    if keys is None:
+        return "the file has mistakes or is gone, so a restart would fail"
+    more = f" and {len(keys) - _MOST_KEYS} more" if len(keys) > _MOST_KEYS else ""
+    listed = ", ".join(keys[:_MOST_KEYS]) + more
+    return f"edited, and awaits a restart: {listed}" if running else f"edited since the last run: {listed}"
 
 
 def _duration(duration_s: float) -> str:

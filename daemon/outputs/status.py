@@ -1,13 +1,18 @@
 """A station's status, read from its data folder. So it is available whether or not the daemon is running."""
 
+import os
 from pathlib import Path
 from typing import Any
 
+from daemon.config.changes import changes_between
+from daemon.config.loading import load_config
+from daemon.config.snapshot import public_tables
 from daemon.errors import StationError
 from daemon.records import Health, Level, Transmission, Weather
 from daemon.records.text import iso_time
 from daemon.runtime.alerts import raised_alerts
-from daemon.runtime.unstored import ask_for_unstored
+from daemon.runtime.unstored import ask_for_edits, ask_for_unstored
+from daemon.storage.history.history import stored_setups
 from daemon.storage.store.backlog import Backlog, known_destinations
 from daemon.storage.store.folder import CALIBRATION_FILE, is_in_use, is_locked, is_muted
 from daemon.storage.store.store import Store
@@ -33,6 +38,24 @@ def open_for_status(path: Path) -> Store:
         if ask_for_unstored(path.parent):
             return Store(path, stand_in=True)
         raise
+
+
+def config_status(store: Store, config_path: Path | None) -> dict[str, Any]:
+    """Whether the config file differs from what runs, or ran last, and in which keys. None means not known.
+
+    A running station knows its own file and its secrets. Otherwise the file is compared with the stored config.
+    """
+    edits = ask_for_edits(store.path.parent)
+    if edits and (config_path is None or os.path.realpath(config_path) == edits.file):
+        keys = edits.keys
+    elif config_path and (setups := stored_setups(store)) and setups[-1].origin == "start" and setups[-1].tables:
+        try:
+            keys = [each.key for each in changes_between(setups[-1].tables, public_tables(load_config(config_path)))]
+        except StationError:
+            keys = None
+    else:
+        return {"awaits_restart": None, "edited_keys": None}
+    return {"awaits_restart": keys != [], "edited_keys": keys}
 
 
 def station_status(store: Store, now_s: float) -> dict[str, Any]:

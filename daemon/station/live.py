@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from functools import partial
+from pathlib import Path
 
 from acquisition.clock import SystemClock
 from daemon.config.schema import Config
@@ -23,8 +24,9 @@ from daemon.records.text import iso_time
 from daemon.runtime.alerts import Alerts, staged_alerts
 from daemon.runtime.supervised import SERVICE_ALERT
 from daemon.runtime.systemd import ServiceManager
-from daemon.runtime.unstored import serving_unstored
+from daemon.runtime.unstored import serving_edits, serving_unstored
 from daemon.runtime.workers import ProcessWorker
+from daemon.station.config_edits import ConfigFile
 from daemon.station.devices import Devices
 from daemon.station.hardware import free_bytes, open_devices
 from daemon.station.loop import Station
@@ -60,7 +62,8 @@ JOB_ALERTS = (
 class LiveStation:
     """The constructor reads every secret, so that a missing secret is an error at the start."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, config_path: Path | None = None) -> None:
+        self._config_file = ConfigFile(config_path, config) if config_path else None
         self._config, self._manager, clock = config, ServiceManager(), SystemClock()
         self._store_path = config.station.data_dir / STORE_FILE
         self._station: Station | None = None
@@ -137,6 +140,8 @@ class LiveStation:
             self._watch.note_step(starting=True)
             if not has_jobs:
                 jobs.enter_context(serving_unstored(station.data_dir, self._unstored_alerts))
+                if self._config_file:
+                    jobs.enter_context(serving_edits(station.data_dir, self._config_file.edits))
                 jobs.enter_context(running(self._threads, _LINGER_S))
                 has_jobs = True
             if self._store is None and stop.wait(_RETRY_OPENING_S):

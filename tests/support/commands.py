@@ -27,6 +27,12 @@ def json_lines(*arguments, **options):
     return [json.loads(line) for line in result.stdout.splitlines()]
 
 
+def status_when_down(result):
+    """The JSON that `status --json` has printed for a station that does not run."""
+    assert result.returncode == 3, result.stderr
+    return json.loads(result.stdout)
+
+
 def error_of(*arguments, **options):
     result = farfield(*arguments, **options)
     assert result.returncode != 0

@@ -1,5 +1,6 @@
 """`mute` depends on nothing but the data folder."""
 
+import json
 import os
 import sqlite3
 import subprocess
@@ -58,7 +59,7 @@ def test_without_a_folder_it_says_so_and_not_muted(tmp_path, data, text):
 
 def test_the_running_station_is_muted_whatever_its_config_says_by_now(tmp_path):
     config, data = tmp_path / "station.toml", tmp_path / "data"
-    config.write_text(SMALL_STATION + "[page]\nenabled = false")
+    config.write_text(SMALL_STATION + '[page]\nenabled = false\ntoken = "one"')
     with started("run", config, log=tmp_path / "log", environment={"JACK_NO_START_SERVER": "1"}):
         wait_for(lambda: is_in_use(data) and "is running" in (tmp_path / "log").read_text(), "the station", 120)
         for text in (SMALL_STATION.replace('"data"', '"elsewhere"'), SMALL_STATION.replace("data_dir", "dat_dir")):
@@ -69,6 +70,9 @@ def test_the_running_station_is_muted_whatever_its_config_says_by_now(tmp_path):
             (data / "muted").unlink()
         assert is_muted(tmp_path / "elsewhere")
         assert json_lines("status", config)[0]["running"]
+        config.write_text(SMALL_STATION + '[page]\nenabled = false\ntoken = "another"')
+        state = json.loads(invoke("status", "--data", data, "--json").stdout)
+        assert (state["awaits_restart"], state["edited_keys"]) == (True, ["page.token"])
 
 
 def test_the_mute_file_comes_before_anything_slow(tmp_path, data):

@@ -9,7 +9,7 @@ import urllib3
 
 from daemon.simulation.simulation import simulating
 from daemon.storage.store.folder import own_store
-from tests.support.commands import FARFIELD
+from tests.support.commands import FARFIELD, status_when_down
 from tests.support.disks import small_disk
 from tests.support.inboxes import Webhook
 from tests.support.publishing import START_S, add_results
@@ -102,7 +102,7 @@ def test_a_cleanly_stopped_folder_is_read_on_a_read_only_disk(tmp_path, disk):
     copy_to(disk, tmp_path / "data", "")
     disk.remount("ro")
     assert len(disk.json_lines("export", "excess", "--data", disk.folder)) == 6
-    assert disk.json_lines("status", "--data", disk.folder)[0]["last_slot_status"] == "sent"
+    assert status_when_down(disk.run(FARFIELD, "status", "--data", disk.folder, "--json"))["last_slot_status"] == "sent"
     assert disk.json_lines("report", "--data", disk.folder, "--output", tmp_path / "report.html")
 
 
