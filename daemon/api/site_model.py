@@ -187,11 +187,20 @@ def fit(data: FilePath, start: Time | None = None, end: Time | None = None, *, b
 
     Raises:
         FarfieldError: The store cannot be read, or has too few shots.
+
+    Warns:
+        FarfieldWarning: The set-up changed. A microphone learns only from the time since its geometry last changed.
     """
     from daemon.modelling.learning.fitting import fit_store
+    from daemon.storage.history.history import note_lines
 
-    with api_errors():
-        return SiteModel(fit_store(as_path(data, "data"), as_span(start, end), base))
+    notes: dict[str, list[str]] = {}
+    try:
+        with api_errors():
+            return SiteModel(fit_store(as_path(data, "data"), as_span(start, end), base, show_notes=notes.update))
+    finally:
+        for line in note_lines(notes):
+            warn(line)
 
 
 def fit_campaign(

@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -43,6 +44,11 @@ def data_folder(config_path: Path | None, data_dir: Path | None) -> Path:
 def print_json_lines(rows: Iterable[Mapping[str, Any]]) -> None:
     for row in rows:
         print(json.dumps(row, allow_nan=False))
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"farfield: note: {note}", file=sys.stderr)
 
 
 def make_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> "Table":

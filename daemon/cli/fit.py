@@ -1,14 +1,13 @@
 """`farfield fit`"""
 
 import os
-import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, TypeVar
 
 import typer
 
-from daemon.cli.common import JsonOption, print_json_lines, print_table, progress_bar
+from daemon.cli.common import JsonOption, print_json_lines, print_notes, print_table, progress_bar
 from daemon.cli.span import FromOption, ToOption, parse_span
 from daemon.config.suggestions import did_you_mean
 from daemon.errors import StationError
@@ -49,22 +48,32 @@ def fit(
         bool | None, typer.Option("--day-first/--month-first", help="CSV: for dates like 01/02/2026.")
     ] = None,
     as_json: JsonOption = False,
+    across_changes: Annotated[
+        bool, typer.Option("--across-changes", help="DIR: also learn from the time before a change of geometry.")
+    ] = False,
 ) -> None:
     """Learn the site's own model. A running station uses it from its next shot."""
     from daemon.modelling.learning.fitting import campaign_reading, fit_campaign, fit_store
     from daemon.modelling.learning.model_file import MODEL_FILE, write_model
     from daemon.modelling.learning.training import fit_record
+    from daemon.storage.history.history import note_lines
     from daemon.storage.store.formats import rounded_fields
 
     span, output = parse_span(start, end), output or (data_dir or Path()) / MODEL_FILE
+    notes: dict[str, list[str]] = {}
+
+    def show_notes(found: dict[str, list[str]]) -> None:
+        notes.update(found)
+        print_notes(note_lines(found))
+
     if file and not data_dir:
+        if across_changes:
+            raise StationError("--across-changes is for --data DIR")
         if output.resolve() == file.resolve():
             raise StationError(f"--output: that would overwrite {file}")
         base = None if base == "none" else base
         reading = campaign_reading(_named(column or []), channel, bearing, wind_height, time_zone, day_first, base)
-        model = fit_campaign(
-            file, reading, span, base, lambda note: print(f"farfield: note: {note}", file=sys.stderr), _each
-        )
+        model = fit_campaign(file, reading, span, base, lambda note: print_notes([note]), _each)
     elif file or not data_dir:
         raise StationError("expected either a campaign's CSV file or --data DIR")
     elif any(option is not None for option in (column, channel, bearing, wind_height, time_zone, day_first)):
@@ -72,10 +81,10 @@ def fit(
             "--column, --channel, --bearing, --wind-height, --time-zone and --day-first are for a CSV file"
         )
     else:
-        model = fit_store(data_dir, span, base, _each)
+        model = fit_store(data_dir, span, base, _each, show_notes, across_changes=across_changes)
     write_model(output, model)
 
-    fits = [fit_record(0, tone) for tone in model.tones]
+    fits = [fit_record(0, tone, notes.get(tone.channel, ())) for tone in model.tones]
     if as_json:
         print_json_lines(rounded_fields(each.model_dump(exclude={"time_s"})) for each in fits)
         return

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli.common import DataOption, JsonOption, print_json_lines, print_table
+from daemon.cli.common import DataOption, JsonOption, print_json_lines, print_notes, print_table
 from daemon.cli.span import ChannelsOption, FromOption, ToOption, chosen_channels, parse_span
 from daemon.errors import StationError
 
@@ -23,6 +23,7 @@ def scoreboard(
     from daemon.modelling.learning.observations import Observations
     from daemon.modelling.learning.scoreboard import Standing, overall, standings
     from daemon.records import Excess
+    from daemon.storage.history.history import SetupHistory, note_lines
     from daemon.storage.store.columns import ColumnStore
     from daemon.storage.store.formats import rounded_fields
     from daemon.storage.store.store import STORE_FILE
@@ -30,8 +31,11 @@ def scoreboard(
     rows: list[tuple[str, Standing]] = []
     span = parse_span(start, end)
     with ColumnStore(data_dir / STORE_FILE) as store:
-        seen = Observations(store, span)
-        for name in chosen_channels(channel, store.distinct(Excess, "channel", span)):
+        history = SetupHistory.load(store)
+        seen = Observations(store, span, history)
+        channels = chosen_channels(channel, store.distinct(Excess, "channel", span))
+        print_notes(note_lines({name: history.notes(name, span) for name in channels}))
+        for name in channels:
             found = list(standings(list(seen.tones(name)), seen.predictions(name)))
             chosen = found if by_frequency else overall(found)
             rows += [(name, each) for each in chosen if by_weather or each.weather_class == "all"]

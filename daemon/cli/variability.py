@@ -3,7 +3,7 @@
 from dataclasses import asdict, astuple
 from typing import TYPE_CHECKING
 
-from daemon.cli.common import DataOption, JsonOption, print_json_lines, print_table
+from daemon.cli.common import DataOption, JsonOption, print_json_lines, print_notes, print_table
 from daemon.cli.span import ChannelsOption, FromOption, ToOption, chosen_channels, parse_span
 from daemon.errors import StationError
 
@@ -24,16 +24,19 @@ def variability(
     from daemon.modelling.learning.observations import Observations
     from daemon.modelling.learning.variability import BUDGET_DETAILS, budget_of, screenings, trend
     from daemon.records import Excess
+    from daemon.storage.history.history import SetupHistory, note_lines
     from daemon.storage.store.columns import ColumnStore
     from daemon.storage.store.formats import rounded_fields
     from daemon.storage.store.store import STORE_FILE
 
     span = parse_span(start, end)
     with ColumnStore(data_dir / STORE_FILE) as store:
-        seen = Observations(store, span)
-        days = list(screenings(store, span, seen.facts))
+        history = SetupHistory.load(store)
+        seen = Observations(store, span, history)
+        days = list(screenings(store, span, history.facts(span), history))
         known = dict.fromkeys([*store.distinct(Excess, "channel", span), *(name for name, _, _ in days)])
         channels = chosen_channels(channel, list(known))
+        print_notes(note_lines({name: history.notes(name, span) for name in channels}))
         budgets = [
             (name, tone.frequency_hz, budget_of(tone))
             for name in channels

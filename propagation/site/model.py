@@ -170,6 +170,7 @@ class SiteModel(Part):
     origin: str
     base_model: str | None = None
     last_excess_id: int = 0
+    last_shot_s: float | None = None  # the time of the newest shot that was used
     paths: dict[str, Geometry] = Field(default_factory=dict)
     tones: list[ToneModel]
 

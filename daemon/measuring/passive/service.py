@@ -16,6 +16,9 @@ from daemon.records import Excess, Level, Loss, ShotWeather
 from daemon.runtime.alerts import Alerts
 from daemon.runtime.service import Service
 from daemon.runtime.supervised import Supervised
+from daemon.storage.history.history import SetupHistory
+from daemon.storage.history.setup import effect_of
+from daemon.storage.store.columns import Span
 from daemon.storage.store.store import Store
 
 SETTLING_S = 2.0  # for the last levels of a window to arrive
@@ -43,7 +46,8 @@ class PassiveService(Service):
         self._interval_s, self._duration_s = config.window_interval_s, config.weather.period_s
         self._alert_after = max(config.alerts.missed_shots, math.ceil(_SPOILED_FOR_S / self._interval_s))
         self._spoiled: Counter[str] = Counter()
-        self._start_s = self._next_start_s(clock.now_s())
+        self._started_s = clock.now_s()
+        self._start_s = self._next_start_s(self._started_s)
 
     def step(self) -> None:
         now_s, start_s = self._clock.now_s(), self._start_s
@@ -58,10 +62,15 @@ class PassiveService(Service):
             *self._store.between(Level, start_s, end_s),
             *(each for each in self._store.staged if isinstance(each, Level) and start_s <= each.time_s < end_s),
         ]
-        records = self._analysis.results(levels, weather)
+        records = self._analysis.results([] if self._holds_a_change(start_s, end_s) else levels, weather)
         self._store.add(*([] if found else [weather]), *records)
         self._watch([each for each in records if isinstance(each, Loss)])
         self._predict([each for each in records if isinstance(each, Excess)], weather, profile)
+
+    def _holds_a_change(self, start_s: float, end_s: float) -> bool:
+        """A window that began before a restart may hold levels of another geometry or calibration."""
+        changes = SetupHistory.load(self._store).changes(Span(start_s, end_s)) if start_s < self._started_s else ()
+        return any(effect_of(change) != "other" for _, change in changes)
 
     def _next_start_s(self, now_s: float) -> float:
         """The start of the first window that has not ended."""

@@ -13,6 +13,7 @@ from daemon.errors import StationError
 from daemon.modelling.learning.campaign import Reading, read_campaign
 from daemon.modelling.learning.training import Training
 from daemon.records import Excess, Prediction
+from daemon.storage.history.history import SetupHistory
 from daemon.storage.store.columns import ColumnStore, Span
 from daemon.storage.store.site_facts import SiteFacts
 from daemon.storage.store.store import STORE_FILE
@@ -28,8 +29,19 @@ def _one_by_one(function: Callable[..., Any], jobs: Sequence[tuple[object, ...]]
     return [function(*job) for job in jobs]
 
 
-def fit_store(data_dir: Path, span: Span, base: str | None, run_jobs: JobRunner = _one_by_one) -> SiteModel:
-    """Without a start or a base model, those of the station's own fits are used. The base "none" means no base."""
+def fit_store(
+    data_dir: Path,
+    span: Span,
+    base: str | None,
+    run_jobs: JobRunner = _one_by_one,
+    show_notes: Callable[[dict[str, list[str]]], None] = lambda _: None,
+    *,
+    across_changes: bool = False,
+) -> SiteModel:
+    """Without a start or a base model, those of the station's own fits are used. The base "none" means no base.
+
+    `show_notes` is given what the user should know about each microphone's set-up, even if the fit then fails.
+    """
     with ColumnStore(data_dir / STORE_FILE) as store:
         facts, last_id = SiteFacts.load(store), store.last_id(Excess)
         if span.start_s == -math.inf:
@@ -38,9 +50,12 @@ def fit_store(data_dir: Path, span: Span, base: str | None, run_jobs: JobRunner 
         if base not in (None, "none") and (base == SITE_MODEL or not store.last(Prediction, model=base or "")):
             stored = [name for name in store.distinct(Prediction, "model", span) if name != SITE_MODEL]
             raise StationError(f"--base: expected {' or '.join([*stored, 'none'])}, not {base!r}")
-    training = Training(store.path, span, last_id, None if base == "none" else base or facts.base_model)
+        then, extent = SetupHistory.load(store).facts(span), store.extent(Excess, span)
+    base = None if base == "none" else base or facts.base_model
+    training = Training(store.path, span, last_id, base, extent[1] if extent else None, across_changes)
+    show_notes(training.notes(channels))
     fitted = run_jobs(training.fit_channel, [(name,) for name in channels], last_id)
-    return _usable(training.model([tone for tones in fitted for tone in tones], facts))
+    return _usable(training.model([tone for tones in fitted for tone in tones], then))
 
 
 def campaign_reading(

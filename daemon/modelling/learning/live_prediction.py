@@ -8,8 +8,10 @@ from daemon.config.schema import Config
 from daemon.errors import StationError
 from daemon.modelling.learning.model_file import MODEL_FILE, read_model
 from daemon.modelling.learning.observations import SITE, inputs_of_shot
+from daemon.modelling.learning.training import outdated_channels
 from daemon.records import Excess, Prediction, ShotWeather
 from daemon.runtime.alerts import Alerts
+from daemon.storage.history.history import SetupHistory
 from daemon.storage.store.columns import ColumnStore, Span
 from daemon.storage.store.site_facts import SiteFacts
 from daemon.storage.store.store import Entry, Store
@@ -35,6 +37,7 @@ class LivePredictor:
         self._path = store.path.with_name(MODEL_FILE)
         self._model: SiteModel | None = None
         self._version: tuple[int, int, int] | None = None
+        self._outdated: set[str] | None = None  # found at the model's first shot, when the config has been stored
         self._looked_s: float | None = None
         # when the wait for the base model began, and the newest id at that time
         self._waiting: tuple[float, int] | None = None
@@ -76,7 +79,7 @@ class LivePredictor:
             return
         if self._version == (version := (status.st_ino, status.st_mtime_ns, status.st_size)):
             return
-        self._version = version
+        self._version, self._outdated = version, None
         try:
             self._model = read_model(self._path)
         except StationError as error:
@@ -115,14 +118,21 @@ class LivePredictor:
         time_s = shot[0].record.time_s
         weather = [ShotWeather(time_s=time_s, source="missing"), *self._store.at(ShotWeather, time_s)][-1]
         inputs = inputs_of_shot(weather, self._facts)
+        if self._outdated is None:
+            self._outdated = outdated_channels(model, SetupHistory.load(self._store), self._facts)
         for measured in (entry.record for entry in shot):
+            if measured.channel in self._outdated:
+                self._store.add(_record(measured, weather, None, "the geometry has changed since the fit"))
+                continue
             key = (measured.channel, measured.frequency_hz)
             base = {"base_db": bases_db[key]} if key in bases_db else {}
             estimate = model.fitted[key].predict(inputs | base, time_s) if key in model.fitted else None
             self._store.add(_record(measured, weather, estimate))
 
 
-def _record(measured: Excess, weather: ShotWeather, estimate: Estimate | None) -> Prediction:
+def _record(
+    measured: Excess, weather: ShotWeather, estimate: Estimate | None, why_none: str = "too little data"
+) -> Prediction:
     measured_db = measured.excess_db if measured.status == "measured" else None
     return Prediction(
         time_s=measured.time_s,
@@ -137,7 +147,7 @@ def _record(measured: Excess, weather: ShotWeather, estimate: Estimate | None) -
         measured_db=measured_db,
         residual_db=measured_db - estimate.excess_db if estimate and measured_db is not None else None,
         in_range=not estimate.caveats if estimate else None,
-        caveats="; ".join(estimate.remarks) or None if estimate else "too little data",
+        caveats="; ".join(estimate.remarks) or None if estimate else why_none,
         weather_source=weather.source,
         temperature_c=weather.temperature_c,
         relative_humidity_pct=weather.relative_humidity_pct,

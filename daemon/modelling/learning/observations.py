@@ -7,6 +7,7 @@ import numpy as np
 
 from daemon.config.prediction import SITE_MODEL
 from daemon.records import Excess, Prediction, Profile, ShotWeather
+from daemon.storage.history.history import SetupHistory
 from daemon.storage.store.columns import Columns, ColumnStore, Span
 from daemon.storage.store.site_facts import SiteFacts
 from propagation.site.inputs import INPUTS, WIND_HEIGHT_M, WINDS, Floats, Shots, stability_index, wind_gain
@@ -66,16 +67,21 @@ class Tone:
 
 
 class Observations:
-    def __init__(self, store: ColumnStore, span: Span) -> None:
-        self.store, self.span, self.facts = store, span, SiteFacts.load(store)
+    """With a `history`, each microphone has only the shots since its geometry last changed."""
+
+    def __init__(self, store: ColumnStore, span: Span, history: SetupHistory | None = None) -> None:
+        self.store, self.span, self.facts, self._history = store, span, SiteFacts.load(store), history
         weather = store.columns(ShotWeather, ["time_s", *_TEXTS, *_NUMBERS], span)
         self.weather = ByTime(weather["time_s"], weather_inputs(weather, self.facts))
         profiles = store.columns(Profile, ["time_s", "curvature_per_m"], span, occasion="shot")
         self._profiles = ByTime(profiles.pop("time_s"), profiles)
 
+    def span_of(self, channel: str) -> Span:
+        return self._history.since_last_move(channel, self.span) if self._history else self.span
+
     def tones(self, channel: str, *details: str, through_id: float = np.inf) -> Iterator[Tone]:
         names = ["id", "time_s", "frequency_hz", "status", "excess_db", *details]
-        table = self.store.columns(Excess, names, self.span, channel=channel)
+        table = self.store.columns(Excess, names, self.span_of(channel), channel=channel)
         for frequency_hz in np.unique(table["frequency_hz"]).tolist():
             # Reversed, so that the later record is used if a shot was stored twice.
             rows = np.flatnonzero((table["frequency_hz"] == frequency_hz) & (table["id"] <= through_id))[::-1]
@@ -104,7 +110,7 @@ class Observations:
     def predictions(self, channel: str, **equal: str) -> dict[tuple[str, float], ByTime]:
         """The stored predictions for this channel, keyed by model and frequency."""
         names = ["time_s", "model", "frequency_hz", *_PREDICTED]
-        table = self.store.columns(Prediction, names, self.span, channel=channel, **equal)
+        table = self.store.columns(Prediction, names, self.span_of(channel), channel=channel, **equal)
         found = {}
         for model in dict.fromkeys(table["model"]):
             of_model = table["model"] == model

@@ -9,6 +9,7 @@ import numpy as np
 
 from daemon.modelling.learning.observations import ByTime, Observations, Tone
 from daemon.records.learning import Score
+from daemon.storage.history.history import SetupHistory
 from daemon.storage.store.columns import ColumnStore, Span
 from propagation.site.scores import Skill, skills
 
@@ -59,8 +60,8 @@ def _mean(own: Sequence[Skill], name: str, power: int = 1) -> float | None:
 
 def score_records(store_path: Path, channel: str, time_s: float, duration_s: float) -> list[Score]:
     with ColumnStore(store_path) as store:
-        seen = Observations(store, Span(time_s - duration_s, time_s))
+        seen = Observations(store, Span(time_s - duration_s, time_s), SetupHistory.load(store))
         tones, predictions = list(seen.tones(channel)), seen.predictions(channel)
-    shared = {"time_s": time_s, "channel": channel, "duration_s": duration_s}
+    shared = {"time_s": time_s, "channel": channel, "duration_s": time_s - seen.span_of(channel).start_s}
     rows = (asdict(standing) for standing in standings(tones, predictions))
     return [Score.model_validate(row.pop("skill") | row | shared) for row in rows]

@@ -44,7 +44,6 @@ class LearningService(Service):
         self._worker, self._store, self._alerts, self._clock = worker, store, alerts, clock
         self._settings, self._facts = config.site_model, SiteFacts.of(config)
         self._channels = [microphone.name for microphone in config.receivers]
-        self._facts.save(store)
         self._predictor = LivePredictor(config, self._facts, store, alerts, clock)
         self._chores = [self._every("scoreboard", self._settings.scoreboard_interval_h, Score, self._score)]
         if self._settings.refit and SITE in config.prediction.models:
@@ -101,12 +100,14 @@ class LearningService(Service):
     def _refit(self) -> Iterator[None]:
         now_s, tones = self._clock.now_s(), []
         # Count the history back from the newest shot, so that it is not empty after a long pause.
-        history = self._facts.history(min(now_s, self._store.newest_time_s(Excess) or now_s))
-        training = Training(self._store.path, history, self._predictor.done_id, self._settings.base_model)
+        last_shot_s = min(now_s, self._store.newest_time_s(Excess) or now_s)
+        span = self._facts.history(last_shot_s)
+        training = Training(self._store.path, span, self._predictor.done_id, self._settings.base_model, last_shot_s)
         for channel in self._channels:
             tones += yield from self._in_worker(partial(training.fit_channel, channel))
         tones = yield from self._in_worker(partial(training.update_file, tones, self._facts))
-        self._store.add(*(fit_record(now_s, tone) for tone in tones))
+        notes = yield from self._in_worker(partial(training.notes, self._channels))
+        self._store.add(*(fit_record(now_s, tone, notes.get(tone.channel, ())) for tone in tones))
 
     def _score(self) -> Iterator[None]:
         now_s, duration_s = self._clock.now_s(), self._settings.scoreboard_days * DAY_S

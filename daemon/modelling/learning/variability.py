@@ -9,6 +9,7 @@ import numpy as np
 
 from daemon.modelling.learning.observations import Tone
 from daemon.records import Rollup
+from daemon.storage.history.history import SetupHistory
 from daemon.storage.store.columns import ColumnStore, Span
 from daemon.storage.store.site_facts import SiteFacts
 from propagation.site.inputs import DAY_S, Floats
@@ -40,15 +41,21 @@ def local_s(time_s: Floats, time_zone: str) -> Floats:
     return time_s + offsets_s[places]
 
 
-def screenings(store: ColumnStore, span: Span, facts: SiteFacts) -> Iterator[tuple[str, date, Screening]]:
-    """Screen each microphone on each local day. Only daytime is used, because a quiet night would hide a fault."""
+def screenings(
+    store: ColumnStore, span: Span, facts: SiteFacts, history: SetupHistory | None = None
+) -> Iterator[tuple[str, date, Screening]]:
+    """Screen each microphone on each local day. Only daytime is used, because a quiet night would hide a fault.
+
+    With a `history`, only the time since the microphone's geometry last changed is used.
+    """
     table = store.columns(Rollup, ["time_s", "channel", "laeq_db", "coverage_pct"], span, period="1min")
     clock_s = local_s(table["time_s"], facts.time_zone)
     hours = clock_s % DAY_S / 3600
     counts = (table["coverage_pct"] >= _LEAST_COVERAGE_PCT) & np.isfinite(table["laeq_db"])
     counts &= (facts.period_hours[0] <= hours) & (hours < facts.period_hours[1])
     for channel in dict.fromkeys(table["channel"]):
-        rows = np.flatnonzero(counts & (table["channel"] == channel))
+        start_s = (history.since_last_move(channel, span) if history else span).start_s
+        rows = np.flatnonzero(counts & (table["channel"] == channel) & (table["time_s"] >= start_s))
         rows = rows[np.argsort(clock_s[rows], kind="stable")]
         for day in np.split(rows, np.flatnonzero(np.diff(clock_s[rows] // DAY_S)) + 1):
             if screening := screen(clock_s[day], table["laeq_db"][day]):

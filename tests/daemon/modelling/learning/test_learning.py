@@ -17,6 +17,7 @@ from daemon.records.learning import Fit, Score
 from daemon.runtime.alerts import Alerts
 from daemon.runtime.workers import InlineWorker, ProcessWorker
 from daemon.simulation.simulation import simulating
+from daemon.storage.history.setup import Setup
 from daemon.storage.store.site_facts import SiteFacts
 from propagation.site.family import fit_tone
 from propagation.site.model import SiteModel
@@ -242,3 +243,19 @@ def test_a_simulated_station_stores_the_interval_of_each_shot(tmp_path):
     assert found[1].lower_db < found[1].excess_db < found[1].upper_db
     assert found[1].residual_db == pytest.approx(found[1].measured_db - found[1].excess_db)
     assert found[0].caveats == "too little data"
+
+
+@pytest.mark.parametrize("path", [{"distance_m": 310}, {"bearing_deg": 20}])
+def test_after_a_change_of_geometry_the_old_model_is_not_used_and_the_fit_begins_again(store, path):
+    store.add(Setup.of(small_station(prediction=MODELS), START_S).record(None))
+    bench, moved = Bench(store), small_station(prediction=MODELS, path=path)
+    bench.shoot(0, 48, step=False)
+    bench.step()
+    bench.shoot(48, 49)
+    store.add(Setup.of(moved, START_S + 48.5 * 3600).record(None))
+    bench.service = LearningService(moved, InlineWorker(), store, Alerts(store, bench.clock), bench.clock)
+    bench.shoot(49, 73)
+    assert [each.excess_db is None for each in bench.predictions] == [False] + [True] * 24
+    assert bench.predictions[1].caveats == "the geometry has changed since the fit"
+    assert store.last(Fit).shots == 23
+    assert "the geometry changed at 2026-01-03T00:30:00Z" in store.last(Fit).setup_note
