@@ -7,7 +7,7 @@ from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from daemon.modelling.learning.observations import SITE
-from daemon.outputs.report import loss, noise, quality, weather
+from daemon.outputs.report import loss, noise, quality, setup, weather
 from daemon.outputs.report.blocks import Cell, Section, Table, cell_text, duration_text, utc
 from daemon.outputs.report.models import Scoreboard
 from daemon.outputs.report.survey import Survey
@@ -16,13 +16,17 @@ from daemon.version import named_version
 _ACTIVE = (
     "Excess attenuation is the sound power of the source, plus its directivity, minus 10 lg(4πr²), minus the level "
     "received, where r is the straight distance. It is positive when the sound is quieter than in free field. The "
-    "uncertainty of the calibration, and of the source's stated power, is not included in any figure."
+    "uncertainty of the calibration, and of the source's stated power, is given only as the systematic uncertainty."
 )
 _PASSIVE = (
     "There is no loudspeaker. The loss is the level at a reference microphone near the real source, minus the level "
     "at the far microphone. After the difference in geometric spreading is subtracted, this is the excess attenuation "
     "of the far microphone relative to the reference. Here a shot means one time window, and a tone means one band. "
-    "The uncertainty of the calibration is not included in any figure."
+    "The uncertainty of the calibration is given only as the systematic uncertainty."
+)
+_SPLIT = (
+    "The geometry or a name changed in this span, or is not known for all of it; see Set-up. So the results are given "
+    "in parts, and no figure combines two parts."
 )
 _STATISTICS = (
     "Leaving out the tones below the noise would favour weather in which sound carries well, so none is left out. "
@@ -34,6 +38,30 @@ _STATISTICS = (
 
 
 def sections_of(survey: Survey) -> list[Section]:
+    """If the geometry or a name changed, each part of the time gets its own sections of results."""
+    parts = survey.parts
+    if len(parts) == 1:
+        summary, *results = _results(parts[0])
+    else:
+        summary = Section("Summary", [_SPLIT])
+        results = []
+        for number, part in enumerate(parts, 1):
+            own, *others = _results(part)
+            heading = f"Part {number}: station {', '.join(part.station_names)}, {_span_text(part)}."
+            summary = Section(summary.title, [*summary.blocks, heading, *own.blocks])
+            results += [Section(f"Part {number}: {each.title}", each.blocks) for each in others]
+    methods = dict.fromkeys(_PASSIVE if part.is_passive else _ACTIVE for part in parts)
+    return [
+        summary,
+        setup.section(survey),
+        *results,
+        quality.assurance(survey),
+        Section("Method", [*methods, _STATISTICS]),
+    ]
+
+
+def _results(survey: Survey) -> list[Section]:
+    """The summary comes first."""
     scoreboard, exposure, favourable = Scoreboard(survey), noise.Exposure(survey), weather.Favourable(survey)
     of_shots = [
         *(make(survey) for make in (loss.by_frequency, loss.by_time, loss.by_weather)),
@@ -43,26 +71,29 @@ def sections_of(survey: Survey) -> list[Section]:
     ]
     completeness = quality.completeness(survey)
     return [
-        Section("Summary", list(_summary(survey, scoreboard, exposure, favourable))),
+        Section("Summary", [*_summary(survey, scoreboard, exposure, favourable), *setup.cautions(survey)]),
         *(of_shots if survey.receivers else []),
         favourable.section(),
         exposure.section(),
         noise.variability(survey),
         *([completeness] if completeness.blocks else []),
-        quality.assurance(survey),
-        Section("Method", [_PASSIVE if survey.is_passive else _ACTIVE, _STATISTICS]),
     ]
 
 
+def _span_text(survey: Survey) -> str:
+    start_s, end_s = survey.start_s, survey.end_s
+    return f"{utc(start_s)} to {utc(end_s)} UTC ({duration_text(end_s - start_s)})"
+
+
 def render(survey: Survey, title: str | None) -> str:
-    folder = files(__package__)
+    folder, station = files(__package__), ", later ".join(survey.station_names)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["cell"] = cell_text
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.from_string((folder / "report.html").read_text(encoding="utf-8")).render(
-        title=title or f"Sound propagation at {survey.facts.station}",
-        station=survey.facts.station,
-        span=f"{utc(survey.start_s)} to {utc(survey.end_s)} UTC ({duration_text(survey.end_s - survey.start_s)})",
+        title=title or f"Sound propagation at {station}",
+        station=station,
+        span=_span_text(survey),
         simulated=survey.is_simulated,
         reprocessed=survey.is_reprocessed,
         sections=sections_of(survey),

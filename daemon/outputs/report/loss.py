@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -73,7 +74,38 @@ def by_frequency(survey: Survey) -> Section:
         }
         curves = {name: [found.get(each) for each in frequencies_hz] for name, found in medians.items()}
         blocks.append(_curves_chart("Median loss at each microphone.", frequencies_hz, curves, COLOURS))
-    return Section("Loss by frequency", blocks)
+    return Section("Loss by frequency", [*blocks, *_uncertainties(survey)])
+
+
+def _uncertainties(survey: Survey) -> Iterator[str | Table]:
+    yield (
+        "Each uncertainty is half the width of a 95 % interval. The random uncertainty comes from noise, and is that "
+        "of one shot; it shrinks when many shots are combined. The systematic uncertainty comes from the source's "
+        "level and the calibration. It does not shrink, so it applies in full to every median and percentile here."
+    )
+    for name in survey.detailed:
+        random, systematic = (
+            [_of_measured(tone, field) for tone in survey.tones[name]]
+            for field in ("uncertainty_db", "systematic_uncertainty_db")
+        )
+        rows = [
+            ["random, median", *(_known(np.median, each) for each in random)],
+            ["systematic, median", *(_known(np.median, each) for each in systematic)],
+            ["systematic, largest", *(_known(np.max, each) for each in systematic)],
+        ]
+        caption = f"Uncertainty of the measured loss at microphone {name}."
+        if unknown_pct := 100 * np.isnan(every := np.concatenate(systematic)).sum() / max(len(every), 1):
+            caption += f" The systematic uncertainty is not known for {math.ceil(unknown_pct)} % of these tones."
+        yield Table(caption, ["± dB at Hz", *hertz(survey.frequencies_hz(name))], rows)
+
+
+def _of_measured(tone: Tone, field: str) -> Floats:
+    return tone.details[field][~tone.shots.below_noise]
+
+
+def _known(statistic: Callable[[Floats], SupportsFloat], values: Floats) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(statistic(known)) if len(known) else None
 
 
 def by_time(survey: Survey) -> Section:

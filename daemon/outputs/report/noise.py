@@ -33,7 +33,7 @@ _PARTS = {
     "refraction_db": "refraction, ground and turbulence",
     "total_db": "total",
     "observed_db": "observed",
-    "uncertainty_db": "standard uncertainty of a shot",
+    "uncertainty_db": "random standard uncertainty of a shot",
 }
 
 
@@ -100,8 +100,8 @@ class Exposure:
 
 def variability(survey: Survey) -> Section:
     text = (
-        "Variability is the real spread of the sound, which more measurements do not reduce. The uncertainty of the "
-        "measurement is given beside it, and has been subtracted from it."
+        "Variability is the real spread of the sound, which more measurements do not reduce. The random uncertainty of "
+        "the measurement is given beside it, and has been subtracted from it."
     )
     charts = [chart for name in survey.detailed for chart in _budget_chart(survey, name)]
     return Section("Variability", [text, *charts, *_screening(survey)])
