@@ -20,44 +20,48 @@ class DayService:
     def __init__(self, config: Config, store: Store) -> None:
         self._store, self._zone = store, ZoneInfo(config.station.time_zone)
         levels = config.levels
-        self._edges_h = [
-            levels.day_from_hour,
-            levels.evening_from_hour,
-            levels.night_from_hour,
-            levels.day_from_hour + 24,
-        ]
+        self._hours = (levels.day_from_hour, levels.evening_from_hour, levels.night_from_hour)
 
     def move(self, from_s: float, to_s: float) -> None:
         """If `from_s` and `to_s` are in different days, store the figures of the day of `from_s`."""
         day = self._day_of(from_s)
         if day == self._day_of(to_s):
             return
-        midnight = datetime(day.year, day.month, day.day, tzinfo=self._zone)
-        edges_s = [(midnight + timedelta(hours=hours)).timestamp() for hours in self._edges_h]
+        edges_s = day_edges_s(day, self._zone.key, self._hours)
         if self._store.at(Day, edges_s[0]):
             return
         staged = [each for each in self._store.staged if isinstance(each, Rollup) and each.period == "15min"]
         quarters = [*self._store.between(Rollup, edges_s[0], edges_s[-1], period="15min"), *staged]
         for channel in dict.fromkeys(quarter.channel for quarter in quarters):
             own = [quarter for quarter in quarters if quarter.channel == channel]
-            levels_db, coverages_pct = zip(*(_mean(own, *span) for span in pairwise(edges_s)), strict=True)
-            self._store.add(
-                Day(
-                    time_s=edges_s[0],
-                    channel=channel,
-                    date=day.isoformat(),
-                    lday_db=levels_db[0],
-                    levening_db=levels_db[1],
-                    lnight_db=levels_db[2],
-                    lden_db=lden_db(levels_db, [end - start for start, end in pairwise(self._edges_h)]),
-                    day_coverage_pct=coverages_pct[0],
-                    evening_coverage_pct=coverages_pct[1],
-                    night_coverage_pct=coverages_pct[2],
-                )
-            )
+            self._store.add(day_record(channel, day.isoformat(), edges_s, self._hours, own))
 
     def _day_of(self, time_s: float) -> date:
-        return (datetime.fromtimestamp(time_s, self._zone) - timedelta(hours=self._edges_h[0])).date()
+        return (datetime.fromtimestamp(time_s, self._zone) - timedelta(hours=self._hours[0])).date()
+
+
+def day_edges_s(day: date, time_zone: str, hours: Sequence[int]) -> list[float]:
+    """The starts of the day, the evening, the night and the next day. `hours` has the first three in local time."""
+    midnight = datetime(day.year, day.month, day.day, tzinfo=ZoneInfo(time_zone))
+    return [(midnight + timedelta(hours=each)).timestamp() for each in (*hours, hours[0] + 24)]
+
+
+def day_record(
+    channel: str, day: str, edges_s: Sequence[float], hours: Sequence[int], quarters: Sequence[Rollup]
+) -> Day:
+    levels_db, coverages_pct = zip(*(_mean(quarters, *span) for span in pairwise(edges_s)), strict=True)
+    return Day(
+        time_s=edges_s[0],
+        channel=channel,
+        date=day,
+        lday_db=levels_db[0],
+        levening_db=levels_db[1],
+        lnight_db=levels_db[2],
+        lden_db=lden_db(levels_db, [end - start for start, end in pairwise((*hours, hours[0] + 24))]),
+        day_coverage_pct=coverages_pct[0],
+        evening_coverage_pct=coverages_pct[1],
+        night_coverage_pct=coverages_pct[2],
+    )
 
 
 def _mean(quarters: Sequence[Rollup], start_s: float, end_s: float) -> tuple[float | None, float]:

@@ -6,6 +6,7 @@ power cut gives the same roll-ups as an uninterrupted run.
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from daemon.config.schema import Config
@@ -16,13 +17,20 @@ from daemon.storage.store.store import Store
 from dsp.levels.meter import Levels
 from dsp.levels.summary import Summary
 
-_PERIODS: tuple[tuple[Period, int], ...] = (("1min", 60), ("15min", 900), ("1h", 3600))
+PERIOD_LENGTHS_S: dict[Period, int] = {"1min": 60, "15min": 900, "1h": 3600}
+_PERIODS = tuple(PERIOD_LENGTHS_S.items())
 
 
 @dataclass
 class _Sum:
     summary: Summary = field(default_factory=Summary)
     clipped_s: float = 0.0
+
+    def add(self, level: Level) -> None:
+        if level.activity == "none" and not level.microphone_fault and level.lzeq_db is not None:
+            broadband_db = {quantity: getattr(level, quantity) for quantity in LEVEL_QUANTITIES}
+            self.summary.add(Levels(level.duration_s, True, broadband_db, level.band_leq_db, level.laf_history_db))
+            self.clipped_s += level.clipped * level.duration_s
 
 
 class RollupService:
@@ -42,11 +50,7 @@ class RollupService:
         if self._minute_s is not None and 0 < self._minute_s - level.time_s < 3600:
             return  # The clock was stepped back into a minute that is over.
         self._move_to(_floor(level.time_s, 60))
-        total = self._sums[0][level.channel]
-        if level.activity == "none" and not level.microphone_fault and level.lzeq_db is not None:
-            broadband_db = {quantity: getattr(level, quantity) for quantity in LEVEL_QUANTITIES}
-            total.summary.add(Levels(level.duration_s, True, broadband_db, level.band_leq_db, level.laf_history_db))
-            total.clipped_s += level.clipped * level.duration_s
+        self._sums[0][level.channel].add(level)
 
     def advance(self, settled_s: float) -> None:
         """End the periods before `settled_s`, even if the audio has stopped. No level that starts earlier will come."""
@@ -70,6 +74,13 @@ class RollupService:
                     longer.clipped_s += total.clipped_s
             self._sums[index].clear()
         self._days.move(previous_s, minute_s)
+
+
+def rollup_of(start_s: float, period: Period, channel: str, levels: Iterable[Level]) -> Rollup:
+    total = _Sum()
+    for level in levels:
+        total.add(level)
+    return _record(start_s, period, PERIOD_LENGTHS_S[period], channel, total)
 
 
 def _floor(time_s: float, length_s: int) -> float:

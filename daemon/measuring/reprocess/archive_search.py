@@ -12,6 +12,10 @@ from daemon.storage.archive.items import ItemKind
 _STATES = ("local", "copied")
 
 
+class NoShotsError(StationError):
+    pass
+
+
 class Found(NamedTuple):
     time_s: float
     folder: Path
@@ -38,7 +42,7 @@ def archive_roots(folder: Path) -> list[Path]:
     if len(stations) > 1:
         raise StationError(f"{folder} holds several stations; name one of {', '.join(map(str, stations))}")
     if not stations:
-        raise StationError(f"{folder} holds no archived shots")
+        raise NoShotsError(f"{folder} holds no archived shots")
     return stations
 
 

@@ -24,7 +24,7 @@ from daemon.storage.store.columns import Span
 from daemon.storage.store.store import Store
 
 _ALWAYS_COPIED = (Weather, Turbulence, Mast, Profile, UpperAir, Check, Calibration, Gap, Alert)
-_COPIED_UNLESS_CORRECTED = (Rollup, Day)  # These depend on the live calibration.
+_COPIED_UNLESS_CORRECTED = (Rollup, Day)  # With a corrected calibration, `NoiseCorrection` copies them.
 
 
 def copy_context(live: Store, new: Store, span: Span, *, corrected: bool) -> None:

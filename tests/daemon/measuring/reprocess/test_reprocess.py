@@ -106,7 +106,8 @@ def test_a_corrected_calibration_shifts_each_result_by_its_own_amount(live, tmp_
     for new, old in zip(records(tmp_path, Prediction), records(live, Prediction), strict=True):
         shift_db = shifts_db[new.channel, new.frequency_hz]
         assert new.residual_db == (old.residual_db and pytest.approx(old.residual_db + shift_db, abs=0.01))
-    assert records(tmp_path, Rollup) == []  # They have the old calibration.
+    for new, old in zip(*(records(each, Rollup, channel="monitor") for each in (tmp_path, live)), strict=True):
+        assert new.laeq_db == (old.laeq_db and pytest.approx(old.laeq_db + 1))
 
 
 def test_a_run_continues_where_it_was_stopped_but_not_with_another_calibration(live, tmp_path):
