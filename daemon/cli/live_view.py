@@ -75,7 +75,7 @@ class LiveView:
             [
                 f"{tone.frequency_hz:g}",
                 _measured(tone),
-                tone.uncertainty_db,
+                _uncertainties(tone),
                 *(_cell(predicted.get((model, tone.frequency_hz))) for model in models),
                 compared.residual_db if (compared := predicted.get((main_model, tone.frequency_hz))) else None,
             ]
@@ -85,7 +85,8 @@ class LiveView:
         legend = Text(f"> is a lower bound, … a pending model. The residual is measured minus {main_model}.", "dim")
         table = make_table(["Hz", "measured", "±", *models, "residual"], rows)
         table.padding = (0, 0, 0, 1)  # So that all models fit 80 columns.
-        return [title, Text(_describe(shot, weather)), legend, table]
+        key = Text("± is the random / the systematic uncertainty, each half of a 95 % interval.", "dim")
+        return [title, Text(_describe(shot, weather)), legend, key, table]
 
     def _now(self, now_s: float, scheduler: Scheduler) -> list[RenderableType]:
         state = "shot under way" if scheduler.busy else f"next shot in {scheduler.next_slot_s - now_s:.0f} s"
@@ -107,6 +108,11 @@ def _measured(tone: Excess) -> str | float | None:
     if tone.status == "below_noise":
         return f"> {tone.excess_db:.1f}"
     return tone.excess_db if tone.status == "measured" else f"({tone.status.replace('_', ' ')})"
+
+
+def _uncertainties(tone: Excess) -> str | None:
+    both_db = (tone.uncertainty_db, tone.systematic_uncertainty_db)
+    return None if both_db == (None, None) else "/".join("–" if each is None else f"{each:.1f}" for each in both_db)
 
 
 def _cell(prediction: Prediction | None) -> str | float | None:

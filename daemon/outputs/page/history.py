@@ -19,7 +19,7 @@ from daemon.storage.store.tables import where
 MOST_POINTS = 300
 _PERIODS_S = {"1min": 60, "15min": 900, "1h": 3600}
 _LONGEST_FOR_QUARTERS_S = 86400
-_OF_EXCESS = ("status", "excess_db", "uncertainty_db")
+_OF_EXCESS = ("status", "excess_db", "uncertainty_db", "systematic_uncertainty_db")
 _OF_PREDICTIONS = ("excess_db", "lower_db", "upper_db")
 _OF_ROLLUPS = ("laeq_db", "la90_db", "lafmax_db", "coverage_pct")
 _OF_DAYS = ("date", "lday_db", "levening_db", "lnight_db", "lden_db")

@@ -136,12 +136,14 @@ def _last_shot() -> table.Panel:
         "frequency_hz": _FREQUENCY,
         "status": {"displayName": "Status", **statuses},
         "excess_db": {"displayName": "Excess", **DECIBELS},
-        "uncertainty_db": {"displayName": "±", **DECIBELS},
+        "uncertainty_db": {"displayName": "± random", **DECIBELS},
+        "systematic_uncertainty_db": {"displayName": "± systematic", **DECIBELS},
         "air_db": {"displayName": "Due to air", **DECIBELS},
         "level_db": {"displayName": "Level", **DECIBELS},
         "Time": {},
     }
-    query = newest("status, excess_db, uncertainty_db, air_db, level_db", "excess", in_view(CHANNEL), "frequency_hz")
+    fields = "status, excess_db, uncertainty_db, systematic_uncertainty_db, air_db, level_db"
+    query = newest(fields, "excess", in_view(CHANNEL), "frequency_hz")
     return panels.by_frequency(rows("Last shot", "The newest in the time range.", query, columns))
 
 

@@ -123,12 +123,21 @@ export function modelTraces(model, x, columns) {
   return [...runs.filter((run) => run.length).map(band), line];
 }
 
-/** The traces of the measurement, from columns of status, excess_db and uncertainty_db. */
+/** The traces of the measurement, from columns of status, excess_db, uncertainty_db and systematic_uncertainty_db. */
 export function measuredTraces(x, columns, size) {
   const tint = colour("ink");
   const only = (status) => columns.excess_db.map((value, index) => (columns.status[index] === status ? value : null));
   const common = { x, mode: "markers", cliponaxis: false };
+  const systematic = {
+    ...common,
+    y: only("measured"),
+    marker: { color: tint, size: 0, opacity: 0 },
+    error_y: { array: columns.systematic_uncertainty_db, color: `${tint}40`, thickness: size, width: 0 },
+    meta: { label: "Systematic uncertainty", symbol: "▮", tint: `${tint}40` },
+    hoverinfo: "skip",
+  };
   return [
+    ...(columns.systematic_uncertainty_db.some(known) ? [systematic] : []),
     {
       ...common,
       y: only("measured"),

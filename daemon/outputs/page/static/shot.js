@@ -36,7 +36,7 @@ function drawLoss(site, { time, tones }, predicted) {
     return drawNothing("shot", time ? "This microphone has no result." : `No ${site.occasion} has been measured yet.`);
   }
   const x = column(tones, "frequency_hz");
-  const measured = columns(tones, "status", "excess_db", "uncertainty_db");
+  const measured = columns(tones, "status", "excess_db", "uncertainty_db", "systematic_uncertainty_db");
   const traces = [
     ...Object.entries(predicted).flatMap(([model, rows]) =>
       modelTraces(model, x, columns(rows, "excess_db", "lower_db", "upper_db")),
@@ -128,17 +128,20 @@ function showFigures(tones, predicted) {
     `${tone.frequency_hz}`,
     measured(tone),
     number(tone.uncertainty_db),
+    number(tone.systematic_uncertainty_db),
     number(tone.air_db),
     ...Object.values(predicted).map((each) => cell(each[index])),
   ]);
-  const headers = ["Hz", "Measured", "±", "Of which air", ...Object.keys(predicted).map(modelName)];
+  const headers = ["Hz", "Measured", "± random", "± systematic", "Of which air", ...Object.keys(predicted).map(modelName)];
   byId("figures").hidden = !tones.length;
   byId("shot-table").replaceChildren(table(headers, rows));
   const caveats = Object.entries(predicted).flatMap(([model, each]) => {
     const distinct = new Set(column(each, "caveats").flatMap((text) => text?.split("; ") ?? []));
     return distinct.size ? [`${modelName(model)}: ${[...distinct].join("; ")}`] : [];
   });
-  const key = "All in dB. ± is half the 95 % interval. * is outside the model's stated range.";
+  const key =
+    "All in dB. ± is half the 95 % interval; the systematic part does not shrink with averaging. " +
+    "* is outside the model's stated range.";
   byId("caveats").replaceChildren(...[key, ...caveats].map((text) => element("li", "", text)));
 }
 
