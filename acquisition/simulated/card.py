@@ -247,7 +247,7 @@ class SimulatedCard:
         if faults & {FaultKind.CALIBRATOR, FaultKind.MICROPHONE_COVERED}:
             pressure_pa = pressure_pa / 30
         if FaultKind.CALIBRATOR in faults:
-            pressure_pa = pressure_pa + sine_pa(1000, 94)
+            pressure_pa = pressure_pa + sine_pa(1000, self._site.calibrator_db)
         if FaultKind.HUM in faults:
             pressure_pa = pressure_pa + sum(sine_pa(50 * harmonic, 30) for harmonic in range(1, 6))
         if FaultKind.OVERLOAD in faults:

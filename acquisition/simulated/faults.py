@@ -9,7 +9,7 @@ class FaultKind(StrEnum):
     MICROPHONE_DEAD = "microphone_dead"  # only the converter's noise is left
     MICROPHONE_WEAK = "microphone_weak"  # 3 dB less sensitive
     MICROPHONE_COVERED = "microphone_covered"  # by a calibrator that has switched itself off
-    CALIBRATOR = "calibrator"  # 94 dB at 1 kHz, and the outside is shut out
+    CALIBRATOR = "calibrator"  # a tone of 1 kHz, and the outside is shut out
     OVERLOAD = "overload"  # rumble that clips the converter
     HUM = "hum"  # harmonics of 50 Hz, 30 dB each
     NOISE = "noise"  # machinery at 70 dB

@@ -14,12 +14,13 @@ from scipy import fft
 
 from acquisition.simulated.atmosphere import Atmosphere, TrueWeather, Wander
 from acquisition.simulated.faults import FaultKind
-from acquisition.simulated.site import Loudspeaker, Site
+from acquisition.simulated.site import Loudspeaker, Microphone, Site
 
 AirAbsorption = Callable[[TrueWeather, float], float]  # dB/m at a frequency
 
 _REFERENCE_PRESSURE_PA = 20e-6
 _FADING_HALF_WIDTH_HZ = 8.0
+_LEAST_BANDWIDTH_HZ = 2000.0  # where a sweep measures the reflection
 _FROZEN_BELOW_S = 4.0  # Shorter signals get no turbulent fading.
 _FROZEN_BELOW_M = 50.0  # Shorter paths get no turbulent fading.
 
@@ -43,6 +44,22 @@ class SimulatedPath:
 
     def true_excess_db(self, time_s: float) -> NDArray[np.float64]:
         """The true excess attenuation, with shape (microphone, tone), for a signal that starts at this time."""
+        weather, microphones = self._atmosphere.at(time_s), self._site.microphones
+        ratios = [self._ground_ratio(each, self._tones_hz, weather) for each in microphones]
+        return np.asarray(self._smooth_excess_db(time_s) - 20 * np.log10(np.abs(ratios)))
+
+    def _has_reflection(self, microphone: Microphone) -> bool:
+        return self._site.ground is not None and microphone.distance_m < _FROZEN_BELOW_M
+
+    def _ground_ratio(
+        self, microphone: Microphone, frequencies_hz: NDArray[np.float64], weather: TrueWeather
+    ) -> NDArray[np.complex128]:
+        if not (self._site.ground and self._has_reflection(microphone)):
+            return np.ones(len(frequencies_hz), dtype=complex)
+        place_m = microphone.distance_m, microphone.height_m
+        return self._site.ground.pressure_ratio(frequencies_hz, *place_m, weather.temperature_c)
+
+    def _smooth_excess_db(self, time_s: float) -> NDArray[np.float64]:
         weather = self._atmosphere.at(time_s)
         distances_m = self._distances_m[:, None]
         heights_m = np.array([[microphone.height_m] for microphone in self._site.microphones])
@@ -52,7 +69,8 @@ class SimulatedPath:
         far_db = dip_db + refraction_db + self._bias_db + 2 * self._unexplained.at(time_s)
         air_db = distances_m * [self._absorption(weather, tone_hz) for tone_hz in self._tones_hz]
         farness = -np.expm1(-((distances_m / 400) ** 2))
-        return np.asarray(air_db - 5 / (1 + self._tones_hz / 200) + farness * far_db)
+        is_smooth = np.array([[not self._has_reflection(each)] for each in self._site.microphones])
+        return np.asarray(air_db - is_smooth * 5 / (1 + self._tones_hz / 200) + farness * far_db)
 
     def true_direction_deg(self, time_s: float) -> tuple[float, float]:
         """Azimuth and elevation at the array. A crosswind turns the wave, and downward refraction steepens it."""
@@ -86,14 +104,14 @@ class SimulatedPath:
         weather = self._atmosphere.at(start_s)
         size = fft.next_fast_len(len(drive) + rate_hz // 10, real=True)
         bins_hz = fft.rfftfreq(size, 1 / rate_hz)
-        bins_hz = bins_hz[bins_hz < 1.3 * self._tones_hz[-1]]
+        bins_hz = bins_hz[bins_hz < max(1.3 * self._tones_hz[-1], _LEAST_BANDWIDTH_HZ * bool(self._site.ground))]
         steady = fft.rfft(drive.astype(float), size)[: len(bins_hz)] * _fault_gain(bins_hz, faults)
         faded = steady
         if len(drive) >= _FROZEN_BELOW_S * rate_hz:
             faded = self._faded(steady, bins_hz, weather, np.random.default_rng([self._seed, round(start_s)]))
 
         arrivals = []
-        truths = zip(self._site.microphones, self.true_excess_db(start_s), self.true_delays_s(start_s), strict=True)
+        truths = zip(self._site.microphones, self._smooth_excess_db(start_s), self.true_delays_s(start_s), strict=True)
         for microphone, excess_db, delay_s in truths:
             distance_m = microphone.distance_m
             rms_pa = _REFERENCE_PRESSURE_PA * 10 ** (
@@ -105,6 +123,8 @@ class SimulatedPath:
             if FaultKind.PATH_BLOCKED in faults and distance_m >= _FROZEN_BELOW_M:
                 peak_pa /= 10
             spectrum = spectrum * peak_pa / (distance_m * math.sqrt(4 * math.pi))
+            if self._has_reflection(microphone):
+                spectrum *= self._ground_ratio(microphone, bins_hz, weather).conj()
             spectrum *= np.exp(-2j * np.pi * part_frame / rate_hz * bins_hz)
             arrivals.append(Arrival(int(whole_frames), fft.irfft(spectrum.astype(np.complex64), size)))
         return arrivals

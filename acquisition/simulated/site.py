@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from acquisition.simulated.ground import NearGround
+
 
 @dataclass(frozen=True)
 class Microphone:
@@ -33,3 +35,5 @@ class Site:
     microphones: Sequence[Microphone]
     loudspeaker: Loudspeaker | None = None
     injection_output: int | None = None
+    ground: NearGround | None = None  # Without it, the ground adds a smooth gain that has no dips.
+    calibrator_db: float = 94.0

@@ -13,9 +13,9 @@ from daemon.errors import StationError
 def rebaseline(
     config_path: StationArgument = None,
     data_dir: StationDataOption = None,
-    channel: Annotated[str | None, typer.Option(help="Only this microphone. For the source, name the monitor.")] = None,
+    channel: Annotated[str | None, typer.Option(help="Only this microphone.")] = None,
 ) -> None:
-    """Make the next checks take new baselines, after a repair or a change of hardware."""
+    """Make the next charge injection take new baselines, after a repair or a change of hardware."""
     from daemon.records import Baseline
     from daemon.storage.store.store import STORE_FILE, Store
 
@@ -26,10 +26,15 @@ def rebaseline(
     if not chosen:
         known = ", ".join(dict.fromkeys(baseline.channel for baseline in baselines))
         raise StationError(f"{channel} has no baseline; these have: {known}" if known else "there are no baselines yet")
+    injected = [baseline for baseline in chosen if baseline.check == "charge_injection"]
     with Store(data_dir / STORE_FILE, station) as store:
-        store.add(*(baseline.model_copy(update={"time_s": time.time(), "response_db": None}) for baseline in chosen))
+        store.add(*(each.model_copy(update={"time_s": time.time(), "response_db": None}) for each in injected))
         store.commit()
-    print(f"{len(chosen)} baseline(s) will be taken again at the next slot.")
+    print(f"{len(injected)} baseline(s) will be taken again at the next slot.")
+    if injected:
+        print("If a microphone's response has changed, its losses are withheld until you calibrate it.")
+    if len(injected) < len(chosen):
+        print("The loudspeaker is still held against the config. After a change, run `commission --redo loudspeaker`.")
 
 
 def resend(config_path: StationArgument = None, data_dir: StationDataOption = None) -> None:

@@ -23,6 +23,7 @@ from daemon.config.timeline import Timeline
 from daemon.config.weather import WeatherConfig
 from dsp.direction import Position, spans_a_plane
 from dsp.excitation import Sweeps
+from propagation.ground.nearby import Placement, Reflection
 
 _HIGHEST_TONE_PER_RATE = 0.4
 _LOWEST_SWEEP_HZ = 160  # Lower frequencies add little to a correlation peak.
@@ -130,6 +131,19 @@ class Config(Section):
         """The straight-line distance from the source to the microphone."""
         assert self.path
         return self.path.to(microphone).straight_distance_m
+
+    @property
+    def monitor_placement(self) -> Placement:
+        assert self.path and self.monitor
+        path = self.path.to(self.monitor)
+        return Placement(path.distance_m, path.source_height_m, path.receiver_height_m)
+
+    @property
+    def monitor_reflection(self) -> Reflection | None:
+        """The ground's reflection at the monitor, if it was measured for the present placement and tones."""
+        if not (self.source and self.source.reflection and self.monitor):
+            return None
+        return self.source.reflection.at(self.monitor_placement, self.source.frequencies_hz)
 
     @field_validator("influxdb", "mqtt", "notify", mode="before")
     @classmethod

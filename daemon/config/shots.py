@@ -8,70 +8,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from daemon.config.base import Name, Section
-from dsp.decibels import amplitude_ratio
+from daemon.config.source import SourceConfig as SourceConfig
+from daemon.config.source import ToneConfig as ToneConfig
+from daemon.config.source import require_apart
 from dsp.excitation import Multitone, multitone
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 _DAY_S = 86400
-_LEAST_TONE_SPACING_HZ = 10
-_LEAST_TONE_RATIO = 1.02
-
-
-def _require_apart(frequencies_hz: list[float]) -> list[float]:
-    for low_hz, high_hz in pairwise(frequencies_hz):
-        if high_hz < max(low_hz + _LEAST_TONE_SPACING_HZ, low_hz * _LEAST_TONE_RATIO):
-            raise ValueError(f"expected rising tones at least 10 Hz and 2 % apart, not {low_hz:g} then {high_hz:g}")
-    return frequencies_hz
-
-
-class ToneConfig(Section):
-    frequency_hz: float = Field(ge=20, le=20_000)
-    """The frequency of the tone. List the tones in rising order, at least 10 Hz and 2 % apart."""
-    sound_power_db: float = Field(ge=0, le=170)
-    """The sound power level L_W of this tone when it is played at `drive_dbfs`, as measured for your loudspeaker."""
-    directivity_db: float = Field(0, ge=-40, le=40)
-    """The directivity index of the loudspeaker at this frequency, toward the receiver."""
-
-
-class SourceConfig(Section):
-    output: int = Field(ge=1, le=64)
-    """The number of the sound card's output that feeds the amplifier, counted from 1."""
-    drive_dbfs: float = Field(ge=-100, le=0)
-    """The peak amplitude of each tone at power step 0, before the equaliser."""
-    check_frequency_hz: float = Field(200, ge=20, le=20_000)
-    """The frequency of the tone that the monitor microphone checks before each shot. It must lie within the range of
-    the tones."""
-    tolerance_db: float = Field(3, gt=0, le=10)
-    """The source fails its check when its response differs from its baseline by more than this."""
-    equalise_to_db: float | None = Field(None, ge=0, le=170)
-    """If given, an equaliser brings each tone to this sound power at step 0. Otherwise all tones have the same
-    drive."""
-    most_boost_db: float = Field(6, ge=0, le=30)
-    """The largest gain that the equaliser gives to a tone. This protects the loudspeaker where its response is weak."""
-    tones: list[ToneConfig] = Field(min_length=1, max_length=64)
-
-    @field_validator("tones")
-    @classmethod
-    def _tones_apart(cls, tones: list[ToneConfig]) -> list[ToneConfig]:
-        _require_apart([tone.frequency_hz for tone in tones])
-        return tones
-
-    @property
-    def frequencies_hz(self) -> list[float]:
-        return [tone.frequency_hz for tone in self.tones]
-
-    @property
-    def equaliser_db(self) -> list[float]:
-        target_db = self.equalise_to_db
-        return [
-            0 if target_db is None else min(target_db - tone.sound_power_db, self.most_boost_db) for tone in self.tones
-        ]
-
-    @property
-    def multitone(self) -> Multitone:
-        """The signal of the tones, with amplitudes relative to `drive_dbfs`."""
-        return multitone(tuple(self.frequencies_hz), tuple(map(amplitude_ratio, self.equaliser_db)))
 
 
 class PowerConfig(Section):
@@ -158,7 +102,7 @@ class ChargeInjectionConfig(Section):
     switch_line: Literal["rts", "dtr"] = "rts"
     """The control line of `switch_port` that is asserted to close the relay."""
 
-    _apart = field_validator("frequencies_hz")(_require_apart)
+    _apart = field_validator("frequencies_hz")(require_apart)
 
     @property
     def multitone(self) -> Multitone:

@@ -12,6 +12,8 @@ from daemon.config.base import ConfigPath, Name, Section
 from daemon.config.suggestions import one_of
 from dsp.correction import Correction
 
+CALIBRATOR_LEVELS_DB = (70, 130)
+
 
 def _usable_background(points: list[list[float]]) -> list[list[float]]:
     if len({hz for hz, _ in points}) < len(points) or not all(hz >= 10 and -20 <= db <= 120 for hz, db in points):
@@ -75,6 +77,9 @@ class MicrophoneConfig(Section):
     """The number of the sound card's input, counted from 1."""
     full_scale_db: float = Field(ge=60, le=200)
     """The sensitivity, as the level of a sample of 1.0: pascals = sample × 20 µPa × 10^(`full_scale_db`/20)."""
+    uncertainty_db: float = Field(2, ge=0, le=40)
+    """Half the width of the 95 % interval of `full_scale_db`. It is used until the station has calibrated the
+    microphone."""
     role: Literal["receiver", "monitor", "noise", "reference", "interference"] = "receiver"
     """A `receiver` measures the shots, the `monitor` checks the source, and a `noise` microphone gives levels only. In
     passive mode, the `reference` stands near the source, and an `interference` microphone near a different, unwanted
@@ -157,10 +162,13 @@ class LevelsConfig(Section):
 
 
 class CalibrationConfig(Section):
-    level_db: float | None = Field(None, ge=70, le=130)
-    """The level that your calibrator gives on these microphones, according to its certificate. By default 94, 114 and
-    124 dB are recognised."""
+    level_db: float | None = Field(None, ge=CALIBRATOR_LEVELS_DB[0], le=CALIBRATOR_LEVELS_DB[1])
+    """The level that your calibrator gives on these microphones, according to its certificate. If it is not given,
+    `calibrate` and `commission` ask for it."""
+    uncertainty_db: float = Field(0.3, ge=0, le=10)
+    """Half the width of the 95 % interval of the calibrator's level."""
     tolerance_db: float = Field(0.5, gt=0, le=5)
-    """An alert is raised when a microphone's reading differs from the calibrator's level by more than this."""
+    """If a microphone's reading differs from the calibrator's level by more than this, an alert is raised, and its
+    losses are withheld."""
     neighbour_tolerance_db: float = Field(12, ge=3, le=60)
     """A microphone fails its check when its level differs from that of its neighbours by more than this."""

@@ -58,13 +58,15 @@ class Check(Record):
     """For charge injection: the input's level minus the stimulus level. For the source: the monitor's level minus the
     free-field level. For neighbours: the microphone's level minus that of its neighbours."""
     deviation_db: float | None = None
-    """The response minus the baseline."""
+    """The response minus the baseline. For the source: how much louder it is than the config says."""
     trend_db: float | None = None
     """A running mean of `deviation_db`, over about four passed checks."""
     uncertainty_db: float | None = None
     """Half the width of the 95 % interval of the response."""
     detail: str | None = None
     """Why the check failed or was inconclusive."""
+    systematic_uncertainty_db: float | None = None
+    """For a tone of the shot: the [systematic uncertainty](shots.md#uncertainty) of the source's level."""
 
 
 class Baseline(Record):
@@ -107,14 +109,15 @@ class Calibration(Record):
     key = ("channel",)
 
     channel: str
-    status: Literal["passed", "drifted"]
+    status: Literal["passed", "drifted", "unknown_level"]
+    """`unknown_level`: nobody said which level the calibrator gives, so only `level_db` is known."""
     frequency_hz: float
-    nominal_db: float
-    """The nominal level of the calibrator."""
+    nominal_db: float | None = None
+    """The level of the calibrator, as the operator or the config gave it."""
     level_db: float
     """The measured level, without the microphone's `correction`."""
-    deviation_db: float
-    full_scale_db: float
+    deviation_db: float | None = None
+    full_scale_db: float | None = None
     """The `full_scale_db` with which the reading would have equalled the nominal level."""
     drift_db: float | None = None
     """How much more sensitive the channel is than at its previous calibration."""

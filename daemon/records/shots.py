@@ -66,7 +66,11 @@ class Transmission(Clocked):
     measured."""
     directivities_db: Series = ()
     power_uncertainties_db: Series = ()
-    """The uncertainty of each tone's sound power. Missing for a tone at which the source failed its check."""
+    """The random uncertainty of each tone's sound power. Missing for a tone at which the source failed its check."""
+    systematic_uncertainties_db: Series = ()
+    """The [systematic uncertainty](shots.md#uncertainty) of each tone's level toward the receiver."""
+    requested: bool = False
+    """Whether the shot was asked for with `farfield shot` or `commission`, outside the schedule."""
 
 
 class Reception(Clocked):
@@ -89,6 +93,11 @@ class Reception(Clocked):
     deviation_s: float | None = None
     """The standard deviation of the arrival time that is due to noise."""
     quality_db: float | None = None
+    systematic_uncertainty_db: float | None = None
+    """The [systematic uncertainty](shots.md#uncertainty) of the microphone's sensitivity."""
+    sensitivity_error_db: float | None = None
+    """How much too high `full_scale_db` was, by the last calibration and charge injection. It is given only if it was
+    beyond the tolerance; the losses then have the status `microphone_fault`."""
 
 
 class HeardTone(Record):

@@ -6,6 +6,7 @@ that, the config is only what the station assumes: editing it changes no microph
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -13,6 +14,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from acquisition.instruments.registry import INSTRUMENTS
+from acquisition.simulated.ground import NearGround
 from acquisition.simulated.instruments import MountedInstrument
 from acquisition.simulated.road import Emitter, SimulatedRoad
 from acquisition.simulated.site import Loudspeaker, Microphone, Site
@@ -34,6 +36,22 @@ class Deviations(Section):
     """How much more sensitive each named microphone is."""
     sound_power_db: float = Field(0, ge=-60, le=60)
     """How much louder the loudspeaker is."""
+    tones_db: list[Annotated[float, Field(ge=-60, le=60)]] = []  # noqa: RUF012
+    """How much louder each tone is besides, from the lowest up."""
+    ground_kpa_s_m2: float | None = Field(None, ge=1, le=1e9)
+    """If given, ground of this flow resistivity reflects the sound to the monitor, with dips and peaks."""
+    piston_radius_m: float = Field(0.15, gt=0, le=2)
+    """The loudspeaker's size, which sets how much sound it sends to that ground."""
+    monitor_farther_m: float = Field(0, ge=-0.5, le=10)
+    """How much farther away the monitor stands."""
+    monitor_higher_m: float = Field(0, ge=-10, le=10)
+    """How much higher the monitor stands."""
+    inputs: dict[str, Annotated[int, Field(ge=1, le=64)]] = {}  # noqa: RUF012
+    """The input to which each named microphone is really connected."""
+    outputs_swapped: bool = False
+    """Whether the loudspeaker and charge injection have each other's output."""
+    calibrator_db: float = Field(94, ge=70, le=130)
+    """The level that the calibrator gives."""
     distortion_pct: float = Field(0, ge=0, le=20)
     """The second harmonic of a full-scale sine, and likewise the third."""
     card_drift_ppm: float = Field(0, ge=-500, le=500)
@@ -64,22 +82,41 @@ class Hardware:
     utc_offset_s: float
     road: Emitter | None
     deviations: Deviations
+    source_height_m: float = 2.0
+    monitor: str | None = None
 
     __pydantic_config__ = ConfigDict(ser_json_inf_nan="strings")  # A road may be infinitely long.
 
     @property
     def site(self) -> Site:
         site, deviations = self.as_configured, self.deviations
-        microphones = [
-            replace(each, full_scale_db=each.full_scale_db - deviations.sensitivities_db.get(each.name, 0))
-            for each in site.microphones
-        ]
-        loudspeaker = site.loudspeaker and replace(
-            site.loudspeaker,
-            power_db=[power_db + deviations.sound_power_db for power_db in site.loudspeaker.power_db],
-            distortion_pct=deviations.distortion_pct,
+        loudspeaker, injection_output = site.loudspeaker, site.injection_output
+        if loudspeaker:
+            pairs_db = zip(loudspeaker.power_db, chain(deviations.tones_db, repeat(0)), strict=False)
+            powers_db = [power_db + more_db + deviations.sound_power_db for power_db, more_db in pairs_db]
+            loudspeaker = replace(loudspeaker, power_db=powers_db, distortion_pct=deviations.distortion_pct)
+            if deviations.outputs_swapped and injection_output is not None:
+                loudspeaker, injection_output = replace(loudspeaker, output=injection_output), loudspeaker.output
+        resistivity = deviations.ground_kpa_s_m2
+        return replace(
+            site,
+            microphones=[self._as_installed(each) for each in site.microphones],
+            loudspeaker=loudspeaker,
+            injection_output=injection_output,
+            ground=NearGround(resistivity, self.source_height_m, deviations.piston_radius_m) if resistivity else None,
+            calibrator_db=deviations.calibrator_db,
         )
-        return replace(site, microphones=microphones, loudspeaker=loudspeaker)
+
+    def _as_installed(self, microphone: Microphone) -> Microphone:
+        deviations, name = self.deviations, microphone.name
+        is_monitor = name == self.monitor
+        return replace(
+            microphone,
+            input=deviations.inputs.get(name, microphone.input + 1) - 1,
+            full_scale_db=microphone.full_scale_db - deviations.sensitivities_db.get(name, 0),
+            distance_m=max(0.1, microphone.distance_m + is_monitor * deviations.monitor_farther_m),
+            height_m=max(0.001, microphone.height_m + is_monitor * deviations.monitor_higher_m),
+        )
 
 
 _FORMAT = TypeAdapter(Hardware)
@@ -97,11 +134,12 @@ def install_hardware(config: Config, data_dir: Path, deviations: Deviations | No
         raise StationError(f"{path} cannot be read; delete it to build the hardware again from the config") from None
     hardware = kept or _as_configured(config)
     if deviations:
-        try:
-            for name in deviations.sensitivities_db:
-                one_of(name, [each.name for each in hardware.as_configured.microphones])
-        except ValueError as error:
-            raise StationError(f"sensitivities_db: {error}") from None
+        for key in ("sensitivities_db", "inputs"):
+            try:
+                for name in getattr(deviations, key):
+                    one_of(name, [each.name for each in hardware.as_configured.microphones])
+            except ValueError as error:
+                raise StationError(f"{key}: {error}") from None
         hardware = replace(hardware, deviations=deviations)
     if hardware != kept:
         partial = path.with_suffix(".partial")
@@ -117,7 +155,8 @@ def connection_of(instrument: InstrumentConfig) -> str:
 def _as_configured(config: Config) -> Hardware:
     loudspeaker, road, path, injection = None, None, config.path, config.charge_injection
     if (source := config.source) and path:
-        power_db = [tone.sound_power_db + tone.directivity_db - source.drive_dbfs for tone in source.tones]
+        drive_dbfs = source.drive_dbfs - source.drive_change_db
+        power_db = [tone.sound_power_db + tone.directivity_db - drive_dbfs for tone in source.tones]
         loudspeaker = Loudspeaker(
             source.output - 1, path.bearing_deg or 0, path.distance_m, source.frequencies_hz, power_db
         )
@@ -133,6 +172,8 @@ def _as_configured(config: Config) -> Hardware:
         offset.total_seconds() if offset else 0,
         road,
         Deviations(),
+        path.source_height_m if path else 2.0,
+        config.monitor.name if config.monitor else None,
     )
 
 

@@ -81,7 +81,9 @@ class Simulation:
             0 if now_s % interval_s < duration_s else interval_s - _LISTEN_BEFORE_SLOT_S - now_s % interval_s
             for interval_s, duration_s in self._needs_s
         )
-        self.world.card.listening = all_audio or self.slot_under_way_s is not None or idle_s < _SHORTEST_STEP_S
+        scheduler = self.station.running_scheduler
+        is_shooting = bool(scheduler and (scheduler.busy or scheduler.has_request))
+        self.world.card.listening = all_audio or is_shooting or idle_s < _SHORTEST_STEP_S
         return _LISTENING_STEP_S if self.world.card.listening else min(self.idle_step_s, idle_s)
 
     def finish_step(self) -> None:
@@ -137,6 +139,9 @@ def simulating(
                 f"{data_dir} is already simulated up to {iso_time(end_s)}; start later, or use a new folder"
             )
         install_hardware(config, data_dir, deviations)
+        if config.source and config.source.powers_are_examples:  # The simulated loudspeaker was built from them.
+            source = config.source.model_copy(update={"powers_are_examples": False})
+            config = config.model_copy(update={"source": source})
         clock = SimulatedClock(start_s or end_s or DEFAULT_START_S, paced=paced)
         simulation = Simulation(config, store, truth, clock, seed)
         stack.callback(

@@ -48,11 +48,13 @@ class Parts:
         role = config.link.role if config.link else None
         self.committer = Committer(store, config.station.name, alerts, clock)
         self.calibrators = CalibratorWatch(config, store, alerts, clock)
+        linked_time = time if role == "source" else None
+        has_example_powers = bool(config.loudspeaker and config.loudspeaker.powers_are_examples)
         self.interlock = Interlock(
-            store, clock, alerts, self.calibrators, self._link_asks_for_silence, time if role == "source" else None
+            store, clock, alerts, self.calibrators, self._link_asks_for_silence, linked_time, has_example_powers
         )
         self.activity = ActivityLog(SourceAudibility(config, store, time).during if role == "receiver" else None)
-        self.checks = Checks(config, store, alerts)
+        self.checks = Checks(config, store, alerts, self.calibrators.sensitivities)
         self.results = Results(config, store, alerts, self.predict, devices.archive)
         self.raw_weather = RawWeather(config, devices.archive)
         self.ports = self._recorded_ports()

@@ -85,7 +85,9 @@ SERVICES: list[Entry[Any]] = [
     ),
     Entry(
         PassiveService,
-        lambda p: PassiveService(p.config, p.store, p.supervisor(WeatherService), p.predict, p.alerts, p.clock),
+        lambda p: PassiveService(
+            p.config, p.store, p.supervisor(WeatherService), p.predict, p.alerts, p.clock, p.checks.sensitivities
+        ),
         wanted=lambda p: p.config.passive,
     ),
     Entry(

@@ -39,7 +39,8 @@ class LinkMessage(BaseModel):
 
 
 def unfit_to_send(sent: Transmission) -> str | None:
-    series = sent.sound_powers_db, sent.directivities_db, sent.power_uncertainties_db
+    systematic_db = sent.systematic_uncertainties_db or sent.power_uncertainties_db  # The first release has none.
+    series = sent.sound_powers_db, sent.directivities_db, sent.power_uncertainties_db, systematic_db
     numbers = [value for value in (*vars(sent).values(), *sum(series, ())) if isinstance(value, float)]
     texts = [value for value in vars(sent).values() if isinstance(value, str)]
     is_whole = sent.power_step_db is not None and None not in sent.sound_powers_db + sent.directivities_db

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from acquisition.clock import Clock, is_plausible
 from daemon.config.schema import Config
+from daemon.measuring.calibration.sensitivities import Sensitivities
 from daemon.measuring.passive.window import WindowAnalysis
 from daemon.measuring.shot.results import SPOILED_ALERT, Predict
 from daemon.measuring.weather.service import WeatherService
@@ -37,9 +38,10 @@ class PassiveService(Service):
         predict: Predict,
         alerts: Alerts,
         clock: Clock,
+        sensitivities: Sensitivities | None = None,
     ) -> None:
         self._store, self._weather, self._predict, self._alerts, self._clock = store, weather, predict, alerts, clock
-        self._analysis = WindowAnalysis(config)
+        self._analysis = WindowAnalysis(config, sensitivities)
         self._interval_s, self._duration_s = config.window_interval_s, config.weather.period_s
         self._alert_after = max(config.alerts.missed_shots, math.ceil(_SPOILED_FOR_S / self._interval_s))
         self._spoiled: Counter[str] = Counter()

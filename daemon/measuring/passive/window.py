@@ -1,5 +1,6 @@
 """From the levels of one window to its results."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from daemon.config.schema import Config
 from daemon.config.site import MicrophoneConfig
+from daemon.measuring.calibration.sensitivities import Sensitivities, Sensitivity
 from daemon.measuring.passive.band_levels import BandLevels, a_weighted_db, a_weights, decibels
 from daemon.measuring.passive.bands import Band, compare, signals
 from daemon.measuring.passive.gates import Gate, Gates
@@ -25,7 +27,8 @@ _REASONS = {
 
 
 class WindowAnalysis:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, sensitivities: Sensitivities | None = None) -> None:
+        self._sensitivities = sensitivities
         assert config.passive and config.path and config.reference
         self._config, self._path, self._reference = config, config.path, config.reference
         self._spectrum, self._margin_db = config.passive.spectrum, config.passive.background_margin_db
@@ -50,7 +53,11 @@ class WindowAnalysis:
         far = heard[receiver.name].during(near)
         paths = self._path.to(receiver), self._path.to(self._reference)
         spread_db, count = spreading_db(self._source, *paths), len(self._spectrum.frequencies_hz)
-        gate = self._gates.closed(receiver, heard, weather) or self._gates.weak_source(near, far, spread_db)
+        pair = {each.name: self._sensitivity(each) for each in (receiver, self._reference)}
+        wrong = [name for name, sensitivity in pair.items() if sensitivity.problem]
+        gate = Gate("microphone_fault", f"the sensitivity of {wrong[0]} is not right") if wrong else None
+        gate = self._gates.closed(receiver, heard, weather) or gate or self._gates.weak_source(near, far, spread_db)
+        systematic_db = math.hypot(*(each.uncertainty_db for each in pair.values()))
         bands = [Band(gate.status, 0, 0)] * count if gate else self._bands(receiver, near, far, heard)
         airs_db = absorptions_db(self._source, *paths, weather.air, self._spectrum) if weather.air else None
         for index, band in enumerate(bands):
@@ -63,6 +70,7 @@ class WindowAnalysis:
                 status=band.status,
                 excess_db=decibels(band.near / band.far) - spread_db if has_number else None,
                 uncertainty_db=band.uncertainty_db if has_number else None,
+                systematic_uncertainty_db=systematic_db if has_number else None,
                 level_db=decibels(band.far) if band.status == "measured" else None,
                 reference_level_db=decibels(band.near) if has_number else None,
                 air_db=airs_db[index] if airs_db else None,
@@ -80,6 +88,9 @@ class WindowAnalysis:
             laeq_db=a_weighted_db(far.means, self._spectrum),
             reference_laeq_db=a_weighted_db(near.means, self._spectrum),
         )
+
+    def _sensitivity(self, microphone: MicrophoneConfig) -> Sensitivity:
+        return self._sensitivities.of(microphone) if self._sensitivities else Sensitivity(microphone.uncertainty_db)
 
     def _bands(
         self, receiver: MicrophoneConfig, near: BandLevels, far: BandLevels, heard: Mapping[str, BandLevels]

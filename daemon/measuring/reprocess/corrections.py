@@ -25,7 +25,10 @@ class Corrections:
     def fingerprint(self) -> str:
         values = [
             *([each.name, *(getattr(each, name) for name in _MICROPHONE_FIELDS)] for each in self.microphones),
-            *(tone.model_dump() for tone in (self.source.tones if self.source else [])),
+            *(
+                tone.model_dump(include={"frequency_hz", *_TONE_FIELDS})
+                for tone in (self.source.tones if self.source else [])
+            ),
         ]
         return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 

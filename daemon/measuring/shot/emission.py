@@ -3,8 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from daemon.config.shots import SourceConfig
-from daemon.records import Check
+from daemon.config.schema import Config
+from daemon.config.source import SourceConfig
+from daemon.records import Check, ShotWeather
+
+
+def measured_temperature_c(config: Config, weather: ShotWeather | None) -> float | None:
+    """None if the temperature is missing or only assumed."""
+    temperature_c = weather.temperature_c if weather else None
+    return None if temperature_c == config.prediction.assumed_temperature_c else temperature_c
 
 
 def emitted_powers(
@@ -15,15 +22,21 @@ def emitted_powers(
     `doubted` means that the station has a monitor, but it could not confirm any tone. The uncertainties are then None.
     """
     powers_db, uncertainties_db = [], []
-    for index, (tone, gain_db) in enumerate(zip(source.tones, source.equaliser_db, strict=True)):
+    for index, (power_db, gain_db) in enumerate(zip(source.sound_powers_db, source.gains_db(step_db), strict=True)):
         drift_db, uncertainty_db = _drift(checks[index], source.tolerance_db) if checks else (0.0, 0.0)
-        powers_db.append(tone.sound_power_db + step_db + gain_db + drift_db)
+        powers_db.append(power_db + gain_db + drift_db)
         uncertainties_db.append(None if doubted else uncertainty_db)
     return {
         "sound_powers_db": tuple(powers_db),
         "directivities_db": tuple(float(tone.directivity_db) for tone in source.tones),
         "power_uncertainties_db": tuple(uncertainties_db),
+        "systematic_uncertainties_db": tuple(_rounded(each.systematic_uncertainty_db) for each in checks or ()),
     }
+
+
+def _rounded(value_db: float | None) -> float | None:
+    """This keeps the messages of a link short."""
+    return None if value_db is None else round(value_db, 2)
 
 
 def _drift(check: Check, tolerance_db: float) -> tuple[float, float | None]:

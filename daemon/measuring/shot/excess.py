@@ -25,13 +25,24 @@ def excess_records(
         own = [tone for tone in tones if tone.channel == reception.channel]
         for index, tone in enumerate(own):
             fault: ExcessStatus | None = None
-            if reception.status == "microphone_fault" or (tone.status == "below_noise" and tone.level_db is None):
+            is_silent = tone.status == "below_noise" and tone.level_db is None
+            if reception.status == "microphone_fault" or is_silent or reception.sensitivity_error_db is not None:
                 fault = "microphone_fault"
             elif sent.power_uncertainties_db[index] is None:
                 fault = "source_fault"
             elif not in_time:
                 fault = "clock_fault"
-            yield _record(sent, index, tone, distances_m[tone.channel], fault, air)
+            record = _record(sent, index, tone, distances_m[tone.channel], fault, air)
+            systematic_db = None if record.excess_db is None else _systematic_db(sent, index, reception)
+            yield record.model_copy(update={"systematic_uncertainty_db": systematic_db})
+
+
+def _systematic_db(sent: Transmission, index: int, reception: Reception) -> float | None:
+    """None for records of the first release, which may also run at the other end of a link."""
+    source_db = sent.systematic_uncertainties_db[index] if sent.systematic_uncertainties_db else None
+    if source_db is None or reception.systematic_uncertainty_db is None:
+        return None
+    return math.hypot(source_db, reception.systematic_uncertainty_db)
 
 
 def _is_same_slot(config: Config, sent: Transmission, reception: Reception) -> bool:

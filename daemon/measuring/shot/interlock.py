@@ -5,6 +5,7 @@ from collections.abc import Callable
 from acquisition.clock import Clock, is_plausible
 from daemon.measuring.calibration.calibrator import CalibratorWatch
 from daemon.measuring.clock.trusted_time import TrustedTime
+from daemon.measuring.shot.source_checks import EXAMPLE_POWERS
 from daemon.records import Transmission
 from daemon.records.text import iso_time
 from daemon.runtime.alerts import Alerts
@@ -34,7 +35,9 @@ class Interlock:
         calibrators: CalibratorWatch,
         held: Callable[[], bool],
         linked_time: TrustedTime | None = None,
+        has_example_powers: bool = False,
     ) -> None:
+        self._has_example_powers = has_example_powers
         self._store, self._data_dir, self._clock, self._alerts = store, store.path.parent, clock, alerts
         self._calibrators, self._held, self._linked_time = calibrators, held, linked_time
         self.recall_slots()
@@ -55,6 +58,8 @@ class Interlock:
         self._alerts.update("clock", "system", self._clock_problem(slot_s))
         if reason := self.operators_reason():
             return reason
+        if self._has_example_powers:
+            return EXAMPLE_POWERS
         if self._held():
             return "the receiver is muted or being calibrated"
         for alert, reason in SILENCING_ALERTS.items():

@@ -11,6 +11,7 @@ from daemon.measuring.clock.trusted_time import SMALLEST_STEP_S
 from daemon.measuring.shot.checks import CHECK_ALERTS
 from daemon.measuring.shot.in_progress import ShotInProgress
 from daemon.measuring.shot.interlock import SILENCING_ALERTS, Interlock
+from daemon.measuring.shot.request import ShotRequest
 from daemon.measuring.shot.results import SPOILED_ALERT
 from daemon.measuring.shot.sequence import Rig, Shot, ShotAbortedError, unused_slot
 from daemon.records import Baseline, Check, Delay, Direction, Excess, HeardTone, History, Reception, Transmission
@@ -21,7 +22,8 @@ from daemon.runtime.service import AlertType, Service
 logger = logging.getLogger(__name__)
 
 _AUDIO_OVERDUE_S = 10.0
-_EXPLAINING_ALERTS = (*SILENCING_ALERTS, "calibrator", "source", "audio_breaks")
+_ANALYSIS_S = 5.0
+_EXPLAINING_ALERTS = (*SILENCING_ALERTS, "calibrator", "source", "source_power", "audio_breaks")
 
 
 class Scheduler(Service):
@@ -51,6 +53,12 @@ class Scheduler(Service):
         self._missed = next((index for index, each in enumerate(recent) if each.status == "sent"), len(recent))
         self._under_way = ShotInProgress(rig.store.path.parent)
         self._recall_last_shot()
+        self._request = ShotRequest(rig.store.path.parent)
+
+    @property
+    def has_request(self) -> bool:
+        """Whether somebody on this computer has asked for a shot, and has no answer yet."""
+        return self._request.is_new
 
     @property
     def has_slots(self) -> bool:
@@ -76,8 +84,12 @@ class Scheduler(Service):
         reason = self._interlock.reason_for_silence(self.slot_under_way_s or self.next_slot_s)
         if self._shot is None and now_s >= self.next_slot_s - self._timeline.ARMING_S:
             self._begin(now_s, reason)
+        if self._shot is None and self.has_request:
+            self._begin_requested(now_s, reason)
         if self._shot is None:
             return
+        if self._shot.requested and not self._request.is_waiting:
+            reason = "the request was withdrawn"
         if reason:
             self.abort(reason)
         elif now_s > self._shot.slot_s + self._timeline.end_s + _AUDIO_OVERDUE_S and not blocks:
@@ -113,10 +125,28 @@ class Scheduler(Service):
         if any(self._rig.store.at(kind, slot_s) for kind in (Transmission, Reception)):
             return  # This slot was already used, before the clock was stepped back.
         self._interlock.note_slot(slot_s)
+        if self.has_request and not self._refusal:
+            self._request.answer(slot_s)
         if reason or now_s > slot_s:
             self._record(Transmission(time_s=slot_s, status="skipped", reason=reason or "the slot was missed"))
         else:
             self._shot = Shot(self._rig, slot_s, self._under_way)
+
+    @property
+    def _refusal(self) -> str | None:
+        if self._rig.config.link:
+            return "a link plays only by its schedule, because the other computer would not know of the shot"
+        return None if self._rig.config.source else "this station has no loudspeaker"
+
+    def _begin_requested(self, now_s: float, reason: str | None) -> None:
+        """A request never displaces a slot of the schedule. If it would, it waits for that slot."""
+        slot_s = math.ceil(now_s + self._timeline.ARMING_S)
+        is_used = any(self._rig.store.at(kind, slot_s) for kind in (Transmission, Reception))
+        is_free = not is_used and slot_s + self._timeline.shortest_interval_s + _ANALYSIS_S <= self.next_slot_s
+        if refusal := self._refusal or (reason and f"no shot was played: {reason}"):
+            self._request.answer(refusal)
+        elif is_free and self._request.answer(slot_s):
+            self._shot = Shot(self._rig, slot_s, self._under_way, requested=True)
 
     def _advance(self, shot: Shot, blocks: Sequence[AudioBlock]) -> None:
         try:
@@ -131,6 +161,8 @@ class Scheduler(Service):
         slot, reason = iso_time(transmission.time_s), transmission.reason
         logger.info("slot %s was %s: %s", slot, transmission.status, reason)
         self._rig.store.add(*unused_slot(self._rig, transmission))
+        if transmission.requested:
+            return
         self._missed = 0 if any(map(self._alerts.is_raised, _EXPLAINING_ALERTS)) else self._missed + 1
         if self._missed >= self._rig.config.alerts.missed_shots:
             message = f"{self._missed} slots in a row were missed, the last at {slot}: {reason}."

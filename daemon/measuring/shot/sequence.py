@@ -18,7 +18,7 @@ from daemon.measuring.recorders import describe_audio
 from daemon.measuring.shot.capture import Capture
 from daemon.measuring.shot.checks import Checks, may_be_too_loud
 from daemon.measuring.shot.closed_loop import ToneKey, lowest_sufficient_step_db, recent_shots
-from daemon.measuring.shot.emission import emitted_powers
+from daemon.measuring.shot.emission import emitted_powers, measured_temperature_c
 from daemon.measuring.shot.history import HistoryRecorder
 from daemon.measuring.shot.in_progress import ShotInProgress
 from daemon.measuring.shot.power import choose_step_db
@@ -80,14 +80,16 @@ def _listening_fields(rig: Rig) -> dict[str, Any]:
 
 
 class Shot:
-    def __init__(self, rig: Rig, slot_s: float, under_way: ShotInProgress | None = None) -> None:
-        self.slot_s, self._under_way = slot_s, under_way
+    def __init__(
+        self, rig: Rig, slot_s: float, under_way: ShotInProgress | None = None, requested: bool = False
+    ) -> None:
+        self.slot_s, self.requested, self._under_way = slot_s, requested, under_way
         self._rig, self._config, self._timeline = rig, rig.config, rig.config.timeline
         self._capture = Capture(rig.config, slot_s)
         self._sequence = self._run()
         self._waiting_for_s: float | None = None
         self._history = HistoryRecorder(rig.config, slot_s)
-        self._transmission = Transmission(time_s=slot_s, status="aborted")
+        self._transmission = Transmission(time_s=slot_s, status="aborted", requested=requested)
         self._tones: dict[str, list[Tone]] = {}
         self._weakest_db: dict[ToneKey, float] = {}
 
@@ -154,7 +156,7 @@ class Shot:
         """Returns None if there is no monitor, or if the monitor has failed its own check."""
         source, monitor, span = self._config.source, self._config.monitor, self._timeline.source_check
         assert source
-        usable = monitor is not None and not self._rig.checks.microphone_failed(monitor.name)
+        usable = self._rig.checks.monitor_is_usable
         if usable:
             self._note_activity("check", Span(span.start_s, span.end_s + self._timeline.last_arrival_s))
             self._rig.card.play(self.slot_s + span.start_s, source.output - 1, self._rig.signals.check_tone)
@@ -163,17 +165,23 @@ class Shot:
         if monitor is None or not usable:
             return None
         tone = self._capture.check_tone(monitor, source.check_frequency_hz)
-        (check,) = self._rig.checks.judge_source(self.slot_s, "source", [tone], [0])
+        (check,) = self._rig.checks.judge_source(self.slot_s, "source", [tone], [0], self._temperature_c())
         if may_be_too_loud(check, tone):
             raise ShotAbortedError(f"the source may be too loud ({check.detail})")
         return check
 
     def _transmit(self, source_check: Check | None) -> Iterator[float]:
-        source, power, timeline = self._config.source, self._config.power, self._timeline
-        assert source and power
+        source, power, timeline, checks = (
+            self._config.source,
+            self._config.power,
+            self._timeline,
+            self._rig.checks.source,
+        )
+        assert source and power and checks
         weather = self._rig.weather.run(WeatherService.now) or ShotWeather(time_s=self.slot_s, source="missing")
         allowed_db = power.steps_db[0]
-        if self._config.monitor is None or (source_check and source_check.status in ("passed", "baseline")):
+        is_confirmed = source_check and source_check.status in ("passed", "baseline") and not checks.claim.is_refuted
+        if self._config.monitor is None or is_confirmed:
             sounding = Span(timeline.tones.start_s, timeline.sweeps.end_s).shifted(self.slot_s)
             zone, doubt_s = self._config.station.time_zone, self._rig.trust().doubt_s
             allowed_db = choose_step_db(power, weather.wind_speed_m_s, sounding, zone, doubt_s)
@@ -193,6 +201,7 @@ class Shot:
             wind_along_path_m_s=weather.wind_along_path_m_s,
             tones_offset_s=timeline.tones.start_s,
             excitation_version=self._rig.signals.version,
+            requested=self.requested,
         )
         self._note_activity("shot", Span(timeline.tones.start_s, timeline.end_s))
         for span, samples in self._rig.signals.shot(step_db):
@@ -232,7 +241,19 @@ class Shot:
             sweep_fields = reception_fields(
                 "microphone_fault" if failed else hear_sweeps(self._config, self._capture, microphone)
             )
-            yield Reception(time_s=self.slot_s, channel=microphone.name, **common, **sweep_fields)
+            sensitivity = self._rig.checks.sensitivities.of(microphone)
+            yield Reception(
+                time_s=self.slot_s,
+                channel=microphone.name,
+                systematic_uncertainty_db=sensitivity.uncertainty_db,
+                sensitivity_error_db=sensitivity.error_db,
+                **common,
+                **sweep_fields,
+            )
+
+    def _temperature_c(self) -> float | None:
+        weather = self._rig.weather.run(WeatherService.now)
+        return measured_temperature_c(self._config, weather)
 
     def _sent(self, source_check: Check | None) -> Transmission:
         source, monitor, step_db = self._config.source, self._config.monitor, self._transmission.power_step_db
@@ -241,15 +262,17 @@ class Shot:
             "playback_latency_s": self._rig.card.latency.playback_s,
             "sweeps_offset_s": self._timeline.sweeps.start_s if self._config.sweeps else None,
         }
-        checks = None
+        assert self._rig.checks.source
+        checks = None if monitor else self._rig.checks.source.judge_without_monitor(self.slot_s)
         if monitor and not self._rig.checks.microphone_failed(monitor.name):
             tones = self._tones[monitor.name]
             fields["monitor_level_db"] = power_db(
                 sum(mean_square(each.level_db) for each in tones if each.status == "measured")
             )
-            if source_check and source_check.status != "failed":
-                gains_db = [step_db + gain_db for gain_db in source.equaliser_db]
-                checks = self._rig.checks.judge_source(self.slot_s, "source_tone", tones, gains_db)
+            if source_check:
+                gains_db, temperature_c = source.gains_db(step_db), self._temperature_c()
+                judged = self._rig.checks.judge_source(self.slot_s, "source_tone", tones, gains_db, temperature_c)
+                checks = None if source_check.status == "failed" else judged
             if isinstance(arrival := hear_sweeps(self._config, self._capture, monitor), Arrival):
                 fields |= {"sweeps_offset_s": arrival.time_s, "monitor_distance_m": self._config.distance_m(monitor)}
         fields |= emitted_powers(source, step_db, checks, doubted=monitor is not None and checks is None)
