@@ -1,15 +1,22 @@
-"""Finding sound cards by name. PortAudio's indices change whenever a card is plugged in or removed."""
+"""Finding sound cards by name.
 
+PortAudio's indices change whenever a card is plugged in or removed. So can the card number N in an ALSA name such as
+`UMC1820: USB Audio (hw:N,0)`. The device number after the comma stays.
+"""
+
+import re
 from collections.abc import Callable, Sequence
 from ctypes.util import find_library
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from acquisition.audio.alsa_cards import card_ports, identical_cards
 from acquisition.errors import AcquisitionError
 
 ALSA, JACK = "ALSA", "JACK Audio Connection Kit"  # PortAudio's names of its hosts
 _FEWEST_INVENTED_OUTPUTS = 32  # PulseAudio's plug-in offers 32, and ALSA's `plug` 128.
+_CARD_NUMBER = re.compile(r"(?<=hw:)\d+(?=,\d+\)$)")
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,8 @@ class AudioDevice:
     inputs: int
     outputs: int
     default_sample_rate_hz: float
+    port: str | None = None  # where the card is plugged in
+    has_twin: bool = False  # Linux knows another card of this name, which PortAudio may not list
 
     @property
     def converts_channels(self) -> bool:
@@ -54,7 +63,7 @@ def load_sounddevice() -> Any:
 
 
 def list_devices() -> list[AudioDevice]:
-    sounddevice = load_sounddevice()
+    sounddevice, ports, twins = load_sounddevice(), card_ports(), identical_cards()
     return [
         AudioDevice(
             index=device["index"],
@@ -63,19 +72,78 @@ def list_devices() -> list[AudioDevice]:
             inputs=device["max_input_channels"],
             outputs=device["max_output_channels"],
             default_sample_rate_hz=device["default_samplerate"],
+            port=None if (number := _card_number(device["name"])) is None else ports.get(number),
+            has_twin=number in twins,
         )
         for device in sounddevice.query_devices()
     ]
 
 
+def lasting_name(device: AudioDevice, devices: Sequence[AudioDevice]) -> str:
+    """The name to put in a config, so that `device` is found after a reboot.
+
+    It has `*` for the card number. One of several identical cards is named by its port too. If that port is not known,
+    only the card number is left to tell them apart, and `naming_doubt` warns of it.
+    """
+    if not _has_twin(device, devices):
+        return _without_card_number(device.name)
+    return _name_with_port(device) or device.name
+
+
+def naming_doubt(name: str, device: AudioDevice, devices: Sequence[AudioDevice]) -> str | None:
+    """Why `device`, which was chosen for `name`, may be another card than the one that was meant."""
+    if _has_twin(device, devices) and name.casefold() != (_name_with_port(device) or "").casefold():
+        advice = f'write "{lasting_name(device, devices)}"' if device.port else "give each a fixed number in ALSA"
+        return f'"{device.name}" is one of several identical cards, whose numbers can swap on a reboot; {advice}'
+    if _card_number(name) not in (None, _card_number(device.name)):
+        return (
+            f'"{name}" is not there, so "{device.name}" is taken to be that card with a new number; '
+            f'if that is right, write "{lasting_name(device, devices)}"'
+        )
+    return None
+
+
+def _card_number(name: str) -> int | None:
+    return int(found[0]) if (found := _CARD_NUMBER.search(name)) else None
+
+
+def _without_card_number(name: str) -> str:
+    return _CARD_NUMBER.sub("*", name)
+
+
+def _name_with_port(device: AudioDevice) -> str | None:
+    return f"{_without_card_number(device.name)} at {device.port}" if device.port else None
+
+
+def _has_twin(device: AudioDevice, devices: Sequence[AudioDevice]) -> bool:
+    name = _without_card_number(device.name)
+    return device.has_twin or any(
+        each.name != device.name and _without_card_number(each.name) == name for each in devices
+    )
+
+
+def _matching(name: str, devices: Sequence[AudioDevice]) -> list[AudioDevice]:
+    wanted = name.casefold()
+    if exact := [each for each in devices if each.name == name] or [
+        each for each in devices if wanted in (each.name.casefold(), (_name_with_port(each) or each.name).casefold())
+    ]:
+        return exact
+    # A whole ALSA name is never read as a part of a longer name, which would belong to another card.
+    if not re.fullmatch(r".+: .*hw:(\d+|\*),\d+\)", wanted):
+        return [each for each in devices if wanted in each.name.casefold()]
+    same = [each for each in devices if _without_card_number(each.name.casefold()) == _without_card_number(wanted)]
+    if any(_has_twin(each, devices) for each in same):
+        names = ", ".join(f'"{lasting_name(each, devices)}"' for each in same)
+        raise AcquisitionError(f'several identical sound cards match "{name}"; those that are free: {names}')
+    return same
+
+
 def choose_device(devices: Sequence[AudioDevice], settings: CardSettings) -> AudioDevice:
-    """The device with exactly this name, or else the only one whose name contains it."""
-    matches = [device for device in devices if device.name == settings.name] or [
-        device for device in devices if settings.name.casefold() in device.name.casefold()
-    ]
+    """The device with exactly this name, the same card with another number, or the only one whose name contains it."""
+    matches = _matching(settings.name, devices)
     if len(matches) != 1:
         problem = "several sound cards match" if matches else "no sound card matches"
-        names = ", ".join(f'"{device.name}"' for device in matches or devices) or "none"
+        names = ", ".join(f'"{lasting_name(device, devices)}"' for device in matches or devices) or "none"
         raise AcquisitionError(f'{problem} "{settings.name}"; found: {names}')
     device = matches[0]
     if device.inputs < settings.inputs or device.outputs < settings.outputs:

@@ -1,5 +1,6 @@
 """One open stream on a real sound card, through sounddevice. The audio callback only copies samples."""
 
+import logging
 import time
 from collections import deque
 from collections.abc import Mapping
@@ -10,7 +11,15 @@ from numpy.typing import NDArray
 
 from acquisition.audio.breaks import WaitingBreaks
 from acquisition.audio.card import AudioBlock, BreakCause, Latency
-from acquisition.audio.devices import ALSA, CardSettings, channels_to_open, load_sounddevice, probe
+from acquisition.audio.devices import (
+    ALSA,
+    CardSettings,
+    channels_to_open,
+    list_devices,
+    load_sounddevice,
+    naming_doubt,
+    probe,
+)
 from acquisition.audio.latency import is_plausible, offsets, require_plausible
 from acquisition.audio.playback import FED_WITHIN_S, Playback, PlaybackRefusedError, Player
 from acquisition.audio.timebase import Timebase
@@ -49,6 +58,8 @@ class Stream:
         self._overflow = False
 
         sounddevice, device = load_sounddevice(), probe(settings)
+        if doubt := naming_doubt(settings.name, device, list_devices()):
+            logging.getLogger(__name__).warning("audio.device: %s", doubt)
         self._host, (inputs, outputs) = device.host, channels_to_open(device, settings)
         common = {"device": device.index, "samplerate": settings.sample_rate_hz, "latency": LATENCY_S}
         if outputs:

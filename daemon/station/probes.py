@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from acquisition.audio.devices import CardSettings, probe
+from acquisition.audio.devices import CardSettings, list_devices, naming_doubt, probe
 from acquisition.audio.portaudio import PortAudioCard
 from acquisition.clock import SystemClock
 from acquisition.clock_state import chrony_state, kernel_state
@@ -127,7 +127,12 @@ def _probe_folder(data_dir: Path) -> str:
 def _card_findings(config: Config) -> Iterator[Finding]:
     settings = card_settings(config)
     yield (finding := _attempt("sound card", partial(_probe_card, settings)))
-    if finding.status == "ok" and settings.outputs and probe(settings).converts_channels:
+    if finding.status != "ok":
+        return
+    device = probe(settings)
+    if doubt := naming_doubt(settings.name, device, list_devices()):
+        yield Finding("sound card", "note", doubt)
+    if settings.outputs and device.converts_channels:
         detail = "it is a plug-in, which can be set to copy a signal to other outputs; name the card itself"
         yield Finding("sound card", "note", detail)
 
