@@ -41,7 +41,10 @@ as_station farfield status "$config"
 
 echo "An upgrade keeps the config and the data."
 sed -i 's/my-station/kept/' "$config"
+as_station test -r /etc/farfield/environment
+echo MQTT_PASSWORD=kept | install -m 600 /dev/stdin /etc/farfield/environment
 /source/deploy/install.sh >/dev/null
+as_station grep -q kept /etc/farfield/environment
 [[ $(readlink /opt/farfield/current) == /opt/farfield/b ]]
 grep -q '"kept"' "$config"
 as_station farfield export excess --data /var/lib/farfield/trial | grep -c measured

@@ -11,6 +11,7 @@ deploy=$(cd "$(dirname "$0")" && pwd)
 source=${1:-$(dirname "$deploy")}
 home=/opt/farfield
 config=/etc/farfield/station.toml
+secrets=/etc/farfield/environment
 
 fail() {
     echo "install.sh: $1" >&2
@@ -49,6 +50,10 @@ add_user_and_config() {
     usermod --append --groups audio,dialout farfield
     install -d -o farfield -g farfield /var/lib/farfield /var/cache/farfield
     install -d -m 750 -g farfield /etc/farfield
+    # systemd reads the secrets as root, but `farfield check` reads them as the station's user.
+    [[ -e $secrets ]] || install -m 640 /dev/null "$secrets"
+    chgrp farfield "$secrets"
+    chmod g=r,o= "$secrets"
     if [[ -e $config ]]; then
         "$new/bin/farfield" check --no-probe "$config" || fail "the new version refuses $config, so the old one stays"
     else

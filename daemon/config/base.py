@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationInfo, model_validator
 
+from daemon.config.environment_file import read_variable
 from daemon.errors import StationError
 from daemon.redaction import keep_secret
 
@@ -37,12 +38,18 @@ ConfigPath = Annotated[Path, Field(strict=False), AfterValidator(_from_config_fo
 class Secret(Section):
     """A password, token or secret URL, which is read only when it is needed.
 
-    The config gives it as text, as `{ env = "NAME" }` or as `{ file = "path" }`.
+    The config gives it as text, as `{ env = "NAME" }` or as `{ file = "path" }`. A variable that is not set is
+    looked up in the file `environment` beside the config, which systemd reads for the service.
     """
 
     text: SecretStr | None = None
     env: str | None = None
     file: ConfigPath | None = None
+    _environment_file: Path | None = None
+
+    def model_post_init(self, context: Any, /) -> None:
+        if self.env is not None and context and "folder" in context:
+            self._environment_file = context["folder"] / "environment"
 
     @model_validator(mode="before")
     @classmethod
@@ -68,12 +75,25 @@ class Secret(Section):
                 reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
                 raise StationError(f"{key}: cannot read {self.file}: {reason}") from None
         elif self.env is not None:
-            value = os.environ.get(self.env, "").strip()
-            if not value:
-                raise StationError(f"{key}: the environment variable {self.env} is not set")
+            value = os.environ.get(self.env, "").strip() or self._from_environment_file(self.env, key)
         else:
             value = self.text.get_secret_value() if self.text else ""
         if not value or not value.isprintable():
             raise StationError(f"{key}: expected one line of text")
         keep_secret(value)
+        return value
+
+    def _from_environment_file(self, name: str, key: str) -> str:
+        not_set, path = f"{key}: the environment variable {name} is not set", self._environment_file
+        if path is None:
+            raise StationError(not_set)
+        try:
+            value = read_variable(path, name).strip()
+        except FileNotFoundError:
+            value = ""
+        except (OSError, ValueError) as error:
+            reason = error.strerror if isinstance(error, OSError) else error
+            raise StationError(f"{not_set}, and {path} cannot be read: {reason}") from None
+        if not value:
+            raise StationError(f"{not_set}; set it, or write a line {name}=... in {path}")
         return value
