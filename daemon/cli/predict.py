@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from daemon.cli.common import JsonOption
+from daemon.cli.pictures import require_page_name, write_page
 from daemon.errors import StationError
 
 if TYPE_CHECKING:
@@ -96,10 +97,7 @@ def _picture(scenario: "Scenario", file: Path, tones_hz: tuple[float, ...]) -> "
     from daemon.modelling.scenarios import scenario_case
     from propagation.models import pe
 
-    if file.suffix.lower() not in (".html", ".htm"):
-        raise StationError(f"--draw: expected a name that ends in .html, not {file.name!r}; the page can save a PNG")
-    if not file.parent.is_dir():
-        raise StationError(f"--draw: {file.parent} is not a folder")
+    require_page_name(file)
     frequency_hz = tones_hz[0] if tones_hz else _PICTURE_HZ
     case = scenario_case(scenario, "pe", (frequency_hz,))
     with refusing("pe"):
@@ -113,4 +111,4 @@ def _draw(case: "Case", file: Path) -> None:
 
     (path,), (frequency_hz,) = case.paths, case.spectrum.frequencies_hz
     field = compute_field(path, case.model_conditions, frequency_hz, _PICTURE_COLUMNS, _PICTURE_ROWS)
-    field_figure(field).write_html(file, include_plotlyjs=True, config={"displaylogo": False})
+    write_page(field_figure(field), file)

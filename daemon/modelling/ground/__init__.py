@@ -1,0 +1,1 @@
+"""The ground at a site, from level differences between two microphones."""
