@@ -22,4 +22,4 @@ def init(
         raise StationError(f"{path} exists already; name another file") from None
     except OSError as error:
         raise StationError(f"cannot write {path}: {error.strerror}") from None
-    print(f"Wrote {path}. Edit it, then run: farfield check {path}")
+    print(f"Wrote {path}. Edit it, then run: farfield commission {path}")

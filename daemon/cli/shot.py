@@ -2,8 +2,6 @@
 
 import sys
 import time
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from daemon.cli.common import (
     JsonOption,
@@ -17,9 +15,6 @@ from daemon.cli.common import (
 from daemon.cli.station_folders import folder_to_look_at
 from daemon.errors import StationError
 
-if TYPE_CHECKING:
-    from daemon.records import Excess
-
 _POLL_S = 0.25
 _PATIENCE_S = 900  # for a slot under way, and then the longest shot
 
@@ -27,6 +22,7 @@ _PATIENCE_S = 900  # for a slot under way, and then the longest shot
 def shot(config_path: StationArgument = None, data_dir: StationDataOption = None, as_json: JsonOption = False) -> None:
     """Ask the running station for one shot now, and print its result. Every interlock and ceiling applies."""
     from daemon.measuring.shot.request import requesting_shot
+    from daemon.outputs.losses import LOSS_HEADERS, loss_rows
     from daemon.records import Excess, Transmission
     from daemon.records.text import iso_time
     from daemon.runtime.alerts import raised_alerts
@@ -60,26 +56,8 @@ def shot(config_path: StationArgument = None, data_dir: StationDataOption = None
         print_json_lines(map(json_of, tones))
     else:
         print(f"The shot of {iso_time(sent.time_s)}, at step {sent.power_step_db:g} dB:")
-        print_losses([each.record for each in tones])
+        print_table(LOSS_HEADERS, loss_rows([each.record for each in tones]))
     for alert in alerts:
         print(f"Alert {alert.alert} ({alert.subject}): {alert.message}", file=sys.stderr)
     if not any(each.record.status in ("measured", "below_noise") for each in tones):
         raise StationError("the shot gave no result")
-
-
-def print_losses(tones: Sequence["Excess"]) -> None:
-    headers = ["microphone", "Hz", "status", "loss (dB)", "± random", "± systematic"]
-    print_table(
-        headers,
-        (
-            [
-                each.channel,
-                f"{each.frequency_hz:g}",
-                each.status,
-                each.excess_db,
-                each.uncertainty_db,
-                each.systematic_uncertainty_db,
-            ]
-            for each in tones
-        ),
-    )

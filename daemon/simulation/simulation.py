@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from acquisition.simulated.clock import SimulatedClock, StationClock
@@ -124,6 +124,20 @@ def simulating(
     deviations: Deviations | None = None,
 ) -> Iterator[Simulation]:
     """Without `start_s`, a simulation already in the folder continues where it ended, by default with the same seed."""
+    with simulated_folder(config, data_dir, seed=seed, start_s=start_s, paced=paced) as (store, truth, clock, seed):
+        install_hardware(config, data_dir, deviations)
+        if config.source and config.source.powers_are_examples:  # The simulated loudspeaker was built from them.
+            source = config.source.model_copy(update={"powers_are_examples": False})
+            config = config.model_copy(update={"source": source})
+        with closing(Simulation(config, store, truth, clock, seed)) as simulation:
+            yield simulation
+
+
+@contextmanager
+def simulated_folder(
+    config: Config, data_dir: Path, *, seed: int | None, start_s: float | None = None, paced: bool = False
+) -> Iterator[tuple[Store, Store, SimulatedClock, int]]:
+    """The station's store, the store of the truth, the true time and the seed."""
     with ExitStack() as stack:
         store = stack.enter_context(own_store(data_dir, config.station.name, simulated=True))
         truth = stack.enter_context(
@@ -138,17 +152,11 @@ def simulating(
             raise StationError(
                 f"{data_dir} is already simulated up to {iso_time(end_s)}; start later, or use a new folder"
             )
-        install_hardware(config, data_dir, deviations)
-        if config.source and config.source.powers_are_examples:  # The simulated loudspeaker was built from them.
-            source = config.source.model_copy(update={"powers_are_examples": False})
-            config = config.model_copy(update={"source": source})
         clock = SimulatedClock(start_s or end_s or DEFAULT_START_S, paced=paced)
-        simulation = Simulation(config, store, truth, clock, seed)
         stack.callback(
             lambda: store.save_settings({"simulated_until_s": clock.now_s(), "simulated_levels": store.last_id(Level)})
         )
-        stack.callback(simulation.close)
-        yield simulation
+        yield store, truth, clock, seed
 
 
 def _end_of(store: Store) -> float | None:

@@ -3,7 +3,7 @@
 import json
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -12,11 +12,12 @@ from typing import Literal
 
 from acquisition.audio.devices import CardSettings, list_devices, naming_doubt, probe
 from acquisition.audio.portaudio import PortAudioCard
-from acquisition.clock import SystemClock
+from acquisition.clock import Clock, SystemClock
 from acquisition.clock_state import chrony_state, kernel_state
 from acquisition.errors import AcquisitionError
 from acquisition.instruments.decoder import Decoder
 from acquisition.instruments.sample import AirQuantity
+from acquisition.ports.port import Port
 from acquisition.text import printable
 from daemon.config.alerts import NotifyConfig
 from daemon.config.destinations import InfluxConfig, MqttConfig
@@ -33,6 +34,7 @@ from daemon.records.text import iso_time
 from daemon.redaction import redacted
 from daemon.runtime.broker import Broker, topic
 from daemon.runtime.outage import DeliveryError
+from daemon.runtime.stopwatch import Stopwatch
 from daemon.station.hardware import card_settings, open_port, open_switch
 from daemon.storage.archive.remote_copy import remote_archive
 from daemon.storage.store.folder import check_store, is_in_use
@@ -71,6 +73,13 @@ def describe(config: Config) -> Iterator[Finding]:
             f"with the checks, at steps up to {config.power.highest_step_db:g} dB"
         )
         yield Finding("shots", "ok", detail)
+        if config.source.powers_are_examples:
+            yield Finding(
+                "sound powers", "note", "they are only examples, so no shot is played until they are measured"
+            )
+        elif config.monitor and not config.monitor_reflection:
+            detail = "they were not measured at this monitor, so results are less certain; see `farfield commission`"
+            yield Finding("sound powers", "ok", detail)
         if config.monitor is None:
             yield Finding("checks", "note", "no monitor microphone, so the source is not checked")
         if not config.weather.instruments:
@@ -78,6 +87,8 @@ def describe(config: Config) -> Iterator[Finding]:
 
 
 def probe_all(config: Config) -> Iterator[Finding]:
+    if config.loudspeaker and config.loudspeaker.powers_are_examples:
+        yield Finding("sound powers", "failed", "the station would play no shot; run `farfield commission`")
     yield _attempt("data folder", partial(_probe_folder, config.station.data_dir))
     yield _attempt("store", partial(check_store, config.station.data_dir))
     if is_in_use(config.station.data_dir):
@@ -162,15 +173,25 @@ def _weather_findings(config: Config) -> Iterator[Finding]:
 
 
 def _probe_instrument(instrument: InstrumentConfig, awaited: list[AirQuantity]) -> str:
+    return describe_reading(read_instrument(instrument, open_port(instrument), SystemClock(), awaited))
+
+
+def describe_reading(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {value:.1f}" for name, value in values.items() if name != "logged_at_s")
+
+
+def read_instrument(
+    instrument: InstrumentConfig, port: Port, clock: Clock, awaited: list[AirQuantity]
+) -> dict[str, float]:
     """Read the instrument until it has sent the `awaited` quantities that it may give, or the time is up.
 
-    Quantities that arrive are removed from `awaited`.
+    Quantities that arrive are removed from `awaited`. The port is closed at the end.
     """
     decoder, values = Decoder(instrument.model, instrument.setup), dict[str, float]()
-    received_bytes, deadline_s = 0, time.monotonic() + _LISTEN_S
-    with closing(open_port(instrument)) as port:
-        while time.monotonic() < deadline_s:
-            time.sleep(0.1)
+    received_bytes, listened = 0, Stopwatch(clock)
+    with closing(port):
+        while listened.elapsed_s < _LISTEN_S:
+            clock.sleep(0.1)
             if port.fault:
                 raise AcquisitionError(port.fault)
             for chunk in port.read():
@@ -181,7 +202,7 @@ def _probe_instrument(instrument: InstrumentConfig, awaited: list[AirQuantity]) 
             if values and not set(awaited) & set(instrument.may_give):
                 break
     if values:
-        return ", ".join(f"{name} {value:.1f}" for name, value in values.items() if name != "logged_at_s")
+        return values
     if received_bytes:
         cause = decoder.last_problem or "no line with weather"
         raise AcquisitionError(f"{received_bytes} bytes but no reading ({cause}); check the model and the baud rate")

@@ -8,9 +8,10 @@ from daemon.config.schema import Config
 from daemon.config.shots import SourceConfig, ToneConfig
 from daemon.config.site import MicrophoneConfig
 from daemon.errors import StationError
-from daemon.records import Transmission
+from daemon.records import Reception, Transmission
 
 _MICROPHONE_FIELDS = ("full_scale_db", "correction")
+_EXPLAINED_WITHIN_DB = 0.5
 _TONE_FIELDS = ("sound_power_db", "directivity_db")
 
 
@@ -30,6 +31,8 @@ class Corrections:
                 for tone in (self.source.tones if self.source else [])
             ),
         ]
+        if self.source and (self.source.powers_at_dbfs is not None or self.source.reflection):
+            values.append([self.source.powers_at_dbfs, self.source.reflection])
         return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 
     def config(self, recorded: Config) -> Config:
@@ -41,26 +44,56 @@ class Corrections:
 
     def transmission(self, recorded: Config, sent: Transmission) -> Transmission:
         """Apply the corrections as differences, so that the recorded power step, equaliser and drift are kept."""
-        assert recorded.source
-        pairs = [(tone, self._tone(tone)) for tone in recorded.source.tones]
-        if all(old == new for old, new in pairs) or len(pairs) != len(sent.sound_powers_db):
+        source = recorded.source
+        assert source
+        pairs = [(tone, self._tone(tone)) for tone in source.tones]
+        if self.source is None or len(pairs) != len(sent.sound_powers_db):
             return sent
-        if self.source and self.source.drive_dbfs != recorded.source.drive_dbfs:
+        is_same = all(getattr(old, name) == getattr(new, name) for old, new in pairs for name in _TONE_FIELDS)
+        if self.source.powers_at_dbfs is None and self.source.drive_dbfs != source.drive_dbfs and not is_same:
             raise StationError(
-                f"it was played at a source.drive_dbfs of {recorded.source.drive_dbfs:g}, "
-                f"but the corrected sound powers are valid for {self.source.drive_dbfs:g}"
+                f"it was played at a source.drive_dbfs of {source.drive_dbfs:g}, but the corrected sound powers are "
+                f"valid for {self.source.drive_dbfs:g}; source.powers_at_dbfs would convert them"
             )
+        at_dbfs = self.source.powers_at_dbfs
+        drive_db = 0 if at_dbfs is None else source.drive_dbfs - source.drive_change_db - at_dbfs
 
-        def shifted(values_db: tuple[float | None, ...], name: str) -> tuple[float | None, ...]:
-            changes_db = (getattr(new, name) - getattr(old, name) for old, new in pairs)
+        def shifted(values_db: tuple[float | None, ...], name: str, more_db: float = 0) -> tuple[float | None, ...]:
+            changes_db = (getattr(new, name) - getattr(old, name) + more_db * (new is not old) for old, new in pairs)
             return tuple(None if db is None else db + by_db for db, by_db in zip(values_db, changes_db, strict=True))
 
         return sent.model_copy(
             update={
-                "sound_powers_db": shifted(sent.sound_powers_db, "sound_power_db"),
+                "sound_powers_db": shifted(sent.sound_powers_db, "sound_power_db", drive_db),
                 "directivities_db": shifted(sent.directivities_db, "directivity_db"),
             }
         )
+
+    def reception(self, recorded: MicrophoneConfig, heard: Reception) -> Reception:
+        """A correction releases the results that it explains. Any other new sensitivity is only a typed figure."""
+        new = self._microphone(recorded)
+        if (edit_db := new.full_scale_db - recorded.full_scale_db) == 0:
+            return heard
+        error_db, uncertainty_db = heard.sensitivity_error_db, new.uncertainty_db
+        if error_db is not None and abs(error_db := error_db + edit_db) <= _EXPLAINED_WITHIN_DB:
+            error_db = None
+        return heard.model_copy(update={"sensitivity_error_db": error_db, "systematic_uncertainty_db": uncertainty_db})
+
+    def measuring_source(self, recorded: Config) -> SourceConfig | None:
+        """The source whose reflection lets the monitor measure this shot's power again, if the corrections need it."""
+        monitor, old, new = recorded.monitor, recorded.source, self.source
+        if not (monitor and old and new and new.reflection):
+            return None
+        fitting = (
+            each
+            for each in (new, old)
+            if each.reflection and each.reflection.at(recorded.monitor_placement, old.frequencies_hz)
+        )
+        source = next(fitting, None)
+        is_corrected = any(
+            getattr(self._microphone(monitor), each) != getattr(monitor, each) for each in _MICROPHONE_FIELDS
+        )
+        return source if source and (is_corrected or new.reflection != old.reflection) else None
 
     def changes(self, recorded: Config) -> Iterator[str]:
         """Describe each change for the user."""

@@ -20,7 +20,7 @@ from daemon.measuring.calibration.sensitivities import unexplained_db
 from daemon.records import Baseline, CheckName
 from daemon.storage.store.saved_state import SavedState
 from daemon.storage.store.store import Store
-from propagation.ground.nearby import possible_gains_db
+from propagation.ground.nearby import Reflection, possible_gains_db
 
 _HIGHEST_GAIN_DB = 6.0
 LARGEST_RESPONSE_DB = _HIGHEST_GAIN_DB + 3
@@ -56,6 +56,16 @@ class Finding(NamedTuple):
     is_first: bool
 
 
+def ground_at_monitor_db(
+    reflection: Reflection, frequency_hz: float, temperature_c: float | None
+) -> tuple[float, float]:
+    """The gain of a measured reflection in today's air, and how far the true gain may be from it."""
+    air_c, doubt_k = temperature_c, _TEMPERATURE_DOUBT_K
+    if air_c is None:
+        air_c, doubt_k = reflection.temperature_c, _WITHOUT_THERMOMETER_K
+    return reflection.gain_db(frequency_hz, air_c), reflection.wander_db(frequency_hz, air_c, doubt_k)
+
+
 class PowerClaim:
     def __init__(self, config: Config, store: Store) -> None:
         assert config.source
@@ -81,8 +91,7 @@ class PowerClaim:
         """Split a response into the ground's gain and the difference. Nothing is remembered until `keep`."""
         old, now = self._old(check, frequency_hz), self._as_configured(frequency_hz)
         if self._reflection:
-            air_c = self._reflection.temperature_c if temperature_c is None else temperature_c
-            now.difference_db = response_db - self._reflection.gain_db(frequency_hz, air_c)
+            now.difference_db = response_db - ground_at_monitor_db(self._reflection, frequency_hz, temperature_c)[0]
         elif old:
             now.difference_db = _carried_db(old, now, response_db)
         now.ground_db = response_db - now.difference_db
@@ -137,10 +146,7 @@ class PowerClaim:
         stated_db = source.tones[source.frequencies_hz.index(frequency_hz)].uncertainty_db
         lowest_db, highest_db = self._usual_gains_db([frequency_hz])
         if self._reflection:
-            is_known = temperature_c is not None
-            air_c = self._reflection.temperature_c if temperature_c is None else temperature_c
-            doubt_k = _TEMPERATURE_DOUBT_K if is_known else _WITHOUT_THERMOMETER_K
-            wander_db = self._reflection.wander_db(frequency_hz, air_c, doubt_k)
+            _, wander_db = ground_at_monitor_db(self._reflection, frequency_hz, temperature_c)
             # The difference may be a change of the ground, such as snow, and not of the loudspeaker.
             ground_db = min(abs(finding.anchor.difference_db), highest_db - lowest_db)
             return math.hypot(stated_db, monitor_db, wander_db, ground_db)

@@ -71,7 +71,7 @@ export function showChecks(site, { checks, calibrations }) {
   const calibrated = calibrations.map(({ channel, time, status, deviation_db: db }) => [
     channel,
     time.slice(0, 10),
-    element("span", status === "passed" ? "good" : "bad", `${status} ${signed(db, "dB", 2)}`),
+    element("span", status === "passed" ? "good" : "bad", known(db) ? `${status} ${signed(db, "dB", 2)}` : "level unknown"),
   ]);
   const failures = checks.filter((each) => each.status === "failed" && each.detail);
   const reasons = [...new Set(failures.map((each) => `${each.channel}: ${each.detail}`))];

@@ -1,0 +1,1 @@
+"""`farfield commission`: the visit in which a station is set up, step by step."""
