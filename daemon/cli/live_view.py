@@ -75,17 +75,18 @@ class LiveView:
             [
                 f"{tone.frequency_hz:g}",
                 _measured(tone),
-                _uncertainties(tone),
+                tone.uncertainty_db,
+                tone.systematic_uncertainty_db,
                 *(_cell(predicted.get((model, tone.frequency_hz))) for model in models),
                 compared.residual_db if (compared := predicted.get((main_model, tone.frequency_hz))) else None,
             ]
             for tone in tones
         ]
         weather = next(iter(self._store.at(ShotWeather, shot.time_s)), None)
-        legend = Text(f"> is a lower bound, … a pending model. The residual is measured minus {main_model}.", "dim")
-        table = make_table(["Hz", "measured", "±", *models, "residual"], rows)
+        legend = Text(f"> is a lower bound, … a pending model. diff is measured minus {main_model}.", "dim")
+        table = make_table(["Hz", "measured", "±", "sys", *models, "diff"], rows)
         table.padding = (0, 0, 0, 1)  # So that all models fit 80 columns.
-        key = Text("± is the random / the systematic uncertainty, each half of a 95 % interval.", "dim")
+        key = Text("± is the random and sys the systematic uncertainty: half of a 95 % interval.", "dim")
         return [title, Text(_describe(shot, weather)), legend, key, table]
 
     def _now(self, now_s: float, scheduler: Scheduler) -> list[RenderableType]:
@@ -108,11 +109,6 @@ def _measured(tone: Excess) -> str | float | None:
     if tone.status == "below_noise":
         return f"> {tone.excess_db:.1f}"
     return tone.excess_db if tone.status == "measured" else f"({tone.status.replace('_', ' ')})"
-
-
-def _uncertainties(tone: Excess) -> str | None:
-    both_db = (tone.uncertainty_db, tone.systematic_uncertainty_db)
-    return None if both_db == (None, None) else "/".join("–" if each is None else f"{each:.1f}" for each in both_db)
 
 
 def _cell(prediction: Prediction | None) -> str | float | None:

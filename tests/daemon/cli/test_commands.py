@@ -84,7 +84,7 @@ def test_the_demo_shows_a_fresh_shot_and_its_past_publishes_them_and_runs_until_
             return found if found and found[0] > 86400 and found[-1] < 600 else None
 
         def rows():
-            return re.findall(r"^ *(\d+) +(-?[\d.]+) +[\d.]+ +(-?[\d.]+) ", log.read_text(), re.MULTILINE)
+            return re.findall(r"^ *(\d+) +(-?[\d.]+) +[\d.]+ +[\d.]+ +(-?[\d.]+) ", log.read_text(), re.MULTILINE)
 
         wait_for(ages_s, "a shot of the past and one of the present", 600)
         wait_for(rows, "the table in the terminal", 600)

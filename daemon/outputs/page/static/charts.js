@@ -158,7 +158,9 @@ export function measuredTraces(x, columns, size) {
 
 /** Limits the axis: a model may predict 100 dB deep in a shadow zone, which would flatten the measured values. */
 export function lossAxis(traces, measured) {
-  const [all, own] = [traces.flatMap((trace) => trace.y).filter(known), measured.filter(known)];
+  const barEnds = ({ y, error_y: bars }) =>
+    y.flatMap((value, index) => (known(value) ? [-1, 1].map((sign) => value + sign * (bars?.array[index] ?? 0)) : []));
+  const [all, own] = [traces.flatMap(barEnds), measured.filter(known)];
   const highest = Math.min(Math.max(...all), own.length ? Math.max(...own) + 25 : Infinity);
   return { title: "dB quieter than free field", range: all.length ? [Math.min(...all) - 3, highest + 3] : undefined };
 }
