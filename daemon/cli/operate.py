@@ -16,6 +16,7 @@ def rebaseline(
     channel: Annotated[str | None, typer.Option(help="Only this microphone.")] = None,
 ) -> None:
     """Make the next charge injection take new baselines, after a repair or a change of hardware."""
+    from daemon.measuring.shot.checks import forget_baselines
     from daemon.records import Baseline
     from daemon.storage.store.store import STORE_FILE, Store
 
@@ -26,14 +27,13 @@ def rebaseline(
     if not chosen:
         known = ", ".join(dict.fromkeys(baseline.channel for baseline in baselines))
         raise StationError(f"{channel} has no baseline; these have: {known}" if known else "there are no baselines yet")
-    injected = [baseline for baseline in chosen if baseline.check == "charge_injection"]
     with Store(data_dir / STORE_FILE, station) as store:
-        store.add(*(each.model_copy(update={"time_s": time.time(), "response_db": None}) for each in injected))
+        count = forget_baselines(store, chosen, time.time())
         store.commit()
-    print(f"{len(injected)} baseline(s) will be taken again at the next slot.")
-    if injected:
+    print(f"{count} baseline(s) will be taken again at the next slot.")
+    if count:
         print("If a microphone's response has changed, its losses are withheld until you calibrate it.")
-    if len(injected) < len(chosen):
+    if count < len(chosen):
         print("The loudspeaker is still held against the config. After a change, run `commission --redo loudspeaker`.")
 
 

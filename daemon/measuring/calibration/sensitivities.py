@@ -40,6 +40,10 @@ class _Channel(BaseModel):
     responses_db: dict[float, float] = {}  # to charge injection, by frequency
     change_db: float = 0.0  # of those responses
 
+    @property
+    def response_db(self) -> float | None:
+        return median(self.responses_db.values()) + self.change_db if self.responses_db else None
+
 
 class _Memory(BaseModel):
     calibrator_db: float | None = None  # from the config, for a command that has only the data folder
@@ -59,6 +63,9 @@ class Sensitivities:
 
     def is_calibrated(self, microphone: MicrophoneConfig) -> bool:
         return self._channel(microphone).is_calibrated
+
+    def injection_response_db(self, microphone: MicrophoneConfig) -> float | None:
+        return self._channel(microphone).response_db if self._config.charge_injection else None
 
     def of(self, microphone: MicrophoneConfig) -> Sensitivity:
         known, rules, injection = self._channel(microphone), self._config.calibration, self._config.charge_injection

@@ -155,6 +155,13 @@ class Checks:
         return check
 
 
+def forget_baselines(store: Store, baselines: Sequence[Baseline], time_s: float) -> int:
+    """Make charge injection take these baselines again, and count them. The source is held against the config."""
+    injected = [each for each in baselines if each.check == "charge_injection"]
+    store.add(*(each.model_copy(update={"time_s": time_s, "response_db": None}) for each in injected))
+    return len(injected)
+
+
 def may_be_too_loud(check: Check, tone: Tone) -> bool:
     """Whether the source check forbids the shot."""
     if tone.status == "clipped":

@@ -16,7 +16,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from daemon.config.schema import Config
-from daemon.measuring.calibration.sensitivities import unexplained_db
+from daemon.measuring.calibration.sensitivities import Sensitivities, unexplained_db
 from daemon.records import Baseline, CheckName
 from daemon.storage.store.saved_state import SavedState
 from daemon.storage.store.store import Store
@@ -40,6 +40,10 @@ class Anchor(BaseModel):
     drive_dbfs: float
     full_scale_db: float | None = None
     placement_m: tuple[float, ...] | None = None
+    # These show whether the monitor microphone is still the same.
+    serial_number: str | None = None
+    injection_db: float | None = None
+    is_calibrated: bool = False
 
 
 class _Memory(BaseModel):
@@ -67,8 +71,9 @@ def ground_at_monitor_db(
 
 
 class PowerClaim:
-    def __init__(self, config: Config, store: Store) -> None:
+    def __init__(self, config: Config, store: Store, sensitivities: Sensitivities) -> None:
         assert config.source
+        self._sensitivities = sensitivities
         self._config, self._source, self._store = config, config.source, store
         self._reflection, self._state = config.monitor_reflection, SavedState(store, "source_power", _Memory)
 
@@ -176,6 +181,8 @@ class PowerClaim:
         if monitor := self._config.monitor:
             now.full_scale_db = float(monitor.scale_db([frequency_hz])[0])
             now.placement_m = tuple(vars(self._config.monitor_placement).values())
+            now.serial_number, now.is_calibrated = monitor.serial_number, self._sensitivities.is_calibrated(monitor)
+            now.injection_db = self._sensitivities.injection_response_db(monitor)
         return now
 
     def _old(self, check: CheckName, frequency_hz: float) -> Anchor | None:
@@ -208,10 +215,23 @@ def _carried_db(old: Anchor, now: Anchor, response_db: float) -> float:
     """The difference from the present config, if the gain was found under an earlier one."""
     power_edit_db, drive_edit_db = now.power_db - old.power_db, now.drive_dbfs - old.drive_dbfs
     difference_db = expected_db = old.difference_db + drive_edit_db  # from the old figure
-    if old.placement_m == now.placement_m and old.full_scale_db is not None and now.full_scale_db is not None:
-        # A new sensitivity is either that of a new microphone, or the correction of a wrong figure.
-        replaced_db = response_db + power_edit_db - old.ground_db
-        corrected_db = replaced_db - (now.full_scale_db - old.full_scale_db)
-        difference_db = min(corrected_db, replaced_db, key=lambda each: abs(each - expected_db))
+    if old.placement_m == now.placement_m:
+        change_db = response_db + power_edit_db - old.ground_db
+        candidates_db = [change_db - each_db for each_db in _false_changes_db(old, now)]
+        difference_db = min(candidates_db, key=lambda each: abs(each - expected_db))
     followed_db = drive_edit_db - unexplained_db(drive_edit_db, power_edit_db)
     return unexplained_db(difference_db - followed_db, power_edit_db - followed_db)
+
+
+def _false_changes_db(old: Anchor, now: Anchor) -> list[float]:
+    """By how much an edit of the monitor's sensitivity may have changed its readings of the same sound.
+
+    The correction of a wrong figure changes them. The right figure for another microphone does not.
+    """
+    edit_db = (now.full_scale_db or 0) - (old.full_scale_db or 0)
+    if edit_db and old.injection_db is not None and now.injection_db is not None:
+        real_db = now.injection_db - old.injection_db
+        # A calibrator can find a change of the diaphragm, which charge injection misses.
+        if old.serial_number in (None, now.serial_number) and (abs(real_db) > _MARGIN_DB or not old.is_calibrated):
+            return [edit_db + real_db]
+    return [edit_db, 0.0]

@@ -52,7 +52,7 @@ class SourceChecks:
         assert config.source
         self._config, self._source, self._store, self._alerts = config, config.source, store, alerts
         self._sensitivities, self._trends = sensitivities, trends
-        self.claim = PowerClaim(config, store)
+        self.claim = PowerClaim(config, store, sensitivities)
         self._before_shot: list[Finding] = []
         self._test_tone_failed = False
         if self._source.powers_are_examples:

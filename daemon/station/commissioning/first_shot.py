@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from daemon.errors import StationError
-from daemon.measuring.shot.checks import Checks
+from daemon.measuring.shot.checks import Checks, forget_baselines
 from daemon.measuring.shot.request import requesting_shot
 from daemon.measuring.shot.signals import Signals
 from daemon.outputs.losses import LOSS_HEADERS, loss_rows
@@ -28,8 +28,7 @@ def take_baselines(visit: Visit) -> None:
             recorder.switch.set(True)
         take = recorder.play({injection.output: signals.stimulus}, injection.frequencies_hz[-1])
     now_s = float(math.floor(visit.bench.clock.now_s()))
-    old = [each for each in store.last_of_each(Baseline) if each.check == "charge_injection"]
-    store.add(*(each.model_copy(update={"time_s": now_s - 1, "response_db": None}) for each in old))
+    forget_baselines(store, store.last_of_each(Baseline), now_s - 1)
     store.commit()
     checks = Checks(config, store, visit.alerts())
     for microphone in config.microphones:

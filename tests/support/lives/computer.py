@@ -1,6 +1,7 @@
 """One computer of a life: its power, its clock, its disk, its server, and the daemon on it."""
 
 import copy
+import math
 import sqlite3
 from collections import Counter
 from contextlib import ExitStack, contextmanager, suppress
@@ -55,6 +56,7 @@ class Computer:
         folder.mkdir(parents=True)
         self.hardware = install_hardware(self.config, folder, draw_deviations(random, self.config, sound_power_db))
         self._stack, self._off_since_s, self._sync_from_s = ExitStack(), None, 0
+        self.calibrated_s, self.checked_s, self.has_new_powers = -math.inf, -math.inf, False
         self._boot(0.0)
 
     @property
@@ -64,6 +66,10 @@ class Computer:
     @property
     def is_stepping(self):
         return self.daemon is not None and not self.troubles["stall"]
+
+    @property
+    def awaits_check(self):
+        return self.troubles["calibrating"] or self.calibrated_s >= self.checked_s
 
     @contextmanager
     def having(self, trouble):

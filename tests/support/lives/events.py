@@ -5,6 +5,10 @@ import sqlite3
 from contextlib import suppress
 
 from acquisition.simulated.faults import FaultKind
+from daemon.measuring.calibration.calibrator import CALIBRATOR_LEVEL_FILE
+from daemon.measuring.shot.checks import forget_baselines
+from daemon.measuring.shot.request import requesting_shot
+from daemon.records import Baseline, Calibration
 from daemon.storage.store.backlog import Backlog
 from daemon.storage.store.folder import CALIBRATION_FILE, MUTE_FILE, is_locked, locked
 
@@ -32,16 +36,32 @@ def fault(kind, shortest_s, longest_s):
     return event
 
 
+def _between_checks(computer):
+    """No check can find what happens to a microphone after that check, or between a calibration and the next check."""
+    for _ in range(48):
+        while computer.daemon and computer.daemon.station.scheduler.busy:
+            yield 5
+        if not computer.awaits_check:
+            return True
+        yield _HOUR_S
+    return False
+
+
 def broken_hardware(computer, random):
-    """It breaks between shots: no check can find what happens to a microphone after that check."""
-    while computer.daemon and computer.daemon.station.scheduler.busy:
-        yield 5
+    if not (yield from _between_checks(computer)):
+        return
     kinds = [FaultKind.MICROPHONE_DEAD, FaultKind.MICROPHONE_WEAK]
     kind = random.choice(kinds + [FaultKind.SOURCE_DEAD, FaultKind.SOURCE_DRIFT] * (computer.role != "receiver"))
     with computer.faulty(kind, random.choice(computer.config.microphones).name if kind in kinds else None):
         yield between(random, 4 * _HOUR_S, _DAY_S)
-        while computer.daemon and computer.daemon.station.scheduler.busy:
-            yield 5
+        if random.random() < 0.5:
+            yield from random.choice([rebaseline, calibration, new_sound_powers])(computer, random)
+            yield between(random, 4 * _HOUR_S, _DAY_S)
+        while not (yield from _between_checks(computer)):
+            pass
+    if random.random() < 0.8:  # It was repaired.
+        yield from rebaseline(computer, random)
+        yield from calibration(computer, random)
 
 
 def wrong_clock(computer, random):
@@ -96,23 +116,88 @@ def mute(computer, random):
 
 
 def calibration(computer, random):
-    """The operator then corrects a receiver's sensitivity and restarts, as the command advises."""
+    """The operator then mostly does what the command advises: corrects the sensitivity, and restarts."""
     if not computer.is_stepping or is_locked(computer.folder / CALIBRATION_FILE):
         return
-    microphone = random.choice(computer.hardware.site.microphones)
+    name = random.choice(computer.config.microphones).name
+    (computer.folder / CALIBRATOR_LEVEL_FILE).write_text("94")
     with computer.having("listening"), locked(computer.folder / CALIBRATION_FILE, ""), computer.having("calibrating"):
         yield 2
-        with computer.faulty(FaultKind.CALIBRATOR, microphone.name):
+        with computer.faulty(FaultKind.CALIBRATOR, name):
             yield 8
         yield 2
-    if microphone.name != "monitor":
-        microphones = [each.model_dump(exclude_none=True) for each in computer.config.microphones]
-        computer.settings["microphones"] = [
-            each | {"full_scale_db": microphone.full_scale_db} if each["name"] == microphone.name else each
-            for each in microphones
-        ]
+        computer.calibrated_s = computer.now_s
+    if (reading := _last_calibration(computer, name)) and random.random() < 0.9:
+        _set_sensitivity(computer, name, round(reading.full_scale_db, 2))
     yield between(random, 5, 100)
     yield from restart(computer, random)
+
+
+def _last_calibration(computer, name):
+    reading = computer.daemon and computer.daemon.store.last(Calibration, channel=name)
+    return reading if reading and reading.full_scale_db else None
+
+
+def _set_sensitivity(computer, name, full_scale_db):
+    typed = computer.settings.get("microphones") or [
+        each.model_dump(exclude_none=True) for each in computer.config.microphones
+    ]
+    computer.settings["microphones"] = [
+        each | {"full_scale_db": full_scale_db} if each["name"] == name else each for each in typed
+    ]
+
+
+def mistyped_sensitivity(computer, random):
+    """A large mistake can be found only in a microphone that was calibrated. It is corrected a day or so later."""
+    typed = random.choice(computer.config.microphones)
+    if _last_calibration(computer, typed.name):
+        _set_sensitivity(computer, typed.name, typed.full_scale_db + random.choice([-20, -3, -1, 1, 3, 20]))
+        yield from restart(computer, random)
+        yield between(random, 4 * _HOUR_S, _DAY_S)
+        if reading := _last_calibration(computer, typed.name):
+            _set_sensitivity(computer, typed.name, reading.full_scale_db)
+        yield from restart(computer, random)
+
+
+def rebaseline(computer, random):
+    if computer.daemon and not computer.troubles["store fails"]:
+        forget_baselines(computer.daemon.store, computer.daemon.store.last_of_each(Baseline), computer.clock.now_s())
+    yield 1
+
+
+def new_drive(computer, random):
+    """The sound powers are changed to match, or are forgotten."""
+    source = computer.settings.setdefault("source", {})
+    source["drive_dbfs"] = random.choice([-30, -31, -32, -34, -40])
+    if random.random() < 0.5 and not computer.has_new_powers:
+        source["powers_at_dbfs"] = -30
+    yield from restart(computer, random)
+    if random.random() < 0.5:
+        yield from rebaseline(computer, random)
+
+
+def new_sound_powers(computer, random):
+    """They are typed again: right by a laboratory's measurement, nearly right, or far off for a day."""
+    if computer.role == "receiver":
+        return
+    source, loudspeaker = computer.settings.setdefault("source", {}), computer.hardware.site.loudspeaker
+    computer.has_new_powers = True
+    for error_db in random.choice([[0], [random.uniform(-2, 2)], [random.uniform(-25, 25), 0]]):
+        source["powers_at_dbfs"] = -30
+        source["tones"] = [
+            {"frequency_hz": each_hz, "sound_power_db": power_db - 30 + error_db}
+            for each_hz, power_db in zip(loudspeaker.frequencies_hz, loudspeaker.power_db, strict=True)
+        ]
+        yield from restart(computer, random)
+        yield between(random, 4 * _HOUR_S, _DAY_S)
+
+
+def shot_on_request(computer, random):
+    if computer.role == "alone" and not computer.troubles["shot wanted"]:
+        with computer.having("shot wanted"), computer.having("listening"), requesting_shot(computer.folder):
+            yield random.choice([10, 40, 40])
+        with computer.having("listening"):
+            yield 2
 
 
 def config_edit(computer, random):
@@ -166,4 +251,9 @@ EVENTS = {
     "mute": (mute, 2),
     "calibration": (calibration, 2),
     "config edit": (config_edit, 1),
+    "mistyped sensitivity": (mistyped_sensitivity, 1),
+    "rebaseline": (rebaseline, 1),
+    "new drive": (new_drive, 1),
+    "new sound powers": (new_sound_powers, 1),
+    "shot on request": (shot_on_request, 1),
 }

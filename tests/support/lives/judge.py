@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from acquisition.simulated.faults import FaultKind
-from daemon.records import Excess, Reception, Transmission
+from daemon.records import Check, Excess, Reception, Transmission
 from tests.support.lives.computer import IDLE_STEP_S
 from tests.support.lives.ledger import Ledger
 
@@ -145,6 +145,8 @@ class Judge:
             if record.status in ("sent", "heard") and record.time_s in self._heard:
                 self.counts["shots"] += record.status == "sent"
                 self._judge_alerts_at_a_shot(self._heard[record.time_s][0])
+        if any(each.check == "charge_injection" and each.response_db is not None for each in self._new(Check)):
+            computer.checked_s = computer.now_s
         for tone in self._new(Excess):
             if tone.status == "measured":
                 self._judge_tone(tone)
@@ -156,20 +158,33 @@ class Judge:
                 self._broken(4, f"no alert for: {name}")
 
     def _judge_tone(self, tone):
-        """Rule 2. What the config gets wrong of a sensitivity or of the sound power is allowed for."""
+        """Rule 2. Every result must be within its whole uncertainty, and most must be within the random one too.
+
+        For that, the errors that the station cannot know are allowed for: a small one of a typed sensitivity, and that
+        of the first sound powers. No later command or edit may add to them, except new sound powers.
+        """
         true_slot_s, config = self._heard[tone.time_s]
         if not any(abs(each - true_slot_s) < 60 for each in self.source.shots_s.get(tone.time_s, ())):
             self._broken(2, f"the result of {tone.time_s} pairs two different shots")
         site = self.computer.hardware.site
         row = [each.name for each in site.microphones].index(tone.channel)
         true_db = self._path.true_excess_db(true_slot_s + config.timeline.tones.start_s)
-        expected_db = true_db[row, config.source.frequencies_hz.index(tone.frequency_hz)]
-        expected_db += site.microphones[row].full_scale_db - config.microphones[row].full_scale_db
-        error_db = tone.excess_db - expected_db + self.computer.hardware.deviations.sound_power_db
+        error_db = tone.excess_db - true_db[row, config.source.frequencies_hz.index(tone.frequency_hz)]
         self.counts["tones"] += 1
-        self.counts["tones within their uncertainty"] += bool(abs(error_db) <= tone.uncertainty_db)
-        if abs(error_db) > 2.5 * tone.uncertainty_db:  # Five standard deviations.
-            self._broken(2, f"{tone.channel} is {error_db:+.2f} dB off at {tone.time_s}, ± {tone.uncertainty_db:.2f}")
+        stated_db = math.hypot(tone.uncertainty_db, tone.systematic_uncertainty_db)
+        self.counts["tones within their uncertainty"] += bool(abs(error_db) <= stated_db)
+        seen = f"{tone.channel} is {error_db:+.2f} dB off at {tone.time_s}"
+        if abs(error_db) > 1.5 * stated_db + tone.uncertainty_db:
+            self._broken(2, f"{seen}, ± {stated_db:.2f} in all")
+        if self.source.computer.has_new_powers:
+            return
+        typed_db = site.microphones[row].full_scale_db - config.microphones[row].full_scale_db
+        # A weak microphone that was calibrated needs 3 dB more.
+        allowed_db = [each for each in (typed_db, typed_db + 3) if abs(each) <= (1.5 if each == typed_db else 0.5)]
+        left_db = error_db + self.computer.hardware.deviations.sound_power_db
+        self.counts["tones judged sharply"] += 1
+        if all(abs(left_db - each) > 2.5 * tone.uncertainty_db + 0.02 for each in allowed_db):  # Five deviations.
+            self._broken(2, f"{seen}, ± {tone.uncertainty_db:.2f}, of which {allowed_db} cannot be known")
 
     def _new(self, record_type):
         entries = self.computer.daemon.store.after(record_type, self._last_ids[record_type])

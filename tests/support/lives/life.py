@@ -47,6 +47,7 @@ class _Life:
         self._start_s = _FIRST_START_S + random.randrange(600) * INTERVAL_S - 3000
         self._clock, self._judges = SimulatedClock(self._start_s), {}
         settings, sound_power_db = draw_settings(random), random.uniform(-4, 4)
+        sound_power_db *= 6 if seed % 5 == 4 else 1  # The amplifier's gain is far from what the config assumes.
         for role in ("source", "receiver") if self._outcome.is_linked else ("alone",):
             own = Random(random.random())
             computer = Computer(

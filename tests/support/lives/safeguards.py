@@ -5,8 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 from unittest.mock import patch
 
+from daemon.measuring.calibration.sensitivities import Sensitivity
 from daemon.measuring.link.audibility import SourceAudibility
 from daemon.measuring.shot.power import choose_step_db
+from daemon.measuring.shot.power_claim import PowerClaim
 from daemon.storage.store.backlog import Backlog
 from daemon.storage.store.saved_state import Marker
 
@@ -47,6 +49,16 @@ SAFEGUARDS = {
     "calibration-hold": Safeguard(1, replaced("daemon.measuring.calibration.calibrator.Marker", _Forgetful)),
     "fade-out": Safeguard(1, replaced("acquisition.simulated.card.FED_WITHIN_S", math.inf)),
     "pairing": Safeguard(2, replaced("daemon.measuring.shot.excess._is_same_slot", lambda *_: True), needs_link=True),
+    "first-response": Safeguard(
+        2,
+        lambda: patch.multiple(
+            PowerClaim, is_possible=lambda *_: True, common_error_db=lambda *_: None, systematic_db=lambda *_: 3.0
+        ),
+    ),
+    "carried-difference": Safeguard(2, replaced("daemon.measuring.shot.power_claim._carried_db", lambda *_: 0.0)),
+    "sensitivity": Safeguard(
+        2, replaced("daemon.measuring.calibration.sensitivities.Sensitivities.of", lambda *_: Sensitivity(2.0))
+    ),
     "retention": Safeguard(3, replaced("daemon.station.Station.expired_before_s", _by_the_clock_alone)),
     "wrong-times": Safeguard(3, replaced("daemon.measuring.clock.wrong_times.WrongTimes._withdraw", lambda *_: None)),
     "set-aside": Safeguard(

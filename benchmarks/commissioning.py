@@ -1,0 +1,74 @@
+"""How near the truth `commission` ends, from the template, on simulated hardware that is far from it.
+
+After each visit the station plays a shot every 6 hours for a day, so that the air and the ground's dips change.
+"""
+
+import argparse
+import os
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from daemon.config.loading import load_config
+from daemon.errors import StationError
+from daemon.simulation.simulation import simulating
+from tests.support.scenarios import output_of
+from tests.support.visits import commissioned_config, draw_hardware, stated_db, tones_and_errors_db, visit
+
+_DAY_S = 86400
+
+
+def one_visit(seed: int) -> list[tuple[bool, float, float, float]] | str:
+    """For each measured tone: whether it is of the first shot, its error, and its whole and its random uncertainty."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        output_of("init", path := folder / "station.toml")
+        path.write_text(path.read_text().replace("sample_rate_hz = 48000", "sample_rate_hz = 6000"))  # for speed
+        try:
+            visit(folder, draw_hardware(seed, load_config(path)), seed=seed, ceiling_db=6 * (seed % 3))
+        except StationError as error:
+            return f"seed {seed}: {error}"
+        config = commissioned_config(folder)
+        later = {
+            "shot": config.shot.model_copy(update={"interval_s": _DAY_S // 4}),
+            "prediction": config.prediction.model_copy(update={"models": []}),
+            "weather": config.weather.model_copy(update={"instruments": config.weather.instruments[1:]}),
+        }
+        with simulating(config.model_copy(update=later), folder / "data", seed=seed) as simulation:
+            simulation.run(_DAY_S)
+        tones = tones_and_errors_db(folder / "data")
+    first_s = tones[0][0].time_s
+    return [(each.time_s == first_s, abs(error_db), stated_db(each), each.uncertainty_db) for each, error_db in tones]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=100)
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        outcomes = list(pool.map(one_visit, range(parser.parse_args().seeds)))
+    visits = [np.array(each) for each in outcomes if not isinstance(each, str)]
+    print(
+        f"{len(visits)} of {len(outcomes)} visits ended",
+        *(each for each in outcomes if isinstance(each, str)),
+        sep="\n",
+    )
+    for title, is_first in (("The first shot", True), ("The next day", False)):
+        shots = [each[each[:, 0] == is_first] for each in visits]
+        _, errors_db, stated, random_db = np.vstack(shots).T
+        print(f"{title}: {len(errors_db)} tones")
+        print(f"  error: rms {np.sqrt(np.mean(errors_db**2)):.2f} dB, largest {errors_db.max():.2f} dB")
+        print(f"  largest where the random uncertainty is under 0.5 dB: {errors_db[random_db < 0.5].max():.2f} dB")
+        print(f"  median stated uncertainty: {np.median(stated):.2f} dB")
+        print(
+            f"  tones within 1 dB: {np.mean(errors_db <= 1):.1%}; within their uncertainty: {np.mean(errors_db <= stated):.1%}"
+        )
+        print(f"  seeds with every tone within 1 dB: {np.mean([(each[:, 1] <= 1).all() for each in shots]):.0%}")
+        print(
+            f"  seeds with every tone within its uncertainty: {np.mean([(each[:, 1] <= each[:, 2]).all() for each in shots]):.0%}"
+        )
+
+
+if __name__ == "__main__":
+    main()
