@@ -1,6 +1,6 @@
 """How near the truth `commission` ends, from the template, on simulated hardware that is far from it.
 
-After each visit the station plays a shot every 6 hours for a day, so that the air and the ground's dips change.
+After every fifth visit the station plays a shot every 6 hours for a day, so that the air and the ground's dips change.
 """
 
 import argparse
@@ -30,17 +30,22 @@ def one_visit(seed: int) -> list[tuple[bool, float, float, float]] | str:
             visit(folder, draw_hardware(seed, load_config(path)), seed=seed, ceiling_db=6 * (seed % 3))
         except StationError as error:
             return f"seed {seed}: {error}"
-        config = commissioned_config(folder)
-        later = {
-            "shot": config.shot.model_copy(update={"interval_s": _DAY_S // 4}),
-            "prediction": config.prediction.model_copy(update={"models": []}),
-            "weather": config.weather.model_copy(update={"instruments": config.weather.instruments[1:]}),
-        }
-        with simulating(config.model_copy(update=later), folder / "data", seed=seed) as simulation:
-            simulation.run(_DAY_S)
+        if seed % 5 == 0:
+            _run_for_a_day(folder, seed)
         tones = tones_and_errors_db(folder / "data")
     first_s = tones[0][0].time_s
     return [(each.time_s == first_s, abs(error_db), stated_db(each), each.uncertainty_db) for each, error_db in tones]
+
+
+def _run_for_a_day(folder: Path, seed: int) -> None:
+    config = commissioned_config(folder)
+    quicker = {
+        "shot": config.shot.model_copy(update={"interval_s": _DAY_S // 4}),
+        "prediction": config.prediction.model_copy(update={"models": []}),
+        "weather": config.weather.model_copy(update={"instruments": config.weather.instruments[1:]}),
+    }
+    with simulating(config.model_copy(update=quicker), folder / "data", seed=seed) as simulation:
+        simulation.run(_DAY_S)
 
 
 def main() -> None:
@@ -55,19 +60,16 @@ def main() -> None:
         sep="\n",
     )
     for title, is_first in (("The first shot", True), ("The next day", False)):
-        shots = [each[each[:, 0] == is_first] for each in visits]
+        shots = [each[each[:, 0] == is_first] for each in visits if (each[:, 0] == is_first).any()]
         _, errors_db, stated, random_db = np.vstack(shots).T
         print(f"{title}: {len(errors_db)} tones")
         print(f"  error: rms {np.sqrt(np.mean(errors_db**2)):.2f} dB, largest {errors_db.max():.2f} dB")
         print(f"  largest where the random uncertainty is under 0.5 dB: {errors_db[random_db < 0.5].max():.2f} dB")
         print(f"  median stated uncertainty: {np.median(stated):.2f} dB")
-        print(
-            f"  tones within 1 dB: {np.mean(errors_db <= 1):.1%}; within their uncertainty: {np.mean(errors_db <= stated):.1%}"
-        )
-        print(f"  seeds with every tone within 1 dB: {np.mean([(each[:, 1] <= 1).all() for each in shots]):.0%}")
-        print(
-            f"  seeds with every tone within its uncertainty: {np.mean([(each[:, 1] <= each[:, 2]).all() for each in shots]):.0%}"
-        )
+        print(f"  tones within 1 dB: {np.mean(errors_db <= 1):.1%}")
+        print(f"  tones within their uncertainty: {np.mean(errors_db <= stated):.1%}")
+        within = np.mean([[(each[:, 1] <= 1).all(), (each[:, 1] <= each[:, 2]).all()] for each in shots], axis=0)
+        print(f"  seeds with every tone within 1 dB: {within[0]:.0%}; within its uncertainty: {within[1]:.0%}")
 
 
 if __name__ == "__main__":

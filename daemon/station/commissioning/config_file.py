@@ -135,7 +135,8 @@ def _add(table: Any, key: str, item: Any) -> None:
 
 def _item(value: Any, parent: Any) -> Any:
     if isinstance(value, dict):
-        table = tomlkit.inline_table() if isinstance(parent, InlineTable) else tomlkit.table()
+        has_heading = isinstance(parent, Table) and not parent.is_super_table()
+        table = tomlkit.table() if has_heading else tomlkit.inline_table()
         table.update({key: _item(inner, table) for key, inner in value.items()})
         return table
     item = tomlkit.item(value)

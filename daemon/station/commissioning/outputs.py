@@ -1,7 +1,7 @@
 """The step that finds which output reaches the loudspeaker, and which one the charge injection.
 
-Every output plays a tone of its own, from far below hearing upward, and stops rising once a microphone has it. Sound
-through the air is much weaker at the far microphones than at the monitor. An injected tone is alike at all inputs.
+Every output plays a tone of its own, from far below hearing upward, and stops rising once its way is clear. Sound
+through the air is weaker at the far microphones than at the monitor, or later. An injected tone is alike at all inputs.
 """
 
 import math
@@ -25,6 +25,7 @@ LOUD_DB = 80.0  # At the monitor. No rise beyond this level is made without a qu
 _MOST_OUTPUTS = 16
 _SPACING_HZ = 23  # No harmonic of one tone, and little of the mains hum, falls on another.
 _CLEAR_DB = 0.2  # the uncertainty of a tone that stands well above the noise
+_STEADY_DB = 1.0
 _ALIKE_WITHIN_DB = 12.0
 
 
@@ -42,17 +43,18 @@ def find_outputs(visit: Visit) -> None:
     with visit.recorder({each - 1: amplitude_ratio(loudest_dbfs + 0.01) for each in outputs}) as recorder:
         heard = _rise(config, recorder, outputs, loudest_dbfs, len(typed))
 
-    through_air = [output for output, tones in heard.items() if _differs_between_inputs(tones)]
+    by_air = [output for output, tones in heard.items() if _differs_between_inputs(tones)]
+    injected = [output for output, tones in heard.items() if _is_alike_at_all_inputs(tones)]
     edits: dict[tuple[str | int, ...], Any] = {}
     if source:
-        candidates = through_air or list(heard)
+        candidates = by_air or [each for each in heard if each not in injected] or list(heard)
         advice = "Check the amplifier's power and gain, the cables, and the monitor"
-        output = edits["source", "output"] = _choose(visit, "the loudspeaker", source.output, candidates, advice)
+        output = edits["source", "output"] = _choose(visit, "the loudspeaker", candidates, advice)
         heard.pop(output)
     if injection:
-        candidates = [each for each in heard if each not in through_air] or list(heard)
+        candidates = [each for each in heard if each not in by_air] or list(heard)
         advice = "Check its cable and its relay, or remove [charge_injection] from the config"
-        edits["charge_injection", "output"] = _choose(visit, "charge injection", injection.output, candidates, advice)
+        edits["charge_injection", "output"] = _choose(visit, "charge injection", candidates, advice)
     visit.change(edits)
 
 
@@ -75,18 +77,34 @@ def _rise(
         at_inputs = [take.tones(each, list(rising.values()), 0.0) for each in config.microphones]
         if config.monitor and take.is_clipped(config.monitor):
             raise StationError("the monitor is overloaded by a very weak signal; turn the amplifier down")
-        level_db = take.level_db(config.monitor) if config.monitor else -math.inf
-        background_db = min(background_db, level_db)
-        is_loud = level_db > max(LOUD_DB - RISE_DB, background_db + RISE_DB)
-        is_last = is_loud or drive_dbfs + RISE_DB > loudest_dbfs
         count_before = len(heard)
         for output, tones in zip(rising, zip(*at_inputs, strict=True), strict=True):
-            if any(each.status == "measured" and (is_last or (each.uncertainty_db or 0) < _CLEAR_DB) for each in tones):
+            if _is_settled(config, tones, is_last=drive_dbfs + RISE_DB > loudest_dbfs):
                 heard[output] = list(tones)
+        level_db = take.level_db(config.monitor) if config.monitor else -math.inf
+        background_db = min(background_db, level_db)
         # Noise may hide a tone from the detector, but its output must not go on rising.
-        if len(heard) >= wanted or (is_loud and len(heard) == count_before):
+        is_loud = level_db > max(LOUD_DB, background_db + RISE_DB) and len(heard) == count_before
+        if is_loud or len(heard) >= wanted:
             break
     return heard
+
+
+def _is_settled(config: Config, tones: Sequence[Tone], is_last: bool) -> bool:
+    """Whether a microphone has the tone, and either its way is clear or it must not get louder."""
+    if all(each.status != "measured" for each in tones):
+        return False
+    if monitor := config.monitor:
+        level_dbfs = tones[config.microphones.index(monitor)].level_db
+        is_last |= level_dbfs is not None and level_dbfs + monitor.full_scale_db > LOUD_DB - RISE_DB
+    is_clear = any(each.uncertainty_db is not None and each.uncertainty_db < _CLEAR_DB for each in tones)
+    return is_last or (is_clear and (_differs_between_inputs(tones) or _is_alike_at_all_inputs(tones)))
+
+
+def _is_alike_at_all_inputs(tones: Sequence[Tone]) -> bool:
+    """Sound that reaches a far microphone late is not steady there, so its level is uncertain."""
+    is_steady = all(each.uncertainty_db is not None and each.uncertainty_db < _STEADY_DB for each in tones)
+    return is_steady and not _differs_between_inputs(tones)
 
 
 def _differs_between_inputs(tones: Sequence[Tone]) -> bool:
@@ -96,13 +114,13 @@ def _differs_between_inputs(tones: Sequence[Tone]) -> bool:
     return any(each.level_db is None or each.level_db < highest_db - _ALIKE_WITHIN_DB for each in known)
 
 
-def _choose(visit: Visit, what: str, typed: int, candidates: list[int], advice: str) -> int:
+def _choose(visit: Visit, what: str, candidates: list[int], advice: str) -> int:
+    """The question has no default. A mistake would send the strong stimulus of charge injection to the loudspeaker."""
     if not candidates:
         raise StationError(f"no output reaches {what}. {advice}")
     output, answers = candidates[0], [str(each) for each in candidates]
     if len(candidates) > 1:
-        question = f"Outputs {' and '.join(answers)} cannot be told apart. Which one is for {what}?"
-        name, default = f"output.{what.split()[-1]}", str(typed) if typed in candidates else None
-        output = visit.ask(name, question, lambda text: int(one_of(text, answers)), default)
+        question = f"Outputs {' and '.join(answers)} cannot be told apart. Follow the cables: which one is for {what}?"
+        output = visit.ask(f"output.{what.split()[-1]}", question, lambda text: int(one_of(text, answers)))
     visit.tell(f"Output {output} reaches {what}.")
     return output

@@ -22,6 +22,7 @@ from propagation.ground.nearby_fit import ReflectionFit, fit_reflection
 
 _SWEEP_S, _BACKGROUND_S, _MARGIN_S = 4.0, 2.0, 0.5
 _LEAST_TOP_HZ = 1600.0  # The ripple needs a few periods.
+_BEYOND_THE_TONES = 1.25  # The fit is least certain at its ends.
 _WIDTHS_HZ, _BANDS_PER_RIPPLE, _MOST_BANDS = (4.0, 20.0), 16, 400
 _FEWEST_BANDS = 20
 _CABLE_DB = 0.15
@@ -39,7 +40,9 @@ def sweep(config: Config, drive_dbfs: float, recorder: Recorder) -> Response:
     source, monitor = config.source, config.monitor
     assert source and monitor
     low_hz = source.frequencies_hz[0]
-    high_hz = min(max(source.frequencies_hz[-1], _LEAST_TOP_HZ, 2 * low_hz), 0.4 * recorder.sample_rate_hz)
+    high_hz = min(
+        max(_BEYOND_THE_TONES * source.frequencies_hz[-1], _LEAST_TOP_HZ, 2 * low_hz), 0.4 * recorder.sample_rate_hz
+    )
     design = Sweeps(low_hz, high_hz, _SWEEP_S, 1)
     samples = np.float32(amplitude_ratio(drive_dbfs)) * np.concatenate(design.parts(recorder.sample_rate_hz))
     take = recorder.play({source.output: samples}, high_hz, _BACKGROUND_S + _MARGIN_S, _MARGIN_S)
@@ -73,7 +76,7 @@ def find_reflection(visit: Visit, response: Response, temperature_c: float) -> R
         )
         return fit
     visit.tell(f"No reflection from the ground was found near the expected delay of {expected_ms:.2f} ms.")
-    if visit.confirm("cable", "Is this a test through a cable, or in a room without echoes?", "no"):
+    if visit.confirm("cable", "Is this a test through a cable, or in a room without echoes?"):
         visit.tell("The monitor is taken to have no reflection at all.")
         none = replace(fit.reflection, factors=(0j,) * len(tones_hz))
         return replace(fit, reflection=none, uncertainties_db=(_CABLE_DB,) * len(tones_hz))

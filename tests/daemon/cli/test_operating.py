@@ -6,8 +6,9 @@ import pytest
 
 from acquisition.simulated.faults import Fault, FaultKind
 from daemon.records import Alert, Calibration, Check, Level, Rollup, Transmission
+from daemon.simulation.hardware import Deviations
 from daemon.simulation.simulation import simulating
-from daemon.storage.store.folder import is_locked
+from daemon.storage.store.folder import locked
 from tests.support.commands import error_of, farfield, json_lines, started
 from tests.support.servers import wait_for
 from tests.support.stations import SMALL_STATION, small_station, stored
@@ -25,12 +26,14 @@ def test_calibrate_silences_the_source_reads_each_microphone_and_warns_of_drift(
         ]
         simulation.run(10, all_audio=True)
         assert "did you mean" in error_of("calibrate", "--data", data, "--channel", "naer").lower()
-        with started("calibrate", "--data", data, "--channel", "near", "--channel", "far", log=log) as command:
-            wait_for(lambda: is_locked(data / "calibrating"), "the session")
+        assert "give --level-db" in error_of("calibrate", "--data", data)
+        chosen = "--channel", "near", "--channel", "far", "--level-db", 94
+        with started("calibrate", "--data", data, *chosen, log=log) as command:
+            wait_for((data / "calibrator-level").exists, "the session")
             command.send_signal(signal.SIGSTOP)  # Or it would end at a simulated time that depends on the machine.
             simulation.run(100, all_audio=True)
             command.send_signal(signal.SIGCONT)
-            assert command.wait(30) == 0
+            assert command.wait(30) == 1
         simulation.run(80, all_audio=True)
         store = simulation.store
         near, far = stored(store, Calibration)
@@ -44,10 +47,26 @@ def test_calibrate_silences_the_source_reads_each_microphone_and_warns_of_drift(
     assert "no station is running" in error_of("calibrate", "--data", data)
 
 
-def test_a_calibrator_of_114_db_is_recognised_and_the_history_shows_the_drift(tmp_path):
-    """The simulated calibrator gives 94 dB, which a station that takes its scale to be 20 dB higher reads as 114."""
-    with simulating(small_station(), tmp_path, seed=1, start_s=NOON_S + 100) as simulation:
-        simulation.world.card._site.microphones[0].__dict__["full_scale_db"] -= 20
+@pytest.mark.parametrize("too_sensitive_db", [20, 12])
+def test_the_calibrators_level_is_never_guessed(tmp_path, too_sensitive_db):
+    """The calibrator gives 94 dB. It reads like one of 114 dB, or nearer to that than to 94."""
+    deviations = Deviations(sensitivities_db={"near": too_sensitive_db})
+    with simulating(small_station(), tmp_path, seed=1, start_s=NOON_S + 100, deviations=deviations) as simulation:
+        simulation.faults.scheduled.append(Fault(FaultKind.CALIBRATOR, "near"))
+        with locked(tmp_path / "calibrating", ""):
+            simulation.run(10, all_audio=True)
+        simulation.run(1, all_audio=True)
+        with locked(tmp_path / "calibrating", ""):
+            (tmp_path / "calibrator-level").write_text("94")
+            simulation.run(10, all_audio=True)
+        unknown, stated = stored(simulation.store, Calibration)
+    assert (unknown.status, unknown.nominal_db, unknown.full_scale_db) == ("unknown_level", None, None)
+    assert (stated.status, stated.full_scale_db) == ("drifted", pytest.approx(120 - too_sensitive_db, abs=0.03))
+
+
+def test_a_calibrator_of_the_configured_level_is_read_unasked_and_the_history_shows_the_drift(tmp_path):
+    config, deviations = small_station(calibration={"level_db": 114}), Deviations(calibrator_db=114)
+    with simulating(config, tmp_path, seed=1, start_s=NOON_S + 100, deviations=deviations) as simulation:
         simulation.faults.scheduled += [
             Fault(FaultKind.CALIBRATOR, "near", NOON_S + 100, NOON_S + 110),
             Fault(FaultKind.CALIBRATOR, "near", NOON_S + 115),
@@ -57,6 +76,14 @@ def test_a_calibrator_of_114_db_is_recognised_and_the_history_shows_the_drift(tm
         first, second = stored(simulation.store, Calibration)
     assert (first.nominal_db, first.status, first.drift_db) == (114, "passed", None)
     assert (second.nominal_db, second.drift_db) == (114, pytest.approx(-3, abs=0.03))
+
+
+def test_a_calibrator_that_clips_gives_no_reading(tmp_path):
+    config, deviations = small_station(calibration={"level_db": 117.5}), Deviations(calibrator_db=117.5)
+    with simulating(config, tmp_path, seed=1, start_s=NOON_S + 100, deviations=deviations) as simulation:
+        simulation.faults.scheduled += [Fault(FaultKind.CALIBRATOR, "near"), Fault(FaultKind.CALIBRATOR, "far")]
+        simulation.run(10, all_audio=True)
+        assert [each.channel for each in stored(simulation.store, Calibration)] == ["far"]
 
 
 def test_charge_injection_keeps_a_trend_at_each_frequency_across_restarts(tmp_path):

@@ -27,7 +27,9 @@ def errors_db(folder, slot_s):
 
 def test_a_config_edit_changes_the_results_and_not_the_hardware(tmp_path):
     for microphone, drive_dbfs in ((NEAR, -30), (NEAR | {"full_scale_db": 123}, -30), (NEAR, -36)):
-        config = small_station(microphones=[microphone], source={"drive_dbfs": drive_dbfs})
+        config = small_station(
+            microphones=[microphone], source={"drive_dbfs": drive_dbfs, "powers_at_dbfs": drive_dbfs}
+        )
         with simulating(
             config, tmp_path, seed=1, start_s=None if tmp_path.joinpath("lock").exists() else NOON_S - 150
         ) as run:

@@ -128,7 +128,8 @@ def test_baselines_and_alerts_outlive_a_restart_until_the_operator_accepts_the_c
     assert [check.status for check in checks] == ["baseline", "failed", "failed", "baseline"]
     assert checks[1].deviation_db == pytest.approx(-3, abs=0.05)
     assert stored(store, Check, channel="near")[-1].status == "passed"
-    assert [state for *_, state in alerts(store)] == ["raised", "cleared"]
+    told = [("charge_injection", "raised"), ("charge_injection", "cleared"), ("calibration", "raised")]
+    assert [(alert, state) for alert, _, state in alerts(store)] == told
 
 
 @pytest.mark.parametrize(

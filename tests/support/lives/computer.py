@@ -57,6 +57,7 @@ class Computer:
         self.hardware = install_hardware(self.config, folder, draw_deviations(random, self.config, sound_power_db))
         self._stack, self._off_since_s, self._sync_from_s = ExitStack(), None, 0
         self.calibrated_s, self.checked_s, self.has_new_powers = -math.inf, -math.inf, False
+        self.has_new_baselines = False
         self._boot(0.0)
 
     @property

@@ -161,6 +161,7 @@ def mistyped_sensitivity(computer, random):
 
 def rebaseline(computer, random):
     if computer.daemon and not computer.troubles["store fails"]:
+        computer.has_new_baselines = True
         forget_baselines(computer.daemon.store, computer.daemon.store.last_of_each(Baseline), computer.clock.now_s())
     yield 1
 

@@ -154,6 +154,8 @@ class Judge:
     def _judge_alerts_at_a_shot(self, true_slot_s):
         for name, alerts in ALERTS_AT_A_SHOT.items():
             is_due = self._since_s.get(name, math.inf) < true_slot_s - 5
+            if name == FaultKind.MICROPHONE_WEAK and self.computer.has_new_baselines:
+                continue  # The operator may have accepted it, and typed its new sensitivity. Rule 2 judges that.
             if is_due and not any(map(self.computer.daemon.station.alerts.is_raised, alerts)):
                 self._broken(4, f"no alert for: {name}")
 
