@@ -30,7 +30,7 @@ class Clocked(Record):
     clock_error_s: float | None = None
     """The maximum error of `clock_offset_s`."""
     clock_trusted: bool | None = None
-    """Whether the station [trusted its time](setup.md#clocks). The time stays trusted for a while without a time
+    """Whether the station [trusted its time](clocks.md#clocks). The time stays trusted for a while without a time
     source."""
     clock_doubt_s: float | None = None
     """If the time was trusted: the maximum error of the clock, including its drift since it was last synchronised."""

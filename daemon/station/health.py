@@ -24,7 +24,7 @@ class HealthService(Service):
     alert_types = (
         AlertType(
             "time_source",
-            "The time has not been [trusted](setup.md#trusted-time) for 15 minutes, or the clock has had no time "
+            "The time has not been [trusted](clocks.md#trusted-time) for 15 minutes, or the clock has had no time "
             "source for an hour",
             "Run `chronyc sources`",
         ),

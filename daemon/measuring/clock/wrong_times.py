@@ -77,7 +77,7 @@ class WrongTimes(Service):
     alert_types = (
         AlertType(
             "wrong_time",
-            "The clock was corrected, and [some records had a wrong time](setup.md#records-with-a-wrong-time). The "
+            "The clock was corrected, and [some records had a wrong time](clocks.md#records-with-a-wrong-time). The "
             "alert ends after an hour",
             "Note the clock's error, which the message gives. Check the time source",
         ),

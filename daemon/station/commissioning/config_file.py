@@ -43,7 +43,7 @@ class ConfigFile:
 
     def require_writable(self) -> None:
         if not os.access(self.path, os.W_OK):
-            raise StationError(f"this user cannot change {self.path}; see 'As a service' in docs/setup.md")
+            raise StationError(f"this user cannot change {self.path}; see 'Install' in docs/setup.md")
 
     def prepare(self, edits: Edits) -> Change:
         """Raises StationError if the changed config would have mistakes."""
