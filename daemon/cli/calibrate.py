@@ -1,5 +1,6 @@
 """`farfield calibrate`. The running station measures; this command keeps the session open and shows the results."""
 
+import select
 import sys
 import time
 from pathlib import Path
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from daemon.storage.store.store import Store
 
 _POLL_S = 0.25
+_ANSWER_WITHIN_S = 2.0
 
 
 def calibrate(
@@ -93,7 +95,9 @@ def _calibrator_db(given_db: float | None, config_path: Path | None, store: "Sto
         level_db = load_config(config_path).calibration.level_db if config_path else configured_calibrator_db(store)
     if level_db is None:
         print("Which level does the calibrator give, in dB? ", end="", file=sys.stderr, flush=True)
-        text = sys.stdin.readline() if sys.stdin.isatty() else ""
+        # A script that gives no answer must get an error, and not wait for ever.
+        has_answer = sys.stdin.isatty() or select.select([sys.stdin], [], [], _ANSWER_WITHIN_S)[0]
+        text = sys.stdin.readline() if has_answer else ""
         try:
             level_db = float(text.lower().replace("db", "").replace(",", "."))
         except ValueError:

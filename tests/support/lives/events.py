@@ -55,7 +55,9 @@ def broken_hardware(computer, random):
     with computer.faulty(kind, random.choice(computer.config.microphones).name if kind in kinds else None):
         yield between(random, 4 * _HOUR_S, _DAY_S)
         if random.random() < 0.5:
-            yield from random.choice([rebaseline, calibration, new_sound_powers])(computer, random)
+            yield from random.choice([rebaseline, rebaseline, calibration, calibration, new_sound_powers])(
+                computer, random
+            )
             yield between(random, 4 * _HOUR_S, _DAY_S)
         while not (yield from _between_checks(computer)):
             pass
@@ -255,6 +257,6 @@ EVENTS = {
     "mistyped sensitivity": (mistyped_sensitivity, 1),
     "rebaseline": (rebaseline, 1),
     "new drive": (new_drive, 1),
-    "new sound powers": (new_sound_powers, 1),
+    "new sound powers": (new_sound_powers, 0.3),
     "shot on request": (shot_on_request, 1),
 }
