@@ -43,7 +43,7 @@ class ConfigFile:
 
     def require_writable(self) -> None:
         if not os.access(self.path, os.W_OK):
-            raise StationError(f"this user cannot change {self.path}; see 'As a service' in docs/setup.md")
+            raise StationError(f"this user cannot change {self.path}; see 'Install' in docs/setup.md")
 
     def prepare(self, edits: Edits) -> Change:
         """Raises StationError if the changed config would have mistakes."""
@@ -135,7 +135,8 @@ def _add(table: Any, key: str, item: Any) -> None:
 
 def _item(value: Any, parent: Any) -> Any:
     if isinstance(value, dict):
-        table = tomlkit.inline_table() if isinstance(parent, InlineTable) else tomlkit.table()
+        has_heading = isinstance(parent, Table) and not parent.is_super_table()
+        table = tomlkit.table() if has_heading else tomlkit.inline_table()
         table.update({key: _item(inner, table) for key, inner in value.items()})
         return table
     item = tomlkit.item(value)
