@@ -119,9 +119,13 @@ class SourceConfig(Section):
         return [tone.frequency_hz for tone in self.tones]
 
     @property
+    def measured_at_dbfs(self) -> float:
+        return self.drive_dbfs if self.powers_at_dbfs is None else self.powers_at_dbfs
+
+    @property
     def drive_change_db(self) -> float:
         """How much higher the drive is than when the sound powers were measured."""
-        return 0 if self.powers_at_dbfs is None else self.drive_dbfs - self.powers_at_dbfs
+        return self.drive_dbfs - self.measured_at_dbfs
 
     @property
     def sound_powers_db(self) -> list[float]:

@@ -93,6 +93,8 @@ class Reception(Clocked):
     deviation_s: float | None = None
     """The standard deviation of the arrival time that is due to noise."""
     quality_db: float | None = None
+    distance_m: float | None = None
+    """The straight distance from the source at that time. Over a link, the loss may be computed after an edit of it."""
     systematic_uncertainty_db: float | None = None
     """The [systematic uncertainty](shots.md#uncertainty) of the microphone's sensitivity."""
     sensitivity_error_db: float | None = None

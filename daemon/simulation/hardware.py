@@ -155,8 +155,7 @@ def connection_of(instrument: InstrumentConfig) -> str:
 def _as_configured(config: Config) -> Hardware:
     loudspeaker, road, path, injection = None, None, config.path, config.charge_injection
     if (source := config.source) and path:
-        drive_dbfs = source.drive_dbfs - source.drive_change_db
-        power_db = [tone.sound_power_db + tone.directivity_db - drive_dbfs for tone in source.tones]
+        power_db = [tone.sound_power_db + tone.directivity_db - source.measured_at_dbfs for tone in source.tones]
         loudspeaker = Loudspeaker(
             source.output - 1, path.bearing_deg or 0, path.distance_m, source.frequencies_hz, power_db
         )

@@ -182,8 +182,11 @@ class CalibratorWatch(Service):
     def _agrees_with_last_reading(self, microphone: MicrophoneConfig) -> bool:
         """The readings of the first release are not in `sensitivities`, because it guessed the calibrator's level."""
         last_db = _last_full_scale_db(self._store, microphone.name)
-        is_known = self.sensitivities.is_calibrated(microphone) or microphone.serial_number is not None
-        return is_known or last_db is None or abs(last_db - microphone.full_scale_db) <= self._rules.tolerance_db
+        if self.sensitivities.is_calibrated(microphone) or microphone.serial_number is not None:
+            return True
+        if last_db is None:
+            return self.sensitivities.injection_response_db(microphone) is not None
+        return abs(last_db - microphone.full_scale_db) <= self._rules.tolerance_db
 
     def _collect_reading(self, microphone: MicrophoneConfig, time_s: float, frequency_hz: int, level_db: float) -> None:
         # Remove the microphone's correction: it is for sound in the open, not for the calibrator's cavity.

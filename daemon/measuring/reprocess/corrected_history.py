@@ -47,10 +47,16 @@ def _corrected(setup: Setup, corrections: Corrections) -> Setup:
         if right := microphones.get(each["name"]):
             each.update(full_scale_db=right.full_scale_db, correction=plain(right.correction))
     source = tables.get("source")
-    if source and corrections.source and corrections.source.drive_dbfs == source["drive_dbfs"]:
-        tones = {each.frequency_hz: each for each in corrections.source.tones}
+    if (
+        source
+        and (new := corrections.source)
+        and (new.powers_at_dbfs is not None or new.drive_dbfs == source["drive_dbfs"])
+    ):
+        old_at_dbfs = source["drive_dbfs"] if source.get("powers_at_dbfs") is None else source["powers_at_dbfs"]
+        drive_db = old_at_dbfs - new.measured_at_dbfs
+        tones = {each.frequency_hz: each for each in new.tones}
         for each in source["tones"]:
             if tone := tones.get(each["frequency_hz"]):
-                each.update(sound_power_db=tone.sound_power_db, directivity_db=tone.directivity_db)
+                each.update(sound_power_db=round(tone.sound_power_db + drive_db, 6), directivity_db=tone.directivity_db)
     texts = [setup.corrections, *map(str, changes_between(setup.tables, tables))]
     return replace(setup, tables=tables, corrections=", ".join(filter(None, texts)) or None)

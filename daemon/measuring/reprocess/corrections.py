@@ -50,13 +50,14 @@ class Corrections:
         if self.source is None or len(pairs) != len(sent.sound_powers_db):
             return sent
         is_same = all(getattr(old, name) == getattr(new, name) for old, new in pairs for name in _TONE_FIELDS)
-        if self.source.powers_at_dbfs is None and self.source.drive_dbfs != source.drive_dbfs and not is_same:
+        if self.source.powers_at_dbfs is None and self.source.drive_dbfs != source.drive_dbfs:
+            if is_same:
+                return sent
             raise StationError(
                 f"it was played at a source.drive_dbfs of {source.drive_dbfs:g}, but the corrected sound powers are "
                 f"valid for {self.source.drive_dbfs:g}; source.powers_at_dbfs would convert them"
             )
-        at_dbfs = self.source.powers_at_dbfs
-        drive_db = 0 if at_dbfs is None else source.drive_dbfs - source.drive_change_db - at_dbfs
+        drive_db = source.measured_at_dbfs - self.source.measured_at_dbfs
 
         def shifted(values_db: tuple[float | None, ...], name: str, more_db: float = 0) -> tuple[float | None, ...]:
             changes_db = (getattr(new, name) - getattr(old, name) + more_db * (new is not old) for old, new in pairs)

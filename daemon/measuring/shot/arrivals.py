@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from daemon.config.schema import Config
 from daemon.config.timeline import FASTEST_SOUND_M_S, SLOWEST_SOUND_M_S
+from daemon.measuring.shot.excess import distances_at_the_time_m
 from daemon.records import Delay, Direction, Reception, Transmission
 from dsp.delay import Arrival
 from dsp.direction import find_direction
@@ -17,7 +18,7 @@ _USUAL_SOUND_M_S = 340
 def arrival_records(config: Config, sent: Transmission, receptions: Sequence[Reception]) -> Iterator[Delay | Direction]:
     if sent.sweeps_offset_s is None:
         return
-    distances_m = {microphone.name: config.distance_m(microphone) for microphone in config.receivers}
+    distances_m = distances_at_the_time_m(config, receptions)
     arrivals = {}
     for each in receptions:
         if each.status == "heard":

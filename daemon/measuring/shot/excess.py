@@ -17,7 +17,7 @@ def excess_records(
     config: Config, sent: Transmission, receptions: Sequence[Reception], tones: Sequence[HeardTone], air: Air | None
 ) -> Iterator[Excess]:
     """`tones` are in the order of the source's, for each receiver."""
-    distances_m = {microphone.name: config.distance_m(microphone) for microphone in config.receivers}
+    distances_m = distances_at_the_time_m(config, receptions)
     in_time = config.link is None or (
         _is_same_slot(config, sent, receptions[0]) and _is_in_time(sent, receptions, distances_m)
     )
@@ -35,6 +35,12 @@ def excess_records(
             record = _record(sent, index, tone, distances_m[tone.channel], fault, air)
             systematic_db = None if record.excess_db is None else _systematic_db(sent, index, reception)
             yield record.model_copy(update={"systematic_uncertainty_db": systematic_db})
+
+
+def distances_at_the_time_m(config: Config, receptions: Sequence[Reception]) -> dict[str, float]:
+    """Receptions of the first release have no distance, so they get the config's."""
+    configured_m = {microphone.name: config.distance_m(microphone) for microphone in config.receivers}
+    return configured_m | {each.channel: each.distance_m for each in receptions if each.distance_m}
 
 
 def _systematic_db(sent: Transmission, index: int, reception: Reception) -> float | None:

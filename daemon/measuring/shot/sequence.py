@@ -245,6 +245,7 @@ class Shot:
             yield Reception(
                 time_s=self.slot_s,
                 channel=microphone.name,
+                distance_m=self._config.distance_m(microphone),
                 systematic_uncertainty_db=sensitivity.uncertainty_db,
                 sensitivity_error_db=sensitivity.error_db,
                 **common,

@@ -90,7 +90,7 @@ def set_up_loudspeaker(visit: Visit) -> None:
         raise StationError("the config still has example sound powers")
     visit.tell("The typed sound powers are kept. The station holds them against the monitor at every shot.")
     drive["power", "ceiling_db"] = edits["power", "ceiling_db"]
-    visit.change(drive | {("source", "powers_at_dbfs"): source.drive_dbfs - source.drive_change_db})
+    visit.change(drive | {("source", "powers_at_dbfs"): source.measured_at_dbfs})
 
 
 def _power_edits(config: Config, drive_dbfs: float, powers_db: Sequence[float]) -> Edits:

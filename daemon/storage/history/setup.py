@@ -19,7 +19,7 @@ ARCHIVED_SECTIONS = {"station", "audio", "microphones", "path", "source", "power
 _OF_A_PLACE = ("distance_m", "height_m", "east_m", "north_m", "role")
 _OF_A_CALIBRATION = (
     "full_scale_db", "correction", "input", "serial_number", "sound_power_db", "directivity_db", "drive_dbfs",
-    "compression_db",
+    "compression_db", "powers_at_dbfs",
 )  # fmt: skip
 
 

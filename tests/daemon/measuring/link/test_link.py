@@ -172,3 +172,17 @@ def test_a_clock_that_is_reset_during_the_tones_ends_the_shot(tmp_path):
         simulation.run(500)
         assert [each.status for each in stored(simulation.store, Transmission)] == ["aborted", "sent"]
         assert min(level.time_s for level in stored(simulation.store, Level)) >= START_S
+
+
+def test_a_late_record_is_completed_with_the_distance_of_its_time(tmp_path):
+    with linked(tmp_path, NOON_S - 10) as pair:
+        pair.connect(False)
+        pair.run(60)
+    near, far = (each.model_dump(exclude_none=True) for each in small_station().receivers)
+    moved = link_end("receiver", microphones=[near | {"distance_m": 75}, far])
+    with linked(tmp_path, None, receiver=moved) as pair:
+        pair.talk()
+        true_db = pair.receiver.world.path.true_excess_db(NOON_S + moved.timeline.tones.start_s)
+        assert [each.excess_db for each in stored(pair.receiver.store, Excess)] == pytest.approx(
+            true_db.ravel(), abs=0.1
+        )
