@@ -7,16 +7,21 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+from tests.support.forks import run_forked
+
 FARFIELD = Path(sys.executable).with_name("farfield")
+_READ_AT_THE_START = ("PYTHON", "LANG", "LC_", "TZ", "NUMBA_")
 
 
-def farfield(*arguments, environment=None, cwd=None):
-    command = [FARFIELD, *map(str, arguments)]
-    environment = os.environ | {"JACK_NO_START_SERVER": "1"} | (environment or {})
-    # Linux shares the cores between sessions first, so in its own no other test can starve its workers at nice 19.
-    result = subprocess.run(
-        command, capture_output=True, text=True, env=environment, cwd=cwd, timeout=300, start_new_session=True
-    )
+def farfield(*arguments, environment=None, cwd=None, fresh=False):
+    """In a fork that has done its imports. With `fresh`, or with variables that it reads, Python starts anew."""
+    command = [str(FARFIELD), *map(str, arguments)]
+    options = {"env": os.environ | {"JACK_NO_START_SERVER": "1"} | (environment or {}), "cwd": cwd, "timeout": 300}
+    if fresh or any(name.startswith(_READ_AT_THE_START) for name in environment or {}):
+        # Linux shares the cores between sessions first, so in its own no other test can starve its workers at nice 19.
+        result = subprocess.run(command, capture_output=True, text=True, start_new_session=True, **options)
+    else:
+        result = run_forked(command, **options)
     assert "Traceback" not in result.stderr, result.stderr
     return result
 

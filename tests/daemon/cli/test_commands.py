@@ -55,7 +55,8 @@ def test_a_simulation_is_repeatable_and_continues_where_it_ended(tmp_path):
     config = tmp_path / "station.toml"
     config.write_text(SMALL_STATION.replace('"far"', '"=1+1"'))
     for folder in ("one", "one", "two"):
-        json_lines("simulate", config, "--hours", 0.1, "--seed", 5, "--data", tmp_path / folder)
+        # A fresh process has another hash seed than the forks.
+        json_lines("simulate", config, "--hours", 0.1, "--seed", 5, "--data", tmp_path / folder, fresh=folder == "two")
     one, two = (json_lines("export", "excess", "--data", tmp_path / folder) for folder in ("one", "two"))
     assert one[: len(two)] == two
     assert sorted({tone["time"] for tone in one}) == ["2026-06-01T05:50:00Z", "2026-06-01T05:55:00Z"]
@@ -146,4 +147,11 @@ def test_a_mistake_gets_one_clear_line_and_leaves_nothing_behind(tmp_path, argum
 
 
 def test_the_version_is_told():
-    assert farfield("--version").stdout.startswith("farfield")
+    assert farfield("--version", fresh=True).stdout.startswith("farfield")
+
+
+@pytest.mark.parametrize(("command", "code"), [("--help", 0), ("export excess --data .", 1), ("nonsense", 2)])
+def test_a_fork_answers_as_a_fresh_process_does(tmp_path, command, code):
+    forked, fresh = (farfield(*command.split(), cwd=tmp_path, fresh=fresh) for fresh in (False, True))
+    assert (forked.stdout, forked.stderr) == (fresh.stdout, fresh.stderr)
+    assert forked.returncode == fresh.returncode == code
