@@ -1,4 +1,4 @@
-"""A vector of eight float64 lanes for numba kernels.
+"""A vector of float64 lanes for numba kernels.
 
 A recursive filter cannot be vectorised along time, and the compiler will not keep its state in vector registers by
 itself. With this type a kernel asks for vector registers explicitly. LLVM maps the type to whatever the processor has:
@@ -10,10 +10,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import models, register_model
 
-LANES = 8
+# The features that numba compiles for. They are part of its cache's key, so a cached kernel has the same lanes.
+_CHOSEN_FEATURES: str | None = config.CPU_FEATURES  # type: ignore[attr-defined]
+_FEATURES = codegen.get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES
+# With more lanes, a filter's state would not fit into the registers.
+LANES = 8 if "+avx512f" in _FEATURES else 4
 # A value decaying in digital silence would end among the subnormal numbers, which are very slow.
 _NEGLIGIBLE = 1e-30
 

@@ -1,4 +1,4 @@
-"""The meter's inner loops. Eight channels run side by side, one in each lane of a vector.
+"""The meter's inner loops. Four or eight channels run side by side, one in each lane of a vector.
 
 Each filter runs over a piece short enough for the fastest cache, with its state in registers.
 """

@@ -22,6 +22,7 @@ BROADBAND = tuple(f"l{w}{kind}_db" for w in "acz" for kind in ("eq", "fmax", "sm
 _TIME_CONSTANTS_S = (0.125, 1.0)  # Fast and Slow
 _SETTLING_TIME_CONSTANTS = 6
 _HISTORY_STEP_S = 0.1
+_CACHE_LINE_BYTES = 64
 
 
 @dataclass(frozen=True)
@@ -190,6 +191,6 @@ def _decibels(mean_squares: NDArray[np.float64]) -> list[list[float | None]]:
 def _aligned_zeros(*shape: int) -> NDArray[np.float64]:
     """Zeros that begin on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    spare = np.zeros(size + LANES)
-    offset = -spare.ctypes.data % 64 // spare.itemsize
+    spare = np.zeros(size + _CACHE_LINE_BYTES // 8)
+    offset = -spare.ctypes.data % _CACHE_LINE_BYTES // spare.itemsize
     return spare[offset : offset + size].reshape(shape)
