@@ -40,6 +40,10 @@ class KindQueue:
             return False
         return self._since_setback.elapsed_s < min(2 ** min(self._setbacks - 2, 10), _LONGEST_REST_S)
 
+    @property
+    def has_unfinished_work(self) -> bool:
+        return self._splitter is not None or self.problem is not None
+
     def fail(self, problem: str) -> None:
         self.problem = problem
         self.failures += 1

@@ -74,7 +74,9 @@ class Publisher:
 
         Returns whether more records wait. Only one of the stalled kinds gets a turn, after all the others.
         """
-        queues = [queue for queue in self._queues if queue not in self._stalled]
+        busy_kinds = Backlog(store, self.name).busy_kinds()
+        busy = [queue for queue in self._queues if queue.record_type.kind in busy_kinds or queue.has_unfinished_work]
+        queues = [queue for queue in busy if queue not in self._stalled]
         queues += [queue for queue in self._stalled if not queue.is_resting][:1]
         more, working = False, []
         for queue in queues:

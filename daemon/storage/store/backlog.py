@@ -29,6 +29,13 @@ class Backlog:
             count += self._count(record_type, [fresh, *self._ranges(record_type)])
         return count
 
+    def busy_kinds(self) -> set[str]:
+        """The kinds with ids after the cursor, or with ranges that were put off. Others have nothing to send."""
+        cursors = self._store.cursors(self._destination)
+        last_ids = self._execute("SELECT name, seq FROM sqlite_sequence").fetchall()
+        put_off = self._execute("SELECT DISTINCT kind FROM backlogs WHERE destination = ?", [self._destination])
+        return {kind for (kind,) in put_off} | {kind for kind, last_id in last_ids if last_id > cursors.get(kind, 0)}
+
     def set_aside(self) -> int:
         return sum(self._count(each, self._ranges(each, "set_aside")) for each in RECORD_TYPES.values())
 
