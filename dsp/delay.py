@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from dsp.excitation import Sweeps
 
@@ -28,6 +27,8 @@ class Arrival:
 
 def find_arrival(samples: NDArray[np.floating], sample_rate_hz: float, sweeps: Sweeps) -> Arrival | None:
     """Find the sweeps in `samples`, which must contain them completely. None if they are not well above the noise."""
+    from scipy import fft, ndimage  # slow, and the config imports this module in every process
+
     if not np.isfinite(samples).all() or not np.ptp(samples):
         return None
     size = fft.next_fast_len(len(samples))

@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize
 
 RAMP_S = 0.25
 
@@ -63,6 +62,7 @@ def multitone(frequencies_hz: tuple[float, ...], amplitudes: tuple[float, ...]) 
 
 def _flatten(turns: NDArray[np.complex128], phases: NDArray[np.float64]) -> NDArray[np.float64]:
     """Find phases that lower the peak of the sum, by minimising p-norms of rising order, which approach the peak."""
+    from scipy import optimize  # slow, and the config imports this module in every process
 
     def log_norm(phases: NDArray[np.float64], order: int) -> tuple[float, NDArray[np.float64]]:
         rotations = np.exp(1j * phases)
