@@ -61,13 +61,20 @@ def parse_wxt(line: bytes) -> WeatherSample | None:
     )
 
 
+def _shifted_by_a_byte(register: int) -> int:
+    for _ in range(8):
+        register = register >> 1 ^ 0xA001 * (register & 1)
+    return register
+
+
+_CRC_TABLE = [_shifted_by_a_byte(byte) for byte in range(256)]
+
+
 def crc(message: bytes) -> bytes:
     """CRC-16 with the reflected polynomial 0xA001, as three printable characters."""
     register = 0
     for byte in message:
-        register ^= byte
-        for _ in range(8):
-            register = register >> 1 ^ 0xA001 * (register & 1)
+        register = register >> 8 ^ _CRC_TABLE[(register ^ byte) & 0xFF]
     return bytes(0x40 | register >> shift & 0x3F for shift in (12, 6, 0))
 
 
