@@ -50,8 +50,9 @@ PEAKS = [(31.623, 1, 2.5, 2), (501.19, 1, 3.5, 1), (7943.3, 1, 3.4, 2), (501.19,
 
 
 def sines(frequencies_hz, rate_hz, duration_s):
-    time_s = np.arange(round(duration_s * rate_hz))[:, None] / rate_hz
-    return np.sin((2 * np.pi * (time_s * frequencies_hz % 1)).astype(np.float32))
+    turns = np.arange(round(duration_s * rate_hz))[:, None] / rate_hz * frequencies_hz
+    turns -= np.floor(turns)  # many times quicker than `% 1`
+    return np.sin((2 * np.pi * turns).astype(np.float32))
 
 
 def steady(frequencies_hz, rate_hz, amplitude=1.0):
@@ -142,10 +143,15 @@ def summation(rate_hz):
             yield 10 * np.log10(np.sum(10 ** (bands_db / 10))), -0.8, 0.8, f"{frequency_hz:.0f} Hz"
 
 
-def weighting(rate_hz, name):
+@cache
+def _third_octave_tones(rate_hz):
     frequencies_hz = 10 ** (1 + np.arange(34) / 10)
+    return frequencies_hz, steady(frequencies_hz, rate_hz)
+
+
+def weighting(rate_hz, name):
     goals_db = {"a": A_DB, "c": C_DB, "z": [0] * 34}[name]
-    rows = zip(frequencies_hz, steady(frequencies_hz, rate_hz), goals_db, LOWER_DB, UPPER_DB, strict=True)
+    rows = zip(*_third_octave_tones(rate_hz), goals_db, LOWER_DB, UPPER_DB, strict=True)
     for frequency_hz, levels, goal_db, lower_db, upper_db in rows:
         yield levels.broadband_db[f"l{name}eq_db"] - goal_db, lower_db, upper_db, f"{frequency_hz:.0f} Hz"
 
