@@ -36,7 +36,7 @@ def load_config(path: Path) -> Config:
 
 
 def load_toml(path: Path, root: type[S]) -> S:
-    return validate_tables(_read_tables(path), root, str(path), path.absolute().parent)
+    return validate_tables(read_tables(path), root, str(path), path.absolute().parent)
 
 
 def validate_tables(tables: dict[str, Any], root: type[S], source: str, folder: Path = Path()) -> S:
@@ -63,7 +63,7 @@ def walk_sections(section: type[Section] = Config, at: str = "") -> Iterator[tup
             yield from walk_sections(inner, f"{at}.{key}".lstrip("."))
 
 
-def _read_tables(path: Path) -> dict[str, Any]:
+def read_tables(path: Path) -> dict[str, Any]:
     """Parse the file. Invalid UTF-8 is accepted in comments, because a comment cannot change the result."""
     text = _read_text(path)
     try:

@@ -4,16 +4,18 @@ import math
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from daemon.config.base import Section
 from daemon.config.ground import GroundConfig
+from daemon.config.positions import LONGEST_PATH_M, SHORTEST_PATH_M, PositionsConfig, require_agreement
 from daemon.config.site import MicrophoneConfig
 from propagation.path import Barrier, Foliage, SoundPath
 from propagation.sources import Line
 
+MOST_STRETCHES = 1000
 _LEAST_GAP_M = 0.01
 
 
@@ -39,11 +41,13 @@ class FoliageConfig(Section):
         return self
 
 
-class PathConfig(Section):
-    distance_m: float = Field(ge=1, le=30_000)
-    """The horizontal distance from the source to the receiver."""
+class PathConfig(PositionsConfig):
+    distance_m: float = Field(ge=SHORTEST_PATH_M, le=LONGEST_PATH_M)
+    """The horizontal distance from the source to the receiver. It follows from their coordinates, if these are
+    given."""
     bearing_deg: float | None = Field(None, ge=0, le=360)
-    """The direction from the source to the receiver, clockwise from true north. Required in a station's config."""
+    """The direction from the source to the receiver, clockwise from true north. Required in a station's config,
+    unless the coordinates are given."""
     source_height_m: float = Field(gt=0, le=500)
     """The height of the source above the ground."""
     receiver_height_m: float = Field(gt=0, le=500)
@@ -59,9 +63,26 @@ class PathConfig(Section):
     """The first day on which the stretches have their `winter` ground, such as `"11-01"`, in UTC."""
     winter_until: str | None = None
     """The last day on which the stretches have their `winter` ground, such as `"04-30"`."""
-    ground: list[GroundConfig] = Field(min_length=1, max_length=1000)
+    ground: list[GroundConfig] = Field(min_length=1, max_length=MOST_STRETCHES)
     barriers: list[BarrierConfig] = Field([], max_length=20)
     foliage: list[FoliageConfig] = Field([], max_length=100)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _measures_from_positions(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        positions = {key: keys.get(key) for key in PositionsConfig.model_fields}
+        if (route := PositionsConfig.model_validate(positions).route) is None:
+            return keys
+        measures = {"distance_m": route.length_m, "bearing_deg": route.bearing_deg}
+        return keys | {key: value for key, value in measures.items() if keys.get(key) is None}
+
+    @model_validator(mode="after")
+    def _measures_fit_positions(self) -> Self:
+        if (route := self.route) and self.bearing_deg is not None:
+            require_agreement(route, self.distance_m, self.bearing_deg)
+        return self
 
     @field_validator("winter_from", "winter_until")
     @classmethod

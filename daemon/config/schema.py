@@ -137,6 +137,14 @@ class Config(Section):
         return [value] if isinstance(value, dict) else value
 
     @model_validator(mode="after")
+    def _station_stands_on_the_path(self) -> Self:
+        if self.station.latitude_deg is None and self.path and (route := self.path.route):
+            place = route.source if self.link and self.link.role == "source" else route.receiver
+            # The config is frozen, but it is still being built here.
+            object.__setattr__(self, "station", self.station.model_copy(update=place._asdict()))
+        return self
+
+    @model_validator(mode="after")
     def _no_duplicates(self) -> Self:
         _require_unique("microphones.name", (microphone.name for microphone in self.microphones))
         _require_unique("microphones.input", (microphone.input for microphone in self.microphones))

@@ -34,7 +34,7 @@ class StationConfig(Section):
     evening and night."""
     latitude_deg: float | None = Field(None, ge=-90, le=90)
     """The latitude, positive north. With the longitude it gives the sun's elevation, which the stability classes
-    need."""
+    need. If `[path]` has coordinates, the default is the receiver's place, or the source's for a link's source."""
     longitude_deg: float | None = Field(None, ge=-180, le=180)
     """The longitude, positive east."""
     data_dir: ConfigPath

@@ -1,0 +1,1 @@
+"""Elevation and land cover along a path, from map files."""
