@@ -12,7 +12,7 @@ from acquisition.maps.units import HeightUnit, height_unit
 from acquisition.maps.zeros import filler_zeros
 
 _LOWEST_M, _HIGHEST_M = -500, 9000  # Beyond these, a value can only be a mark for no data, such as −9999.
-_CHORD_ERROR_M = 0.005
+_CHORD_ERROR_M = 0.001  # far below the tolerance of the thinning
 _LEAST_WEIGHT = 1e-6
 
 

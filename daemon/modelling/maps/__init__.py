@@ -1,0 +1,1 @@
+"""Makes the `[path]` of a config from maps."""
