@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-TOLERANCE_M = 0.01
+TOLERANCE_M = 0.005
 # The ground near the source and the receiver reflects the steepest sound, so it matters most. The tolerance there is
 # a share of the full one, and grows with the distance from the end.
 _SHARE_AT_ENDS, _FULL_FROM_M = 0.1, 200

@@ -237,7 +237,8 @@ def test_tiles_give_what_the_whole_map_gives(tmp_path, tif):
     cells = SLOPE + np.random.default_rng(1).uniform(0, 9, SLOPE.shape)
     west = write_map(tmp_path / "west.tif", cells[:, :9])
     east = write_map(tmp_path / "east.tif", cells[:, 9:], transform=Affine(CELL, 0, WEST + 9 * CELL, 0, -CELL, NORTH))
-    assert path_rows(east, "--elevation", west) == path_rows(write_map(tif, cells))
+    unthinned = "--tolerance", 0  # Rounding decides which of two equally good points the thinning keeps.
+    assert path_rows(east, "--elevation", west, *unthinned) == path_rows(write_map(tif, cells), *unthinned)
     write_map(west, cells[:, :8])
     assert "leaves the map" in path_refusal(east, "--elevation", west)
     write_map(west, transform=Affine(CELL, 0, WEST + CELL / 3, 0, -CELL, NORTH))

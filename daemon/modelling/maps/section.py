@@ -78,7 +78,7 @@ def read_section(route: Route, maps: Maps, tolerance_m: float) -> MapSection:
         if not is_within:
             warnings.append(
                 f"A [path] holds at most {MOST_STRETCHES} stretches, so the terrain is thinned more than was asked: "
-                f"by up to {deviation_m:.2f} m. This may move the wave model by more than 0.5 dB."
+                f"by up to {deviation_m:.3f} m. This may move the wave model by more than 0.5 dB."
             )
     used = {WHOLE_PATH, *(name for patch in patches for name in (patch.code, patch.cover))}
     warnings += [

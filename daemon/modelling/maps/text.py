@@ -68,7 +68,7 @@ def _notes(section: MapSection, given: Keys) -> Iterator[str]:
     yield "The map is taken as bare ground. SRTM and the Copernicus DEM include trees and roofs, which become hills."
     yield (
         f"{len(section.stretches)} stretches stand for {len(terrain.distances_m)} points of the map, and differ from "
-        f"them by at most {section.deviation_m:.2f} m. The last one gives the elevation at the receiver."
+        f"them by at most {section.deviation_m:.3f} m. The last one gives the elevation at the receiver."
     )
     if section.land:
         legend = maps.legend or section.land.legend
