@@ -19,11 +19,11 @@ from scipy import linalg, optimize
 from propagation.ground.impedance import Surface
 from propagation.ground.nearby import Floats, Placement, Reflection, gains_db
 
-_KNOTS_HZ = 62.5 * 2.0 ** np.arange(9)
+_KNOTS_HZ = np.array([62.5, 125, 250, 500, 707, 1000, 1414, 2000, 2828, 4000, 8000, 16_000])
 # How much the reflection's strength (as a natural logarithm) and phase may change from one knot to the next, beyond
 # what the ground's model gives. A loudspeaker is hardly directional at low frequencies.
-_STRENGTH_STEPS = np.array([0.03, 0.06, 0.15, 0.35, 0.6, 0.8, 0.8, 0.8, 0.8])
-_PHASE_STEPS = np.array([0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.4, 0.4, 0.4])
+_STRENGTH_STEPS = np.array([0.03, 0.06, 0.15, 0.3, 0.3, 0.4, 0.6, 0.8, 0.8, 0.8, 0.8, 0.8])
+_PHASE_STEPS = np.array([0.02, 0.03, 0.05, 0.08, 0.08, 0.1, 0.15, 0.2, 0.3, 0.3, 0.4, 0.4])
 _DELAY_DEVIATION, _DELAY_SEARCH = 0.04, 0.16
 _LOG_RESISTIVITY_DEVIATION = 1.3
 _RESISTIVITIES_KPA_S_M2 = np.geomspace(5, 50_000, 17)

@@ -117,11 +117,11 @@ def effect_of(change: Change) -> Effect:
     section, key = change.names[0], change.names[-1]
     if key == "name" and section in ("station", "microphones"):
         return "name"
+    if key.endswith(("latitude_deg", "longitude_deg")):  # A position may be typed later, without anything moving.
+        return "other" if None in (change.old, change.new) else "geometry"
     if section == "path":
         is_surface = any(name == "ground" or name.startswith("winter") for name in change.names)
         return "other" if is_surface and key != "elevation_m" else "geometry"
-    if section == "station" and key in ("latitude_deg", "longitude_deg"):
-        return "other" if None in (change.old, change.new) else "geometry"
     if key == "serial_number" and None in (change.old, change.new):
         return "other"
     if section == "microphones" and key in _OF_A_PLACE:
