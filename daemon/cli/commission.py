@@ -49,14 +49,18 @@ def commission(
     dialogue = ConsoleDialogue(answer or [], defaults, as_json)
     log_to_stderr(logging.ERROR)
     opening = _simulated(config_path, dialogue, simulate, hardware, seed) if simulate else _real(config_path, dialogue)
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Each of these must close the card, also in a script that ignores Ctrl-C.
+    before = {
+        each: signal.signal(each, signal.default_int_handler) for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    }
     try:
         with opening as visit:
             record = lead(visit, redo or [])
     except KeyboardInterrupt:
         raise StationError("stopped; run the command again to go on") from None
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
     dialogue.begin("record", f"The station is commissioned. The record is {record}")
     if simulate:
         dialogue.say(f"Next: farfield simulate {visit.file.path} --data {simulate}")

@@ -59,6 +59,7 @@ def troubled_station():
         ARRAY_STATION.replace('"far"', f'"{FAR}"').replace("sound_power_db = 95", "sound_power_db = 88"),
         station={"name": TROUBLED},
         path={"distance_m": 1100, "ground": ground},
+        calibration={"level_db": 94},
         shot=_SHORT_SHOTS | {"interval_s": 900},
         weather={
             "period_s": 600,

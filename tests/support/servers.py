@@ -1,15 +1,18 @@
 """Real servers on loopback and free ports."""
 
 import ctypes.util
+import fcntl
 import getpass
+import itertools
 import json
 import os
 import shutil
 import socket
 import subprocess
+import tempfile
 import time
-import uuid
 from contextlib import contextmanager
+from pathlib import Path
 from urllib.parse import urlencode
 
 import pytest
@@ -143,6 +146,18 @@ class VictoriaMetrics(Server):
         return [json.loads(line) for line in response.data.splitlines()]
 
 
+def _free_jack_name():
+    """JACK allows eight servers, and one that was killed keeps its place until its name is used again."""
+    for number in itertools.count():
+        name = f"farfield-test-{os.getuid()}-{number}"
+        lock = Path(tempfile.gettempdir(), f"{name}.lock").open("w")
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return name, lock
+        except BlockingIOError:
+            lock.close()
+
+
 class Jack(Server):
     """An 8-channel sound card called "system". Real-time priority, where it is allowed, and a long period ride out
     a busy machine.
@@ -152,7 +167,7 @@ class Jack(Server):
 
     def __init__(self, folder):
         super().__init__(folder)
-        self.name = f"farfield-{uuid.uuid4().hex[:8]}"
+        self.name, self._lock = _free_jack_name()
         self.environment = {
             "JACK_DEFAULT_SERVER": self.name,
             "JACK_NO_AUDIO_RESERVATION": "1",
@@ -165,7 +180,12 @@ class Jack(Server):
         card = ["-d", "dummy", "-r", "48000", "-p", str(self.period_frames), "-C", "8", "-P", "8"]
         return [program("jackd"), "--realtime", "--sync", "-n", self.name, *card]
 
+    def __exit__(self, *_):
+        with self._lock:
+            self.stop()
+
     def is_up(self):
+        assert self.process.poll() is None, (self.folder / "server.log").read_text()
         return "system:capture_8" in self.tool("jack_lsp")
 
     def tool(self, name, *arguments):

@@ -72,7 +72,7 @@ def play_first_shot(visit: Visit) -> None:
     visit.tell(f"The first shot was played at step {sent.power_step_db:g} dB.")
     visit.show(LOSS_HEADERS, loss_rows(tones))
     if alerts:
-        raise StationError(" ".join(each.message for each in alerts if each).removesuffix("."))
+        raise StationError(" ".join(each.message for each in alerts if each))
     if unheard := [each.name for each in visit.config.receivers if not _is_heard(each.name, tones)]:
         visit.tell(f"No tone was measured at {', '.join(unheard)}. A higher level or step, or other weather, may help.")
 

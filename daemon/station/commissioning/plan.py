@@ -59,26 +59,36 @@ def lead(visit: Visit, redo: Sequence[str] = ()) -> Path:
     for name in _to_redo(redo, names):
         progress.done.pop(name, None)
     for index, name in enumerate(names):
-        step, done = _step(name, visit.config, progress), progress.done.get(name)
-        title = f"Step {index + 1} of {len(names)}: {step.title}"
-        if done and done.fingerprint == step.fingerprint:
+        title = f"Step {index + 1} of {len(names)}: {_step(name, visit.config, progress).title}"
+        if _is_done(name, visit.config, progress):
             visit.dialogue.begin(name, f"{title} (done)")
-            continue
-        visit.dialogue.begin(name, title)
-        outdated = [name, *(each.name for each in _steps(visit.config, progress) if name in each.after)]
-        progress.done = {key: each for key, each in progress.done.items() if key not in outdated}
-        replace_file(path, progress.model_dump_json(indent=1))
-        visit.notes = []
-        try:
-            step.run(visit)
-        except (StationError, AcquisitionError) as error:
-            raise StationError(f"{error}.\nRun the command again to go on from the step {name}") from None
-        finally:
-            visit.store.commit()
-        fingerprint, now_s = _step(name, visit.config, progress).fingerprint, visit.bench.clock.now_s()
-        progress.done[name] = Done(title=step.title, time_s=now_s, fingerprint=fingerprint, notes=visit.notes)
-        replace_file(path, progress.model_dump_json(indent=1))
+        else:
+            _do(visit, name, title, progress)
+    # A microphone may have been found on the input of one that was done at an earlier visit.
+    if not all(_is_done(name, visit.config, progress) for name in names):
+        return lead(visit)
     return write_record(visit, [progress.done[name] for name in names])
+
+
+def _is_done(name: str, config: Config, progress: Progress) -> bool:
+    return name in progress.done and progress.done[name].fingerprint == _step(name, config, progress).fingerprint
+
+
+def _do(visit: Visit, name: str, title: str, progress: Progress) -> None:
+    visit.dialogue.begin(name, title)
+    outdated = [name, *(each.name for each in _steps(visit.config, progress) if name in each.after)]
+    progress.done = {key: each for key, each in progress.done.items() if key not in outdated}
+    replace_file(visit.folder / PROGRESS_FILE, progress.model_dump_json(indent=1))
+    visit.notes = []
+    try:
+        _step(name, visit.config, progress).run(visit)
+    except (StationError, AcquisitionError) as error:
+        raise StationError(f"{str(error).rstrip('.')}.\nRun the command again to go on from the step {name}") from None
+    finally:
+        visit.store.commit()
+    step, now_s = _step(name, visit.config, progress), visit.bench.clock.now_s()  # with the config that it left
+    progress.done[name] = Done(title=step.title, time_s=now_s, fingerprint=step.fingerprint, notes=visit.notes)
+    replace_file(visit.folder / PROGRESS_FILE, progress.model_dump_json(indent=1))
 
 
 def _to_redo(wanted: Sequence[str], names: Sequence[str]) -> Iterator[str]:

@@ -109,7 +109,8 @@ def test_init_writes_a_config_that_checks_and_simulates_and_is_never_overwritten
     assert "exists already" in error_of("init", config)
     assert json_lines("simulate", config, "--hours", 0.3, "--data", tmp_path / "data")[0]["tones_measured"] > 20
     config.write_text(re.sub(r"^# (\[|\w+ = )", r"\1", config.read_text(), flags=re.MULTILINE))
-    assert [finding["status"] for finding in json_lines("check", config, "--no-probe")] == ["ok", "ok"]
+    statuses = {finding["part"]: finding["status"] for finding in json_lines("check", config, "--no-probe")}
+    assert statuses == {"config": "ok", "shots": "ok", "sound powers": "note"}
 
 
 def test_check_names_each_part_that_fails(tmp_path):

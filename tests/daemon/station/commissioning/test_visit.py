@@ -259,3 +259,16 @@ def test_every_way_to_write_a_table_can_be_changed_twice(tmp_path, source):
     changed = load_config(path)
     assert (changed.monitor_reflection.delay_s, changed.source.powers_at_dbfs) == (0.005, -31)
     assert changed.source.tones[0].compression_db == [[6, 0.005]]
+
+
+def test_cables_that_were_exchanged_since_the_last_visit_bring_back_both_microphones(folder):
+    edit(folder / "station.toml", "ceiling_db = 18", "ceiling_db = 0")
+    visit(folder, {})
+    with simulated_bench(commissioned_config(folder), folder / "data", 1, None) as (bench, _):
+        bench.clock.sleep(86400)
+    events = visit(folder, {"inputs": {"near": 4, "far": 1}}, "--redo", "far")
+    assert "microphone near" in steps_done_now(events)
+    assert [(each.input, round(each.full_scale_db)) for each in commissioned_config(folder).receivers] == [
+        (4, 120),
+        (1, 126),
+    ]
