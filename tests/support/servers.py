@@ -3,7 +3,6 @@
 import ctypes.util
 import fcntl
 import getpass
-import itertools
 import json
 import os
 import shutil
@@ -148,14 +147,15 @@ class VictoriaMetrics(Server):
 
 def _free_jack_name():
     """JACK allows eight servers, and one that was killed keeps its place until its name is used again."""
-    for number in itertools.count():
+    for number in range(8):
         name = f"farfield-test-{os.getuid()}-{number}"
-        lock = Path(tempfile.gettempdir(), f"{name}.lock").open("w")
+        lock = os.open(Path(tempfile.gettempdir(), f"{name}.lock"), os.O_CREAT | os.O_RDWR, 0o600)
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return name, lock
         except BlockingIOError:
-            lock.close()
+            os.close(lock)
+    raise AssertionError("eight JACK servers are running already")
 
 
 class Jack(Server):
@@ -181,8 +181,8 @@ class Jack(Server):
         return [program("jackd"), "--realtime", "--sync", "-n", self.name, *card]
 
     def __exit__(self, *_):
-        with self._lock:
-            self.stop()
+        self.stop()
+        os.close(self._lock)
 
     def is_up(self):
         assert self.process.poll() is None, (self.folder / "server.log").read_text()

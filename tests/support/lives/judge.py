@@ -52,11 +52,17 @@ class Judge:
         self._broken, self._ledger = broken, Ledger(computer, partial(broken, 3))
         self._since_s, self._calibrated_s = {}, -math.inf
         self._heard, self._last_ids = {}, Counter()
+        self._loudest_background_db = self._loudest_ever_db = _LOUDEST_BACKGROUND_DB
 
     def watch(self):
         """A daemon has started."""
         daemon = self.computer.daemon
         daemon.world.card.on_drive = self._hear
+        # A sensitivity that is typed too high raises the background's level too.
+        pairs = zip(self.computer.config.microphones, self.computer.hardware.site.microphones, strict=True)
+        too_high_db = max(typed.full_scale_db - true.full_scale_db for typed, true in pairs)
+        self._loudest_background_db = _LOUDEST_BACKGROUND_DB + max(0, too_high_db - 1.5)
+        self._loudest_ever_db = max(self._loudest_ever_db, self._loudest_background_db)
         self._started_s, self._path = self.computer.now_s, daemon.world.path
         daemon.world.shelf.add = partial(self._shelve, daemon.world.shelf.add)
 
@@ -80,14 +86,14 @@ class Judge:
     def judge_levels(self):
         """Rule 5."""
         for time_s, laeq_db in self._ledger.read_new_levels():
-            if laeq_db > _LOUDEST_BACKGROUND_DB and self.computer.now_s - self._calibrated_s > 5:
+            if laeq_db > self._loudest_background_db and self.computer.now_s - self._calibrated_s > 5:
                 self._broken(5, f"a level of {laeq_db:.0f} dB at {time_s} counts as noise")
 
     def finish(self):
         self._ledger.check(self.shots_s)
         with closing(sqlite3.connect(self.computer.folder / "farfield.sqlite3")) as store:
             query = "SELECT time_s, laeq_db FROM rollups WHERE laeq_db > ?"
-            for time_s, laeq_db in store.execute(query, [_LOUDEST_BACKGROUND_DB]):
+            for time_s, laeq_db in store.execute(query, [self._loudest_ever_db]):
                 self._broken(5, f"the roll-up of {time_s} has {laeq_db:.0f} dB")
 
     def _shelve(self, add, item):
