@@ -38,7 +38,7 @@ ALERTS = {
 ALERTS_AT_A_SHOT = {
     FaultKind.MICROPHONE_DEAD: ("charge_injection",),
     FaultKind.MICROPHONE_WEAK: ("charge_injection",),
-    FaultKind.SOURCE_DEAD: ("source", "charge_injection"),
+    FaultKind.SOURCE_DEAD: ("source", "charge_injection", "calibration"),  # The last two leave it without a monitor.
 }
 
 
