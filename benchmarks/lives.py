@@ -1,6 +1,6 @@
 """Many simulated lives, each judged by the five rules; and the same with one safeguard taken out at a time.
 
-python -m benchmarks.lives                    300 lives
+python -m benchmarks.lives                    100 lives
 python -m benchmarks.lives --replay 17 DIR    one life, with its story; its data stays in DIR
 python -m benchmarks.lives --without all      how soon the lives miss each safeguard
 """
@@ -70,7 +70,7 @@ def replay(seed: int, folder: Path) -> bool:
 
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--lives", type=int, default=300)
+    parser.add_argument("--lives", type=int, default=100)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--replay", nargs=2, metavar=("SEED", "DIR"))

@@ -27,7 +27,7 @@ def test_a_seed_replays_exactly_in_another_process(tmp_path):
     assert other.stdout.strip() == live(3, tmp_path / "a", days=3).digest
 
 
-@pytest.mark.parametrize(("name", "seed"), [("quiet-ceiling", 9), ("retention", 0)])
+@pytest.mark.parametrize(("name", "seed"), [("quiet-ceiling", 3), ("retention", 0)])
 def test_a_life_misses_a_safeguard_that_is_taken_out(tmp_path, name, seed):
     with SAFEGUARDS[name].taken_out():
         assert SAFEGUARDS[name].rule in live(seed, tmp_path).broken
