@@ -64,9 +64,9 @@ def lead(visit: Visit, redo: Sequence[str] = ()) -> Path:
             visit.dialogue.begin(name, f"{title} (done)")
         else:
             _do(visit, name, title, progress)
-    # A microphone may have been found on the input of one that was done at an earlier visit.
-    if not all(_is_done(name, visit.config, progress) for name in names):
-        return lead(visit)
+        # A microphone may have been found on the input of one that was done at an earlier visit.
+        if not all(_is_done(each, visit.config, progress) for each in names[:index]):
+            return lead(visit)
     return write_record(visit, [progress.done[name] for name in names])
 
 
