@@ -119,7 +119,9 @@ class Checks:
     ) -> list[Check]:
         """`tones` were measured at the monitor microphone, and were played at `gains_db` above the drive level."""
         assert self.source
-        return self.source.judge(slot_s, check, tones, gains_db, temperature_c)
+        if check == "source":
+            return [self.source.judge_test_tone(slot_s, tone, temperature_c) for tone in tones]
+        return self.source.judge_tones(slot_s, tones, gains_db, temperature_c)
 
     def _judge(
         self, slot_s: float, microphone: MicrophoneConfig, tone: Tone, reference_db: float, tolerance_db: float

@@ -26,7 +26,7 @@ _HIGHEST_GAIN_DB = 6.0
 LARGEST_RESPONSE_DB = _HIGHEST_GAIN_DB + 3
 _SMALLEST_RESPONSE_DB = -20.0
 _HIGHEST_MEAN_GAIN_DB = 3.0  # Besides the ground, a wall or the cabinet may reflect.
-_MARGIN_DB = 0.5
+MARGIN_DB = 0.5
 _USUAL_PCT = (2.5, 97.5)
 _TEMPERATURE_DOUBT_K, _WITHOUT_THERMOMETER_K = 3.0, 25.0
 
@@ -92,30 +92,50 @@ class PowerClaim:
         assert self._config.monitor
         return f"{self.power_db(frequency_hz):.2f} dB at {self._config.distance_m(self._config.monitor):.2f} m"
 
+    def as_configured(self, frequency_hz: float) -> Anchor:
+        now = Anchor(power_db=self.power_db(frequency_hz), drive_dbfs=self._source.drive_dbfs)
+        if monitor := self._config.monitor:
+            now.full_scale_db = float(monitor.scale_db([frequency_hz])[0])
+            now.placement_m = tuple(vars(self._config.monitor_placement).values())
+            now.serial_number, now.is_calibrated = monitor.serial_number, self._sensitivities.is_calibrated(monitor)
+            now.injection_db = self._sensitivities.injection_response_db(monitor)
+        return now
+
+    def accepted(self, check: CheckName, frequency_hz: float) -> Anchor | None:
+        """What was last kept for this very tone."""
+        return self._state.value.anchors.get(_key(check, frequency_hz))
+
     def find(self, check: CheckName, frequency_hz: float, response_db: float, temperature_c: float | None) -> Finding:
         """Split a response into the ground's gain and the difference. Nothing is remembered until `keep`."""
-        old, now = self._old(check, frequency_hz), self._as_configured(frequency_hz)
+        old, now = self._old(check, frequency_hz), self.as_configured(frequency_hz)
         if self._reflection:
             now.difference_db = response_db - ground_at_monitor_db(self._reflection, frequency_hz, temperature_c)[0]
         elif old:
             now.difference_db = _carried_db(old, now, response_db)
         now.ground_db = response_db - now.difference_db
-        return Finding(check, frequency_hz, now, is_first=not (old or self._reflection))
+        finding = Finding(check, frequency_hz, now, is_first=not (old or self._reflection))
+        if old and old.placement_m != now.placement_m and not self.is_possible(finding, 0):
+            # The monitor was moved and the source has changed, as after a repair. So the old difference is void.
+            fresh = now.model_copy(update={"ground_db": response_db, "difference_db": 0.0})
+            return finding._replace(anchor=fresh) if abs(response_db) < abs(now.ground_db) else finding
+        return finding
 
     def last(self, check: CheckName, frequency_hz: float) -> Finding:
         """What was known before, for a tone that could not be measured."""
         old = self._old(check, frequency_hz)
-        return Finding(check, frequency_hz, old or self._as_configured(frequency_hz), not (old or self._reflection))
+        return Finding(check, frequency_hz, old or self.as_configured(frequency_hz), not (old or self._reflection))
 
     def find_without_monitor(self, frequency_hz: float) -> Finding | None:
         """None if the drive has changed and the sound power has not, so that one of them must be wrong."""
-        now = self._as_configured(frequency_hz)
+        now = self.as_configured(frequency_hz)
         if old := self._old("source_tone", frequency_hz):
-            is_same_power = math.isclose(now.power_db, old.power_db, abs_tol=0.005)
-            if is_same_power and now.drive_dbfs != old.drive_dbfs and self._source.powers_at_dbfs is None:
+            if _is_same_power(old, now) and now.drive_dbfs != old.drive_dbfs and self._source.powers_at_dbfs is None:
                 return None
-            edit_db = 0 if is_same_power else now.power_db - old.power_db - (now.drive_dbfs - old.drive_dbfs)
-            now.difference_db = unexplained_db(old.difference_db, edit_db)
+            # The rest of the anchor is kept for the day when the monitor is back.
+            left_db, edit_db = left_after_edits_db(old, now), _net_edit_db(old, now)
+            ground_db = old.ground_db + old.difference_db - edit_db - left_db
+            edits = {"power_db": now.power_db, "drive_dbfs": now.drive_dbfs}
+            now = old.model_copy(update=edits | {"difference_db": left_db, "ground_db": ground_db})
         return Finding("source_tone", frequency_hz, now, is_first=old is None)
 
     def is_possible(self, finding: Finding, monitor_db: float) -> bool:
@@ -123,6 +143,14 @@ class PowerClaim:
         return (
             self._reflection is not None or self._nearest_possible_db(finding, monitor_db) == finding.anchor.ground_db
         )
+
+    def least_difference_db(self, finding: Finding) -> float:
+        """The difference, together with the part of the gain that no usual ground gives."""
+        ground_db = finding.anchor.ground_db
+        if self._reflection:
+            return finding.anchor.difference_db
+        lowest_db, highest_db = self._usual_gains_db([finding.frequency_hz])
+        return finding.anchor.difference_db + ground_db - min(max(ground_db, lowest_db), highest_db)
 
     def common_error_db(self, findings: Sequence[Finding], monitor_db: float) -> float | None:
         """The least by which all tones together differ from the config, or None if they may agree with it.
@@ -135,7 +163,7 @@ class PowerClaim:
         mean_db = fmean(self._nearest_possible_db(each, monitor_db) for each in findings)
         lowest_db, highest_db = self._usual_mean_gains_db(findings)
         beyond_db = mean_db - min(max(mean_db, lowest_db), highest_db)
-        return beyond_db if abs(beyond_db) > monitor_db + _MARGIN_DB else None
+        return beyond_db if abs(beyond_db) > monitor_db + MARGIN_DB else None
 
     def keep(self, findings: Sequence[Finding], is_refuted: bool = False) -> None:
         self._state.value.anchors |= {_key(each.check, each.frequency_hz): each.anchor for each in findings}
@@ -176,25 +204,16 @@ class PowerClaim:
         lowest_db, highest_db = self._usual_gains_db([each.frequency_hz for each in findings])
         return lowest_db, max(highest_db, _HIGHEST_MEAN_GAIN_DB)
 
-    def _as_configured(self, frequency_hz: float) -> Anchor:
-        now = Anchor(power_db=self.power_db(frequency_hz), drive_dbfs=self._source.drive_dbfs)
-        if monitor := self._config.monitor:
-            now.full_scale_db = float(monitor.scale_db([frequency_hz])[0])
-            now.placement_m = tuple(vars(self._config.monitor_placement).values())
-            now.serial_number, now.is_calibrated = monitor.serial_number, self._sensitivities.is_calibrated(monitor)
-            now.injection_db = self._sensitivities.injection_response_db(monitor)
-        return now
-
     def _old(self, check: CheckName, frequency_hz: float) -> Anchor | None:
         """A tone that is new in the config takes over the difference of the nearest one, but not its gain."""
         anchors = self._state.value.anchors
         if not anchors:
             return self._from_first_release(check, frequency_hz)
-        if known := anchors.get(_key(check, frequency_hz)):
+        if known := self.accepted(check, frequency_hz):
             return known
         nearest = anchors[min(anchors, key=lambda key: abs(math.log(float(key.split()[1]) / frequency_hz)))]
         taken_over = {"difference_db": nearest.difference_db, "placement_m": None}
-        return self._as_configured(frequency_hz).model_copy(update=taken_over)
+        return self.as_configured(frequency_hz).model_copy(update=taken_over)
 
     def _from_first_release(self, check: CheckName, frequency_hz: float) -> Anchor | None:
         """The first release kept only a baseline, and took nearly any first response for it."""
@@ -203,8 +222,30 @@ class PowerClaim:
         old = self._store.last(Baseline, check=check, channel=self._config.monitor.name, frequency_hz=frequency_hz)
         if old is None or old.response_db is None or old.setup != self.setup(frequency_hz):
             return None
-        anchor = self._as_configured(frequency_hz).model_copy(update={"ground_db": old.response_db})
+        anchor = self.as_configured(frequency_hz).model_copy(update={"ground_db": old.response_db})
         return anchor if self.is_possible(Finding(check, frequency_hz, anchor, is_first=False), 0) else None
+
+
+def left_after_edits_db(old: Anchor, now: Anchor) -> float:
+    """The part of a difference that new sound powers do not account for."""
+    return unexplained_db(old.difference_db, _net_edit_db(old, now))
+
+
+def unproven_edit_db(old: Anchor, now: Anchor) -> float:
+    """The part of an edit of the monitor's sensitivity that no change of its charge injection accounts for."""
+    edit_db = (now.full_scale_db or 0) - (old.full_scale_db or 0)
+    if old.injection_db is None or now.injection_db is None:
+        return edit_db
+    return unexplained_db(edit_db, old.injection_db - now.injection_db)
+
+
+def _net_edit_db(old: Anchor, now: Anchor) -> float:
+    """The change of the sound power, beyond that of the drive."""
+    return 0 if _is_same_power(old, now) else now.power_db - old.power_db - (now.drive_dbfs - old.drive_dbfs)
+
+
+def _is_same_power(old: Anchor, now: Anchor) -> bool:
+    return math.isclose(now.power_db, old.power_db, abs_tol=0.005)
 
 
 def _key(check: CheckName, frequency_hz: float) -> str:
@@ -232,6 +273,6 @@ def _false_changes_db(old: Anchor, now: Anchor) -> list[float]:
     if edit_db and old.injection_db is not None and now.injection_db is not None:
         real_db = now.injection_db - old.injection_db
         # A calibrator can find a change of the diaphragm, which charge injection misses.
-        if old.serial_number in (None, now.serial_number) and (abs(real_db) > _MARGIN_DB or not old.is_calibrated):
+        if old.serial_number in (None, now.serial_number) and (abs(real_db) > MARGIN_DB or not old.is_calibrated):
             return [edit_db + real_db]
     return [edit_db, 0.0]

@@ -57,7 +57,7 @@ class Computer:
         self.hardware = install_hardware(self.config, folder, draw_deviations(random, self.config, sound_power_db))
         self._stack, self._off_since_s, self._sync_from_s = ExitStack(), None, 0
         self.calibrated_s, self.checked_s, self.has_new_powers = -math.inf, -math.inf, False
-        self.has_new_baselines = False
+        self.has_new_baselines, self.cover_up = False, None
         self._boot(0.0)
 
     @property
@@ -124,7 +124,8 @@ class Computer:
             self.faults.scheduled.append(_NO_TIME_SOURCE)
 
     def _start(self):
-        self.config = config = make_config(self.role, self.settings)
+        edits = {"microphones": self.cover_up(self.settings["microphones"])} if self.cover_up else {}
+        self.config = config = make_config(self.role, self.settings | edits)
         store = self._stack.enter_context(own_store(self.folder, config.station.name, simulated=True))
         truth = self._stack.enter_context(Store(self.folder / "truth.sqlite3", "", record_types=[Truth], durable=False))
         self.daemon = Simulation(config, store, truth, self.true_clock, self._seed, self.faults, self.clock)

@@ -1,6 +1,7 @@
 """What can happen to a computer. Each event is a generator that yields how long to wait, so events overlap freely."""
 
 import math
+import re
 import sqlite3
 from contextlib import suppress
 
@@ -159,6 +160,28 @@ def mistyped_sensitivity(computer, random):
         if reading := _last_calibration(computer, typed.name):
             _set_sensitivity(computer, typed.name, reading.full_scale_db)
         yield from restart(computer, random)
+
+
+def cover_up(computer, random):
+    """The operator blames the monitor for an alert of the source, and edits or removes it for a day or so."""
+    alert = computer.is_stepping and computer.daemon.station.alerts.get("source", "monitor")
+    if not alert or computer.cover_up or not (found := re.search(r"([+-][\d.]+) dB from", alert.message)):
+        return
+    _set_sensitivity(computer, "monitor", computer.config.monitor.full_scale_db)  # Other edits must not copy this one.
+    is_removed = computer.role == "alone" and random.random() < 0.5
+
+    def edited(microphones):
+        return [
+            each | {"full_scale_db": each["full_scale_db"] - float(found[1])} if each["name"] == "monitor" else each
+            for each in microphones
+            if not (is_removed and each["name"] == "monitor")
+        ]
+
+    computer.cover_up = edited
+    yield from restart(computer, random)
+    yield between(random, 12 * _HOUR_S, 2 * _DAY_S)
+    computer.cover_up = None
+    yield from restart(computer, random)
 
 
 def rebaseline(computer, random):

@@ -59,8 +59,8 @@ class Judge:
         daemon = self.computer.daemon
         daemon.world.card.on_drive = self._hear
         # A sensitivity that is typed too high raises the background's level too.
-        pairs = zip(self.computer.config.microphones, self.computer.hardware.site.microphones, strict=True)
-        too_high_db = max(typed.full_scale_db - true.full_scale_db for typed, true in pairs)
+        true_db = {each.name: each.full_scale_db for each in self.computer.hardware.site.microphones}
+        too_high_db = max(each.full_scale_db - true_db[each.name] for each in self.computer.config.microphones)
         self._loudest_background_db = _LOUDEST_BACKGROUND_DB + max(0, too_high_db - 1.5)
         self._loudest_ever_db = max(self._loudest_ever_db, self._loudest_background_db)
         self._started_s, self._path = self.computer.now_s, daemon.world.path
@@ -162,6 +162,8 @@ class Judge:
             is_due = self._since_s.get(name, math.inf) < true_slot_s - 5
             if name == FaultKind.MICROPHONE_WEAK and self.computer.has_new_baselines:
                 continue  # The operator may have accepted it, and typed its new sensitivity. Rule 2 judges that.
+            if self.computer.config.loudspeaker and not self.computer.config.monitor:
+                continue  # The fault may be in the monitor, or one that only the monitor can find.
             if is_due and not any(map(self.computer.daemon.station.alerts.is_raised, alerts)):
                 self._broken(4, f"no alert for: {name}")
 
@@ -174,6 +176,8 @@ class Judge:
         true_slot_s, config = self._heard[tone.time_s]
         if not any(abs(each - true_slot_s) < 60 for each in self.source.shots_s.get(tone.time_s, ())):
             self._broken(2, f"the result of {tone.time_s} pairs two different shots")
+        if self.source.computer.has_new_powers and config.loudspeaker and not config.monitor:
+            return  # Nothing can check them.
         site = self.computer.hardware.site
         row = [each.name for each in site.microphones].index(tone.channel)
         true_db = self._path.true_excess_db(true_slot_s + config.timeline.tones.start_s)

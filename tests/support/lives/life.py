@@ -11,7 +11,7 @@ from random import Random
 
 from acquisition.simulated.clock import SimulatedClock
 from tests.support.lives.computer import Computer
-from tests.support.lives.events import EVENTS, between, resend
+from tests.support.lives.events import EVENTS, between, cover_up, resend
 from tests.support.lives.judge import Judge
 from tests.support.lives.ledger import rows
 from tests.support.lives.site import INTERVAL_S, draw_settings
@@ -60,6 +60,8 @@ class _Life:
         self._agenda, self._order = [], itertools.count()
         for _ in range(round(days * _EVENTS_A_DAY / 2)):
             self._plan_some_events(days)
+        for day in range(1, days, 2):  # It is an answer to an alert, so it is tried throughout.
+            self._plan(self._start_s + day * _DAY_S, cover_up(self._computers[0], Random(random.random())))
 
     def run(self):
         self._run_until(self._start_s + 3, all_audio=True)

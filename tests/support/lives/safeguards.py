@@ -56,6 +56,7 @@ SAFEGUARDS = {
         ),
     ),
     "carried-difference": Safeguard(2, replaced("daemon.measuring.shot.power_claim._carried_db", lambda *_: 0.0)),
+    "refusals": Safeguard(2, replaced("daemon.measuring.shot.refusals.Refusals.note", lambda *_: None)),
     "sensitivity": Safeguard(
         2, replaced("daemon.measuring.calibration.sensitivities.Sensitivities.of", lambda *_: Sensitivity(2.0))
     ),

@@ -6,6 +6,7 @@ import tomllib
 import pytest
 
 from acquisition.simulated.faults import Fault, FaultKind
+from daemon.measuring.calibration.sensitivities import Sensitivities
 from daemon.records import Baseline, Excess, Transmission
 from daemon.runtime.alerts import raised_alerts
 from daemon.simulation.hardware import Deviations, install_hardware
@@ -51,6 +52,7 @@ class Site:
             while run.store.last_id(Transmission) == last_id:
                 run.run(20)
             self.sent, self.alerts = run.store.last(Transmission), {each.alert for each in raised_alerts(run.store)}
+            self.messages = " ".join(each.message for each in raised_alerts(run.store))
             statuses = {each.status for each in run.store.at(Excess, self.sent.time_s) if each.channel == "far"}
         if statuses != {"measured"}:
             return " ".join(sorted(statuses)) or self.sent.status
@@ -78,6 +80,57 @@ def test_an_amplifier_that_is_not_as_typed_never_becomes_the_baseline(tmp_path, 
     site.rebaseline()
     assert (site.shoot(typed()), site.sent.power_step_db) == ("source_fault", 0)
     assert (site.shoot(typed(), louder_db=0), site.alerts) == (0, set())
+
+
+@pytest.mark.parametrize(("louder_db", "then"), [(-20, "source_fault"), (-8, "source_fault"), (20, "aborted")])
+def test_no_edit_of_the_monitor_hides_an_amplifier_that_was_wrong_from_the_start(tmp_path, louder_db, then):
+    site = Site(tmp_path, sound_power_db=louder_db)
+    assert site.shoot(typed()) == then
+    assert site.shoot(typed(monitor_db=-louder_db)) == then
+    assert "calibrate the monitor" in site.messages
+    assert (site.shoot(typed(monitor=False)), site.alerts) == ("source_fault", {"source_power"})
+    assert site.shoot(typed(monitor=False, power_db=louder_db / 10)) == "source_fault"
+    site.shoot(typed(monitor=False, power_db=louder_db))
+    assert (site.sent.sound_powers_db[0] - site.sent.power_step_db, site.alerts) == (98 + louder_db, set())
+
+
+@pytest.mark.parametrize("louder_db", [-60, 10, 58])
+def test_a_source_that_went_dead_or_too_loud_is_remembered_without_the_monitor(site, louder_db):
+    assert site.shoot(typed()) == 0
+    assert site.shoot(typed(), louder_db=louder_db) in ("source_fault", "aborted")
+    site.shoot(typed(monitor=False))
+    assert (site.sent.power_uncertainties_db, site.alerts) == ((None,) * 3, {"source_power"})
+    assert (site.shoot(typed(), louder_db=0), site.shoot(typed(monitor=False))) == (0, 0)
+
+
+def test_a_repair_is_seen_by_a_monitor_that_was_moved_meanwhile(site):
+    assert (site.shoot(typed()), site.shoot(typed(), louder_db=-20)) == (0, "source_fault")
+    moved = typed(monitor={"distance_m": 5.1})
+    assert (site.shoot(moved), site.shoot(moved, louder_db=0)) == ("source_fault", 0)
+
+
+def test_small_edits_of_the_monitor_add_up(tmp_path):
+    site = Site(tmp_path, sound_power_db=-20)
+    for monitor_db in (0, 0.4, 0.8):
+        site.shoot(typed(monitor_db=monitor_db))
+    assert "changed by +0.8 dB" in site.messages
+
+
+def test_a_mistyped_monitor_can_be_corrected(site):
+    first, second = {"serial_number": "1"}, {"serial_number": "2"}
+    assert site.shoot(typed(monitor_db=-20, monitor=first)) == "source_fault"
+    assert site.shoot(typed(monitor=first)) == "source_fault"  # It cannot be told from a weak amplifier.
+    assert site.shoot(typed(monitor=second)) == 0
+    assert site.shoot(typed(monitor_db=-30, monitor=second)) == "source_fault"
+    assert (site.shoot(typed(monitor=second)), site.alerts) == (0, set())
+
+
+def test_a_calibration_proves_an_edit_of_the_monitor(site):
+    assert site.shoot(typed(monitor_db=-20)) == "source_fault"
+    with Store(site.folder / "farfield.sqlite3", "small") as store:
+        Sensitivities(typed(), store).note_calibration(typed().monitor, 140)
+        store.commit()
+    assert (site.shoot(typed()), site.alerts) == (0, set())
 
 
 def test_what_the_ground_could_explain_is_within_the_systematic_uncertainty(tmp_path):
