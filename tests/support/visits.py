@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from random import Random
 
 import tomlkit
@@ -44,6 +45,12 @@ def visit(folder, hardware=None, *options, seed=1, **answers):
     given = [f"--answer={name}={value}" for name, value in (ANSWERS | answers).items() if value is not None]
     where = folder / "station.toml", "--simulate", folder / "data", "--seed", seed
     return list(map(json.loads, output_of("commission", *where, "--defaults", "--json", *given, *options).splitlines()))
+
+
+def advised_level_db(events):
+    """The level that the visit advises for weak tones, or None."""
+    found = re.search(r"--redo loudspeaker and ask for (\d+) dB", " ".join(each.get("text", "") for each in events))
+    return int(found[1]) if found else None
 
 
 def commissioned_config(folder):

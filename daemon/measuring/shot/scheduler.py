@@ -85,7 +85,7 @@ class Scheduler(Service):
         if self._shot is None and now_s >= self.next_slot_s - self._timeline.ARMING_S:
             self._begin(now_s, reason)
         if self._shot is None and self.has_request:
-            self._begin_requested(now_s, reason)
+            self._begin_requested(now_s, reason, has_audio=bool(blocks))
         if self._shot is None:
             return
         if self._shot.requested and not self._request.is_waiting:
@@ -138,14 +138,14 @@ class Scheduler(Service):
             return "a link plays only by its schedule, because the other computer would not know of the shot"
         return None if self._rig.config.source else "this station has no loudspeaker"
 
-    def _begin_requested(self, now_s: float, reason: str | None) -> None:
-        """A request never displaces a slot of the schedule. If it would, it waits for that slot."""
+    def _begin_requested(self, now_s: float, reason: str | None, has_audio: bool) -> None:
+        """A request waits until the sound card has opened. If it would displace a slot, it waits for that slot."""
         slot_s = math.ceil(now_s + self._timeline.ARMING_S)
         is_used = any(self._rig.store.at(kind, slot_s) for kind in (Transmission, Reception))
         is_free = not is_used and slot_s + self._timeline.shortest_interval_s + _ANALYSIS_S <= self.next_slot_s
         if refusal := self._refusal or (reason and f"no shot was played: {reason}"):
             self._request.answer(refusal)
-        elif is_free and self._request.answer(slot_s):
+        elif is_free and has_audio and self._request.answer(slot_s):
             self._shot = Shot(self._rig, slot_s, self._under_way, requested=True)
 
     def _advance(self, shot: Shot, blocks: Sequence[AudioBlock]) -> None:

@@ -34,6 +34,7 @@ from dsp.decibels import mean_square, power_db
 from dsp.delay import Arrival
 from dsp.tones.detector import Tone
 
+BROKEN_AUDIO = "the audio broke off"
 _LONGEST_LEAD_S = 6.0
 
 
@@ -99,7 +100,7 @@ class Shot:
             # After the clock is stepped back, a block seems to be from before the slot, but its break still counts.
             is_earlier = block.end_s <= self.slot_s - self._timeline.ARMING_S and block.break_before != "clock_step"
             if block.break_before and not is_earlier:
-                raise ShotAbortedError(f"the audio broke off ({block.break_before})")
+                raise ShotAbortedError(f"{BROKEN_AUDIO} ({block.break_before})")
             self._capture.add(block)
             self._history.add(block)
         while self._waiting_for_s is None or self._capture.reaches(self._waiting_for_s):

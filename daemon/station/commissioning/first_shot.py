@@ -1,19 +1,22 @@
 """The steps that take the baselines and play the first shot."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from daemon.errors import StationError
 from daemon.measuring.shot.checks import Checks, forget_baselines
 from daemon.measuring.shot.request import requesting_shot
+from daemon.measuring.shot.sequence import BROKEN_AUDIO
 from daemon.measuring.shot.signals import Signals
 from daemon.outputs.losses import LOSS_HEADERS, loss_rows
 from daemon.records import Baseline, Check, Excess, Transmission
 from daemon.runtime.stopwatch import Stopwatch
+from daemon.station.commissioning.recorder import TRIES
 from daemon.station.commissioning.visit import Visit
 
 _SETTLING_S = 3.0  # for the card's time stamps, and the first weather
 _LONGEST_OPENING_S = 30.0
+_GOOD_UNCERTAINTY_DB = 0.5
 _PATIENCE_S = 900.0
 _ALERTS_OF_A_SHOT = ("source", "source_tone", "source_power", "calibration", "charge_injection", "neighbours")
 
@@ -58,15 +61,15 @@ def play_first_shot(visit: Visit) -> None:
         while (station := step()).alerts.is_raised("audio") or waited.elapsed_s < _SETTLING_S:
             if waited.elapsed_s > _LONGEST_OPENING_S:
                 break
-        with requesting_shot(visit.folder) as answer:
-            while (slot_s := answer()) is None or not store.at(Transmission, slot_s):
-                step()
-                if waited.elapsed_s > _PATIENCE_S:
-                    raise StationError("the station played no shot")
+        for _ in range(TRIES):
+            sent = _request_shot(visit, step)
+            if not (sent.reason or "").startswith(BROKEN_AUDIO):
+                break
+            visit.tell(f"A shot was aborted: {sent.reason}.")
         alerts = [
             station.alerts.get(name, each) for name in _ALERTS_OF_A_SHOT for each in station.alerts.subjects(name)
         ]
-    (sent, *_), tones = store.at(Transmission, slot_s), store.at(Excess, slot_s)
+    tones = store.at(Excess, sent.time_s)
     if sent.status != "sent":
         raise StationError(f"the shot was {sent.status}: {sent.reason}")
     visit.tell(f"The first shot was played at step {sent.power_step_db:g} dB.")
@@ -75,6 +78,37 @@ def play_first_shot(visit: Visit) -> None:
         raise StationError(" ".join(each.message for each in alerts if each))
     if unheard := [each.name for each in visit.config.receivers if not _is_heard(each.name, tones)]:
         visit.tell(f"No tone was measured at {', '.join(unheard)}. A higher level or step, or other weather, may help.")
+    elif advice := _advice_on_weak_tones(sent, tones):
+        visit.tell(advice)
+
+
+def _request_shot(visit: Visit, step: Callable[[], object]) -> Transmission:
+    waited = Stopwatch(visit.bench.clock)
+    with requesting_shot(visit.folder) as answer:
+        while (slot_s := answer()) is None or not (sent := visit.store.at(Transmission, slot_s)):
+            step()
+            if waited.elapsed_s > _PATIENCE_S:
+                raise StationError("the station played no shot")
+    return sent[0]
+
+
+def _advice_on_weak_tones(sent: Transmission, tones: Sequence[Excess]) -> str | None:
+    """The uncertainty from noise falls with the tone's amplitude."""
+    weak = [each for each in tones if (each.uncertainty_db or 0) > _GOOD_UNCERTAINTY_DB]
+    if not weak:
+        return None
+    worst_db = max(each.uncertainty_db or 0 for each in weak)
+    listed = ", ".join(f"{each_hz:g}" for each_hz in sorted({each.frequency_hz for each in weak}))
+    rise_db = math.ceil(20 * math.log10(worst_db / _GOOD_UNCERTAINTY_DB))
+    advice = (
+        f"Noise makes the loss at {listed} Hz uncertain by up to {worst_db:.1f} dB. About {rise_db} dB more sound "
+        f"would bring that to {_GOOD_UNCERTAINTY_DB:g} dB."
+    )
+    if sent.monitor_level_db is None:
+        return advice
+    condition = "If the loudspeaker and the neighbours allow it"
+    level_db = sent.monitor_level_db - (sent.power_step_db or 0) + rise_db
+    return f"{advice} {condition}, use --redo loudspeaker and ask for {level_db:.0f} dB."
 
 
 def _is_heard(channel: str, tones: Sequence[Excess]) -> bool:

@@ -24,7 +24,7 @@ _STEP_S = 0.2
 _LEAD_S = 0.5
 _TAIL_S = 0.3  # The resampler lags a little.
 _LONGEST_SILENCE_S = 30.0
-_TRIES = 3
+TRIES = 3
 _DIGITAL_SILENCE = 1e-20
 
 
@@ -84,12 +84,12 @@ class Recorder:
 
     def play(self, signals: Mapping[int, Samples], highest_hz: float, before_s: float = 0, after_s: float = 0) -> Take:
         """Play signals together, each on its output (from 1). The take begins `before_s` before them."""
-        for _ in range(_TRIES):
+        for _ in range(TRIES):
             if isinstance(outcome := self._try(signals, highest_hz, before_s, after_s), Take):
                 return outcome
             self._card.silence()
             self._clock.sleep(_LEAD_S)
-        raise StationError(f"the audio broke off ({outcome}) {_TRIES} times in a row; is the computer too busy?")
+        raise StationError(f"the audio broke off ({outcome}) {TRIES} times in a row; is the computer too busy?")
 
     def _try(self, signals: Mapping[int, Samples], highest_hz: float, before_s: float, after_s: float) -> Take | str:
         blocks = self.listen()

@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import patch
 
 import pytest
 
@@ -74,3 +75,15 @@ def test_a_request_gives_one_shot_never_displaces_a_slot_and_ends_with_its_comma
         simulation.run(40)
         assert slots(simulation) == [(NOON_S, "sent", False), (NOON_S + 82, "aborted", True)]
         assert simulation.store.last(Transmission).reason == "the request was withdrawn"
+
+
+def test_a_request_waits_for_a_card_that_opens_slowly(tmp_path):
+    with (
+        simulating(small_station(), tmp_path, seed=1, start_s=NOON_S + 5) as simulation,
+        requesting_shot(tmp_path) as answer,
+    ):
+        with patch.object(simulation.world.card, "read", list):
+            simulation.run(15)
+        assert answer() is None
+        simulation.run(60)
+        assert slots(simulation) == [(answer(), "sent", True)]

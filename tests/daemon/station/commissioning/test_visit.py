@@ -2,6 +2,7 @@
 
 import io
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from acquisition.simulated.card import SimulatedCard
 from daemon.config.loading import load_config
 from daemon.errors import StationError
+from daemon.measuring.shot.sequence import Shot
 from daemon.measuring.shot.source_checks import EXAMPLE_POWERS
 from daemon.records import Alert, Excess, Transmission
 from daemon.simulation.bench import simulated_bench
@@ -17,7 +19,14 @@ from daemon.simulation.simulation import simulating
 from daemon.station.commissioning.config_file import BACKUP_FILE, ConfigFile
 from tests.support.scenarios import output_of
 from tests.support.stations import SMALL_STATION, records, stored
-from tests.support.visits import commissioned_config, draw_hardware, stated_db, tones_and_errors_db, visit
+from tests.support.visits import (
+    advised_level_db,
+    commissioned_config,
+    draw_hardware,
+    stated_db,
+    tones_and_errors_db,
+    visit,
+)
 
 MONITOR = '[[microphones]]\nname = "monitor"\nrole = "monitor"\ninput = 2\nfull_scale_db = 140\ndistance_m = 5\n'
 
@@ -77,6 +86,27 @@ def test_the_template_on_hardware_that_is_far_from_it_ends_within_a_decibel(fold
     assert all(
         words in record.read_text() for words in ("(simulated)", "its full_scale_db is", "L_W + D", "± systematic")
     )
+
+
+def test_the_advised_level_makes_weak_tones_certain(folder):
+    level_db = advised_level_db(visit(folder, level_db=60))
+    visit(folder, None, "--redo", "loudspeaker", level_db=level_db)
+    uncertainties_db = [each.uncertainty_db or math.inf for each in records(folder, Excess)]
+    assert 1 < max(uncertainties_db[:6]) < 2
+    assert 0.2 < max(uncertainties_db[6:]) < 0.8
+
+
+def test_a_first_shot_whose_audio_breaks_off_is_played_again(folder, monkeypatch):
+    advance, breaks = Shot.advance, ["overflow"]
+
+    def break_once(shot, blocks):
+        if breaks and blocks and blocks[0].start_s > shot.slot_s:
+            blocks = [replace(blocks[0], break_before=breaks.pop())]
+        return advance(shot, blocks)
+
+    monkeypatch.setattr(Shot, "advance", break_once)
+    visit(folder)
+    assert [each.status for each in records(folder, Transmission)] == ["aborted", "sent"]
 
 
 def test_nothing_sounds_without_the_word_and_the_visit_goes_on_where_it_stopped(folder, played):
