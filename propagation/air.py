@@ -1,12 +1,19 @@
-"""Absorption of sound by air (ISO 9613-1)."""
+"""The speed of sound in air, and its absorption (ISO 9613-1)."""
 
 import math
 from dataclasses import dataclass
 
 STANDARD_PRESSURE_HPA = 1013.25
 ZERO_CELSIUS_K = 273.15
+GAS_CONSTANT_J_KG_K = 287.0
+HEAT_CAPACITY_RATIO = 1.4
 _REFERENCE_K = 293.15
 _TRIPLE_POINT_K = 273.16
+
+
+def sound_speed_m_s(temperature_c: float) -> float:
+    """In dry, still air."""
+    return math.sqrt(HEAT_CAPACITY_RATIO * GAS_CONSTANT_J_KG_K * (temperature_c + ZERO_CELSIUS_K))
 
 
 @dataclass(frozen=True)

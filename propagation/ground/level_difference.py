@@ -14,11 +14,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from propagation.air import ZERO_CELSIUS_K
+from propagation.air import sound_speed_m_s
 from propagation.ground.impedance import Surface
 from propagation.ground.reflection import spherical_reflection
 from propagation.spectrum import Spectrum
-from propagation.weather.constants import GAS_CONSTANT_J_KG_K, HEAT_CAPACITY_RATIO
 
 BANDS_HZ = (200, 250, 315, 400, 500, 630, 800, 1000, 1250, 1600, 2000, 2500)
 CLASSES_KPA_S_M2 = (10, 16, 25, 40, 63, 100, 160, 250, 400, 630, 2000, 20_000)
@@ -90,7 +89,7 @@ def class_index(flow_resistivity_kpa_s_m2: float) -> int:
 
 def level_difference_db(surface: Surface, geometry: Geometry, temperature_c: float) -> list[float]:
     """Upper minus lower microphone in each of `BANDS_HZ`, for pink noise from a point source in still air."""
-    speed_m_s = math.sqrt(HEAT_CAPACITY_RATIO * GAS_CONSTANT_J_KG_K * (temperature_c + ZERO_CELSIUS_K))
+    speed_m_s = sound_speed_m_s(temperature_c)
 
     def energy(height_m: float, tones: list[tuple[float, complex]]) -> float:
         direct_m = math.hypot(geometry.range_m, geometry.source_m - height_m)

@@ -11,22 +11,17 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from propagation.air import ZERO_CELSIUS_K
+from propagation.air import ZERO_CELSIUS_K, sound_speed_m_s
 from propagation.ground.impedance import Surface
 from propagation.ground.reflection import spherical_reflection
 
 Floats = NDArray[np.float64]
 
-_SOUND_SPEED_AT_FREEZING_M_S = 331.3
 _DRAWS = 400
 _RESISTIVITIES_KPA_S_M2 = (10, 30, 80, 200, 500, 2000, 20_000)  # from snow to asphalt
 _DELAY_DEVIATION = 0.05  # from errors of the heights, and from the temperature
 _DECAY_FROM_HZ = (200, 4000)  # above which the loudspeaker sends less sound to the ground than straight ahead
 _USUAL_CHANGE = 0.04  # of the reflection coefficient, as the soil dries and the grass grows
-
-
-def sound_speed_m_s(temperature_c: float) -> float:
-    return _SOUND_SPEED_AT_FREEZING_M_S * math.sqrt(1 + temperature_c / ZERO_CELSIUS_K)
 
 
 def gains_db(reflected: NDArray[np.complex128]) -> Floats:

@@ -3,15 +3,13 @@
 A model knows only a point source that radiates evenly; `propagation.sources` builds other sources from such points.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
-from propagation.air import ZERO_CELSIUS_K, Air
+from propagation.air import Air, sound_speed_m_s
 from propagation.atmosphere import LogLinearProfile, SpeedProfile, Turbulence
 from propagation.path import SoundPath
 from propagation.spectrum import Spectrum
-from propagation.weather.constants import GAS_CONSTANT_J_KG_K, HEAT_CAPACITY_RATIO
 
 
 class RefusedError(Exception):
@@ -45,8 +43,7 @@ class Conditions:
 
     @property
     def profile_or_still_air(self) -> SpeedProfile:
-        kelvin = self.air.temperature_c + ZERO_CELSIUS_K
-        return self.profile or LogLinearProfile(math.sqrt(HEAT_CAPACITY_RATIO * GAS_CONSTANT_J_KG_K * kelvin))
+        return self.profile or LogLinearProfile(sound_speed_m_s(self.air.temperature_c))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -21,7 +21,7 @@ from daemon.errors import StationError
 from daemon.storage.archive.items import write_durably
 
 # The way to a key, such as ("microphones", 0, "input"), and its new value. None removes the key.
-Edits = Mapping[tuple[str | int, ...], Any]
+Edits = dict[tuple[str | int, ...], Any]
 
 _MOST_IN_A_LINE = 4
 BACKUP_FILE = "config-before-commissioning.toml"

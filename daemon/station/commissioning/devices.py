@@ -5,6 +5,7 @@ from acquisition.errors import AcquisitionError
 from daemon.config.suggestions import one_of
 from daemon.config.weather import InstrumentConfig
 from daemon.errors import StationError
+from daemon.station.commissioning.config_file import Edits
 from daemon.station.commissioning.visit import Visit
 from daemon.station.hardware import card_settings
 from daemon.station.probes import describe_reading, read_instrument
@@ -67,7 +68,7 @@ def _find_instrument(visit: Visit, index: int) -> None:
             return
         instrument = other
     if instrument.port:
-        edits: dict[tuple[str | int, ...], str] = {("weather", "instruments", index, "port"): instrument.port}
+        edits: Edits = {("weather", "instruments", index, "port"): instrument.port}
         own_port, others = visit.config.weather.instruments[index].port, visit.config.weather.instruments
         edits |= {
             ("weather", "instruments", other, "port"): str(own_port)

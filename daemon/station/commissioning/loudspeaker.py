@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from daemon.config.schema import Config
 from daemon.errors import StationError
 from daemon.measuring.shot.signals import Signals
+from daemon.station.commissioning.config_file import Edits
 from daemon.station.commissioning.drive import ask_ceiling_db, flat, raise_drive, raise_drive_by_ear, tones_at
 from daemon.station.commissioning.recorder import TEST_S, Recorder, Take
 from daemon.station.commissioning.reflection import as_config, ask_temperature_c, find_reflection, sweep
@@ -19,8 +19,6 @@ from dsp.tones.detector import Tone
 from propagation.air import Air
 from propagation.free_field import free_field_level_db
 from propagation.ground.nearby import Floats
-
-Edits = dict[tuple[str | int, ...], Any]
 
 _BACKGROUND_S = 2.5
 _NOISIEST_DB = 1.0

@@ -1,13 +1,12 @@
 """The step that calibrates a microphone. The calibrator's tone also shows which input the microphone is on."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from daemon.config.site import CALIBRATOR_LEVELS_DB
 from daemon.config.suggestions import one_of
 from daemon.errors import StationError
 from daemon.measuring.calibration.calibrator import SteadyReading, calibration_record, is_clipping, pure_tone
-from daemon.measuring.calibration.sensitivities import Sensitivities
+from daemon.station.commissioning.config_file import Edits
 from daemon.station.commissioning.dialogue import number
 from daemon.station.commissioning.recorder import Recorder
 from daemon.station.commissioning.visit import Visit
@@ -45,8 +44,8 @@ def calibrate(visit: Visit, name: str, taken: Mapping[int, str]) -> None:
     # The reading is kept even if the change is declined, so that the station knows that the config is wrong.
     tone, now_s = (frequency_hz, level_dbfs + old.full_scale_db), visit.bench.clock.now_s()
     visit.store.add(calibration_record(visit.config, visit.store, old, now_s, tone, visit.calibrator_db))
-    Sensitivities(visit.config, visit.store).note_calibration(old.model_copy(update={"input": found}), full_scale_db)
-    edits: dict[tuple[str | int, ...], Any] = {
+    visit.sensitivities.note_calibration(old.model_copy(update={"input": found}), full_scale_db)
+    edits: Edits = {
         ("microphones", other, "input"): old.input for other, each in enumerate(microphones) if each.input == found
     }
     visit.change(

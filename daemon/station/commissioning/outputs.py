@@ -6,13 +6,13 @@ through the air is weaker at the far microphones than at the monitor, or later. 
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from daemon.config.schema import Config
 from daemon.config.suggestions import one_of
 from daemon.errors import StationError
+from daemon.station.commissioning.config_file import Edits
 from daemon.station.commissioning.devices import card_of
 from daemon.station.commissioning.recorder import TEST_S, Recorder
 from daemon.station.commissioning.visit import Visit
@@ -45,7 +45,7 @@ def find_outputs(visit: Visit) -> None:
 
     by_air = [output for output, tones in heard.items() if _differs_between_inputs(tones)]
     injected = [output for output, tones in heard.items() if _is_alike_at_all_inputs(tones)]
-    edits: dict[tuple[str | int, ...], Any] = {}
+    edits: Edits = {}
     if source:
         candidates = by_air or [each for each in heard if each not in injected] or list(heard)
         advice = "Check the amplifier's power and gain, the cables, and the monitor"

@@ -14,7 +14,6 @@ from acquisition.errors import AcquisitionError
 from daemon.config.schema import Config
 from daemon.config.suggestions import one_of
 from daemon.errors import StationError
-from daemon.measuring.calibration.sensitivities import Sensitivities
 from daemon.station.commissioning.devices import find_card, find_instruments
 from daemon.station.commissioning.first_shot import play_first_shot, take_baselines
 from daemon.station.commissioning.loudspeaker import set_up_loudspeaker
@@ -141,6 +140,6 @@ def _calibrate(visit: Visit, name: str, progress: Progress) -> None:
     """An input counts as taken only if its microphone was found there in the last hours."""
     done, now_s = progress.done, visit.bench.clock.now_s()
     found = {key for key, each in done.items() if now_s - each.time_s < _ONE_VISIT_S}
-    sensitivities = Sensitivities(visit.config, visit.store)
+    sensitivities = visit.sensitivities
     others = [each for each in visit.config.microphones if _MICROPHONE + each.name in found]
     calibrate(visit, name, {each.input: each.name for each in others if sensitivities.is_calibrated(each)})

@@ -43,8 +43,13 @@ class Visit:
         return self.file.config
 
     @property
+    def sensitivities(self) -> Sensitivities:
+        """They are read anew each time, because the config and the store change during a visit."""
+        return Sensitivities(self.config, self.store)
+
+    @property
     def has_calibrated_monitor(self) -> bool:
-        monitor, sensitivities = self.config.monitor, Sensitivities(self.config, self.store)
+        monitor, sensitivities = self.config.monitor, self.sensitivities
         return bool(monitor and sensitivities.is_calibrated(monitor) and not sensitivities.of(monitor).problem)
 
     def alerts(self) -> Alerts:
