@@ -25,15 +25,17 @@ def tones(
     signal: Annotated[str, typer.Option(metavar="FROM:TO", help="Seconds throughout which they sound.")],
     correction: CorrectionOption = None,
     as_json: JsonOption = False,
+    combine: Annotated[
+        bool, typer.Option("--combine", help="Also give the mean of all channels, for microphones that stand together.")
+    ] = False,
 ) -> None:
     """Measure tones in a recording, with the station's own detector."""
     from daemon.measuring.recordings.tones import ToneRequest, measure_recorded_tones
 
     require_full_scale(full_scale_db)
     frequencies_hz, response = _parse_frequencies(frequencies), parse_correction(correction)
-    request = ToneRequest(
-        frequencies_hz, parse_pair(background, "--background", "20:50"), parse_pair(signal, "--signal", "20:50")
-    )
+    spans = parse_pair(background, "--background", "20:50"), parse_pair(signal, "--signal", "20:50")
+    request = ToneRequest(frequencies_hz, *spans, combine)
     with reading(file) as (recording, show_progress):
         rows = measure_recorded_tones(recording, [full_scale_db] * recording.channels, response, request, show_progress)
     (print_json_lines if as_json else _print)(rows)

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from daemon.config.alerts import AlertsConfig, NotifyConfig
 from daemon.config.base import Section
+from daemon.config.combination import Combination, combinations_of
 from daemon.config.destinations import InfluxConfig, MqttConfig
 from daemon.config.learning import SiteModelConfig
 from daemon.config.page import PageConfig
@@ -77,6 +78,15 @@ class Config(Section):
     @property
     def receivers(self) -> list[MicrophoneConfig]:
         return [microphone for microphone in self.microphones if microphone.role == "receiver"]
+
+    @property
+    def combinations(self) -> list[Combination]:
+        return combinations_of(self.microphones)
+
+    @property
+    def result_channels(self) -> list[str]:
+        """The channels that have losses."""
+        return [each.name for each in self.receivers] + [each.name for each in self.combinations]
 
     @property
     def monitor(self) -> MicrophoneConfig | None:
@@ -211,6 +221,16 @@ class Config(Section):
                 f"shot.interval_s: expected at least {self.timeline.shortest_interval_s}, "
                 "the time that the checks, the shot and the sound's travel take"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _combinations_are_usable(self) -> Self:
+        for each in self.combinations:
+            if self.source is None or self.path is None:
+                raise ValueError("microphones.combined: only shots are combined, so it needs a [source]")
+            if each.name in (microphone.name for microphone in self.microphones):
+                raise ValueError(f"microphones.combined: expected another name than a microphone's, not {each.name!r}")
+            each.require_usable(self.path)
         return self
 
     @model_validator(mode="after")

@@ -103,6 +103,9 @@ class MicrophoneConfig(Section):
     neighbours: Name | None = None
     """A group name. Give the same name to microphones that stand together; they are then compared with each other.
     Receivers at the end of the path form a group without a name."""
+    combined: Name | None = None
+    """Give the same name to receivers that stand together. Each shot then has one more result, with this name as its
+    `channel`: the [mean of these microphones](shots.md#combining-microphones), which reaches weaker tones."""
     correction: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field([], max_length=500)
     """A correction for the frequency response of the microphone and its windscreen, as `[[Hz, dB], ...]`. It is added
     to the levels, and interpolated with straight lines between the points."""

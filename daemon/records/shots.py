@@ -124,6 +124,8 @@ class HeardTone(Record):
 class Excess(Record):
     """The excess attenuation of one tone of one shot at one microphone. The time is the start of the shot's slot.
 
+    [Combined microphones](shots.md#combining-microphones) have one more record, under their common name.
+
     In [passive mode](passive.md), it is the excess attenuation of one band in one window, minus that at the reference
     microphone.
     """

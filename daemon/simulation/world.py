@@ -117,8 +117,15 @@ class World:
         if not (self.path and source) or transmission.status != "sent" or transmission.tones_offset_s is None:
             return
         excess_db = self.path.true_excess_db(slot_s + transmission.tones_offset_s - self.clock.error_s)
-        for channel, row in self._rows("receiver").items():
-            values_db = np.interp(source.frequencies_hz, self.path.loudspeaker.frequencies_hz, excess_db[row])
+        tones_hz = self.path.loudspeaker.frequencies_hz
+        losses_db = {
+            channel: np.interp(source.frequencies_hz, tones_hz, excess_db[row])
+            for channel, row in self._rows("receiver").items()
+        }
+        for name, members in self._config.combinations:
+            if energies := [10 ** (-losses_db[each.name] / 10) for each in members if each.name in losses_db]:
+                losses_db[name] = -10 * np.log10(np.mean(energies, axis=0))
+        for channel, values_db in losses_db.items():
             for frequency_hz, value_db in zip(source.frequencies_hz, values_db.tolist(), strict=True):
                 yield Truth(time_s=slot_s, channel=channel, frequency_hz=frequency_hz, excess_db=value_db)
 

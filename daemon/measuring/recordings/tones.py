@@ -1,9 +1,9 @@
 """The levels of known tones in a recording, as one row for each channel and tone."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,10 @@ from daemon.measuring.recordings.audio import Audio, rounded
 from dsp.correction import Correction
 from dsp.excerpt import Excerpt, lowest_rate_hz
 
+if TYPE_CHECKING:
+    from dsp.tones.detector import Tone
+
+COMBINED = "combined"
 _SPAN_LIMITS_S = (1, 300)
 _LOWEST_HZ = 10
 _HIGHEST_PER_RATE = 0.45
@@ -22,11 +26,15 @@ _MOST_TONES = 200
 
 @dataclass(frozen=True)
 class ToneRequest:
-    """The tones, the seconds without them (`background_s`) and the seconds with them (`signal_s`)."""
+    """The tones, the seconds without them (`background_s`) and the seconds with them (`signal_s`).
+
+    With `combine`, the channels also give one result together.
+    """
 
     frequencies_hz: Sequence[float]
     background_s: tuple[float, float]
     signal_s: tuple[float, float]
+    combine: bool = False
 
     def __post_init__(self) -> None:
         expected = f"--frequencies: expected up to {_MOST_TONES} numbers from {_LOWEST_HZ} up, such as 40,80"
@@ -56,10 +64,16 @@ def measure_recorded_tones(
     frequencies_hz, limit_hz = request.frequencies_hz, _HIGHEST_PER_RATE * recording.sample_rate_hz
     if max(frequencies_hz) > limit_hz:
         raise StationError(f"--frequencies: {recording.path} holds tones up to {limit_hz:g} Hz")
+    if request.combine and recording.channels < 2:
+        raise StationError(f"--combine: {recording.path} has only one channel")
     spans = sorted([request.background_s, request.signal_s])
     excerpts = {span: _read(recording, span, max(frequencies_hz), show_progress) for span in spans}
     corrected_db = [each + correction.at_db(frequencies_hz) for each in full_scale_db]
-    return list(_measure(excerpts[request.background_s], excerpts[request.signal_s], frequencies_hz, corrected_db))
+    try:
+        results = _measure(excerpts[request.background_s], excerpts[request.signal_s], request, corrected_db)
+    except ValueError as error:
+        raise StationError(f"--frequencies: {error}") from None
+    return [_row(channel, tone) for channel, tones in results.items() for tone in tones]
 
 
 def _read(recording: Audio, span: tuple[float, float], highest_hz: float, show_progress: Callable[[], None]) -> Excerpt:
@@ -79,31 +93,39 @@ def _read(recording: Audio, span: tuple[float, float], highest_hz: float, show_p
 
 
 def _measure(
-    quiet: Excerpt, sounding: Excerpt, frequencies_hz: Sequence[float], full_scale_db: Sequence[NDArray[np.float64]]
-) -> Iterator[dict[str, Any]]:
+    quiet: Excerpt, sounding: Excerpt, request: ToneRequest, full_scale_db: Sequence[NDArray[np.float64]]
+) -> dict[int | str, list["Tone"]]:
     from dsp.tones.detector import Tone, measure_tones
+    from dsp.tones.group import measure_group_tones
 
-    for channel in range(sounding.channels):
-        results = [Tone(frequency_hz, "clipped") for frequency_hz in frequencies_hz]
-        if not sounding.is_clipped(channel):
-            try:
-                results = measure_tones(
-                    sounding.cut(channel),
-                    sounding.rate_hz,
-                    frequencies_hz,
-                    full_scale_db[channel],
-                    background=quiet.cut(channel),
-                )
-            except ValueError as error:
-                raise StationError(f"--frequencies: {error}") from None
-        for tone in results:
-            yield {
-                "channel": channel + 1,
-                "frequency_hz": tone.frequency_hz,
-                "status": tone.status,
-                "level_db": rounded(tone.level_db),
-                "uncertainty_db": rounded(tone.uncertainty_db),
-                "fluctuation_db": rounded(tone.fluctuation_db),
-                "band_snr_db": rounded(tone.band_snr_db),
-                "passes_classic_rule": tone.passes_classic_rule,
-            }
+    tones_hz, rate_hz = request.frequencies_hz, sounding.rate_hz
+    channels: list[int | str] = [*range(1, sounding.channels + 1), *([COMBINED] if request.combine else [])]
+    results = {each: [Tone(frequency_hz, "clipped") for frequency_hz in tones_hz] for each in channels}
+    usable = [each for each in range(sounding.channels) if not sounding.is_clipped(each)]
+    if request.combine and usable:
+        own, results[COMBINED] = measure_group_tones(
+            [sounding.cut(each) for each in usable],
+            rate_hz,
+            tones_hz,
+            [full_scale_db[each] for each in usable],
+            backgrounds=[quiet.cut(each) for each in usable],
+        )
+    else:
+        own = [
+            measure_tones(sounding.cut(each), rate_hz, tones_hz, full_scale_db[each], background=quiet.cut(each))
+            for each in usable
+        ]
+    return results | {index + 1: tones for index, tones in zip(usable, own, strict=True)}
+
+
+def _row(channel: int | str, tone: "Tone") -> dict[str, Any]:
+    return {
+        "channel": channel,
+        "frequency_hz": tone.frequency_hz,
+        "status": tone.status,
+        "level_db": rounded(tone.level_db),
+        "uncertainty_db": rounded(tone.uncertainty_db),
+        "fluctuation_db": rounded(tone.fluctuation_db),
+        "band_snr_db": rounded(tone.band_snr_db),
+        "passes_classic_rule": tone.passes_classic_rule,
+    }

@@ -14,6 +14,7 @@ from daemon.errors import StationError
 from daemon.measuring.reprocess.archive_search import Found
 from daemon.measuring.reprocess.corrections import Corrections
 from daemon.measuring.shot.capture import Capture
+from daemon.measuring.shot.combined import combined_tones
 from daemon.measuring.shot.emission import measured_temperature_c
 from daemon.measuring.shot.power_claim import ground_at_monitor_db
 from daemon.measuring.shot.reception import hear_sweeps, heard_tones, reception_fields
@@ -89,6 +90,7 @@ def _analyse(task: Task) -> Outcome:
             fields = fields | reception_fields(hear_sweeps(config, capture, microphone))
         receptions.append(task.corrections.reception(as_recorded, Reception.model_validate(fields)))
         tones += heard_tones(item.time_s, microphone.name, capture.shot_tones(microphone))
+    tones += list(combined_tones(config, capture, receptions, tones))
     results = shot_results(config, sent, receptions, tones, weather)
     records = (sent, *receptions, *results, *([weather] if weather else []))
     return Outcome(records, tuple(task.corrections.changes(recorded)))

@@ -16,6 +16,7 @@ from dsp.delay import Arrival, find_arrival
 from dsp.excerpt import Excerpt, lowest_rate_hz
 from dsp.excitation import Sweeps, effective_duration_s
 from dsp.tones.detector import Tone, measure_tones, weakest_measurable_db
+from dsp.tones.group import measure_group_tones
 
 _LONGEST_LEAD_S = 3.0
 _SETTLED_FROM_S = 1.0  # By then the time stamps are stable, even if the card was opened just before the slot.
@@ -44,6 +45,7 @@ class Capture:
         rate_hz = lowest_rate_hz(card_hz, max(*self._tones_hz, *injected_hz, *_COMPARED_HZ))
         self.excerpt, self.start_s = recorded or (Excerpt(card_hz, len(self._columns), rate_hz, capacity_s), 0.0)
         self._started = recorded is not None
+        self._groups: dict[tuple[str, ...], tuple[list[list[Tone]], list[Tone]]] = {}
         self._recorded_fit, self._frames = clock_fit, 0
         self._lags_s: list[tuple[float, float]] = []  # a time by the sample count, and how much later it really was
 
@@ -95,9 +97,16 @@ class Capture:
         return self._tones(microphone, [frequency_hz], span, scale_db, self._timeline.background)[0]
 
     def shot_tones(self, microphone: MicrophoneConfig) -> list[Tone]:
-        span = self._timeline.heard_at(self._timeline.tones, self._config.distance_m(microphone))
+        span = self._span_of_tones(microphone)
+        if microphone.combined and not self.is_clipped(microphone, span):
+            # The members are analysed together, so that the combined result costs little more.
+            members = [each for each in self._members(microphone) if not self.is_clipped(each, span)]
+            return self._group_tones(members)[0][members.index(microphone)]
         scale_db = microphone.scale_db(self._tones_hz)
         return self._tones(microphone, self._tones_hz, span, scale_db, self._timeline.background, self._burst_s)
+
+    def combined_tones(self, members: Sequence[MicrophoneConfig]) -> list[Tone]:
+        return self._group_tones(members)[1] if len(members) > 1 else self.shot_tones(members[0])
 
     def weakest_measurable_db(self, microphone: MicrophoneConfig) -> list[float] | None:
         background, scale_db = self._cut(microphone, self._timeline.background), microphone.scale_db(self._tones_hz)
@@ -111,6 +120,27 @@ class Capture:
         counted_s = self.start_s + round((span.start_s - self.start_s) * rate_hz) / rate_hz + arrival.time_s
         drift, offset_s = self.clock_fit
         return replace(arrival, time_s=counted_s + drift * counted_s + offset_s)
+
+    def _members(self, microphone: MicrophoneConfig) -> list[MicrophoneConfig]:
+        """The microphones that are combined with this one, itself included."""
+        found = (each.members for each in self._config.combinations if each.name == microphone.combined)
+        return next(found, [microphone])
+
+    def _span_of_tones(self, microphone: MicrophoneConfig) -> Span:
+        distance_m = statistics.fmean(map(self._config.distance_m, self._members(microphone)))
+        return self._timeline.heard_at(self._timeline.tones, distance_m)
+
+    def _group_tones(self, members: Sequence[MicrophoneConfig]) -> tuple[list[list[Tone]], list[Tone]]:
+        if (names := tuple(each.name for each in members)) not in self._groups:
+            self._groups[names] = measure_group_tones(
+                [self._cut(each, self._span_of_tones(each)) for each in members],
+                self.excerpt.rate_hz,
+                self._tones_hz,
+                [each.scale_db(self._tones_hz) for each in members],
+                backgrounds=[self._cut(each, self._timeline.background) for each in members],
+                burst_s=self._burst_s,
+            )
+        return self._groups[names]
 
     def _tones(
         self,

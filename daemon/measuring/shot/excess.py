@@ -25,8 +25,7 @@ def excess_records(
         own = [tone for tone in tones if tone.channel == reception.channel]
         for index, tone in enumerate(own):
             fault: ExcessStatus | None = None
-            is_silent = tone.status == "below_noise" and tone.level_db is None
-            if reception.status == "microphone_fault" or is_silent or reception.sensitivity_error_db is not None:
+            if is_microphone_fault(reception, tone):
                 fault = "microphone_fault"
             elif sent.power_uncertainties_db[index] is None:
                 fault = "source_fault"
@@ -35,6 +34,11 @@ def excess_records(
             record = _record(sent, index, tone, distances_m[tone.channel], fault, air)
             systematic_db = None if record.excess_db is None else _systematic_db(sent, index, reception)
             yield record.model_copy(update={"systematic_uncertainty_db": systematic_db})
+
+
+def is_microphone_fault(reception: Reception, tone: HeardTone) -> bool:
+    is_silent = tone.status == "below_noise" and tone.level_db is None
+    return reception.status == "microphone_fault" or is_silent or reception.sensitivity_error_db is not None
 
 
 def distances_at_the_time_m(config: Config, receptions: Sequence[Reception]) -> dict[str, float]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from daemon.config.schema import Config
 from daemon.measuring.shot.arrivals import arrival_records
+from daemon.measuring.shot.combined import combined_receptions
 from daemon.measuring.shot.excess import excess_records
 from daemon.records import Delay, Direction, Excess, HeardTone, Profile, Reception, ShotWeather, Transmission
 from daemon.runtime.alerts import Alerts
@@ -40,7 +41,8 @@ def shot_results(
     if sent.status != "sent" or not usable:
         return []
     air = weather.air if weather else None
-    return [*excess_records(config, sent, usable, tones, air), *arrival_records(config, sent, usable)]
+    combined = [each for each in combined_receptions(config, usable, tones) if counts[each.channel]]
+    return [*excess_records(config, sent, usable + combined, tones, air), *arrival_records(config, sent, usable)]
 
 
 class Results:
@@ -49,7 +51,7 @@ class Results:
     ) -> None:
         self._config, self._store, self._alerts, self._predict, self._archive = config, store, alerts, predict, archive
         self._spoiled: Counter[tuple[str, float]] = Counter()
-        alerts.keep_only(["spoiled"], [microphone.name for microphone in config.receivers])
+        alerts.keep_only(["spoiled"], config.result_channels)
 
     def complete(
         self,

@@ -18,6 +18,7 @@ from daemon.measuring.recorders import describe_audio
 from daemon.measuring.shot.capture import Capture
 from daemon.measuring.shot.checks import Checks, may_be_too_loud
 from daemon.measuring.shot.closed_loop import ToneKey, lowest_sufficient_step_db, recent_shots
+from daemon.measuring.shot.combined import combined_tones
 from daemon.measuring.shot.emission import emitted_powers, measured_temperature_c
 from daemon.measuring.shot.history import HistoryRecorder
 from daemon.measuring.shot.in_progress import ShotInProgress
@@ -130,6 +131,7 @@ class Shot:
         rig.checks.judge_neighbours(self.slot_s, self._capture, self._tones)
         receptions = list(self._receptions())
         tones = [each for by in receptions for each in heard_tones(self.slot_s, by.channel, self._tones[by.channel])]
+        tones += list(combined_tones(config, self._capture, receptions, tones))
         sent = self._sent(source_check) if config.loudspeaker else None
         weather, profile = rig.weather.run(lambda service: service.for_shot(self.slot_s)) or (None, None)
         if sent:

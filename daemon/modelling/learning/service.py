@@ -43,7 +43,7 @@ class LearningService(Service):
     def __init__(self, config: Config, worker: Worker, store: Store, alerts: Alerts, clock: Clock) -> None:
         self._worker, self._store, self._alerts, self._clock = worker, store, alerts, clock
         self._settings, self._facts = config.site_model, SiteFacts.of(config)
-        self._channels = [microphone.name for microphone in config.receivers]
+        self._channels = config.result_channels
         self._predictor = LivePredictor(config, self._facts, store, alerts, clock)
         self._chores = [self._every("scoreboard", self._settings.scoreboard_interval_h, Score, self._score)]
         if self._settings.refit and SITE in config.prediction.models:

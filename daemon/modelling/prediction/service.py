@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from daemon.config.schema import Config
+from daemon.modelling.prediction.combined import combined_predictions
 from daemon.modelling.prediction.field import keep_field
 from daemon.modelling.prediction.jobs import measured_case, run_case, run_relative_case, shot_conditions
 from daemon.records import Excess, Prediction, Profile, ShotWeather
@@ -69,9 +70,11 @@ class PredictionService(Service):
         if conditions is None or not measurements:
             self._store.add(*(_record(model, each, weather, None) for model in self._queues for each in measurements))
             return
-        channels = list(dict.fromkeys(each.channel for each in measurements))
+        combined = {each.name for each in self._config.combinations}
+        single = [each for each in measurements if each.channel not in combined]
+        channels = list(dict.fromkeys(each.channel for each in single))
         for model, queue in self._queues.items():
-            case = measured_case(self._config, model, measurements, conditions, weather.winter)
+            case = measured_case(self._config, model, single, conditions, weather.winter)
             if not case.spectrum.frequencies_hz:
                 self._store.add(*(_record_without_prediction(model, each, weather, _TOO_HIGH) for each in measurements))
                 continue
@@ -128,6 +131,8 @@ class PredictionService(Service):
                 for channel, tones in zip(job.channels, job.future.result(), strict=True)
                 for tone in tones
             }
+            for combination in self._config.combinations:
+                predicted |= combined_predictions(combination, job.measurements, predicted)
             records = [
                 _record(model, measured, job.weather, predicted[measured.channel, measured.frequency_hz])
                 if measured.frequency_hz in job.case.spectrum.frequencies_hz

@@ -62,6 +62,11 @@ def describe_site(config: "Config") -> Site:
         channels=[
             Channel(each.name, each.role, round(config.distance_m(each), 1) if each in placed else None)
             for each in config.microphones
+        ]
+        + [
+            Channel(each.name, "combined", round(each.mean_path(path).straight_distance_m, 1))
+            for each in config.combinations
+            if path
         ],
         frequencies_hz=frequencies_hz,
         models=config.prediction.models,

@@ -44,8 +44,7 @@ def cautions(part: Survey) -> Iterator[str]:
 
 
 def _matters(part: Survey, time_s: float, change: Change) -> bool:
-    role = part.history.at(time_s).microphones.get(change.item or "", {}).get("role")
-    return part.includes(change.item or "") or role in ("monitor", "reference")
+    return part.history.at(time_s).counts_in(change.item or "", part.includes)
 
 
 def _description(survey: Survey, setup: Setup) -> Iterator[str | Table]:

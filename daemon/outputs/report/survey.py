@@ -68,7 +68,7 @@ class Survey:
         """The spans whose results may be pooled. A change of geometry or of a name begins a new one."""
         history, span = self.history, self.measured_span
         setups = [setup for _, setup in history.within(span)]
-        channels = {name for setup in setups for name in setup.microphones if self.includes(name)}
+        channels = {name for setup in setups for name in setup.channels if self.includes(name)}
         cuts_s = {time_s for name in channels for time_s in history.moves_s(name, span)}
         cuts_s |= {time_s for time_s, change in history.changes(span) if effect_of(change) == "name"}
         if self.receivers:
@@ -104,11 +104,16 @@ class Survey:
             return self.receivers
         counts = {name: sum(tone.statuses.get("measured", 0) for tone in self.tones[name]) for name in self.receivers}
         chosen: list[str] = []
-        for name in self.receivers:
+        for name in sorted(self.receivers, key=lambda name: not self.members(name)):  # Combined results come first.
             peers = [other for other in self.receivers if self._at_same_distance(name, other)]
             if not set(peers) & set(chosen) and counts[name] >= 0.9 * max(counts[other] for other in peers):
                 chosen.append(name)
         return chosen
+
+    def members(self, channel: str) -> list[str]:
+        """The microphones that are combined into this channel."""
+        microphones = (each for _, setup in self.history.within(self.span) for each in setup.microphones.values())
+        return list(dict.fromkeys(each["name"] for each in microphones if each.get("combined") == channel))
 
     def frequencies_hz(self, channel: str) -> list[float]:
         return [tone.frequency_hz for tone in self.tones[channel]]

@@ -76,7 +76,8 @@ def _correlation_chart(survey: Survey, channel: str) -> Iterator[Chart]:
 
 
 def delays(survey: Survey) -> Section:
-    blocks = [block for name in survey.detailed for block in _delay_blocks(survey, name)]
+    microphones = [next(iter(survey.members(name)), name) for name in survey.detailed]
+    blocks = [block for name in microphones for block in _delay_blocks(survey, name)]
     return Section("Delay against temperature", blocks or ["No delay was measured together with a temperature."])
 
 

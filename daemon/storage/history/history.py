@@ -59,7 +59,7 @@ class SetupHistory:
 
     def moves_s(self, channel: str, span: Span) -> list[float]:
         """The times inside the span at which the geometry of the microphone with this name changed."""
-        own = [each for _, each in self.within(span) if channel in each.microphones]
+        own = [each for _, each in self.within(span) if channel in each.channels]
         return [new.time_s for old, new in _successions(own) if new.has_moved(channel, old)]
 
     def since_last_move(self, channel: str, span: Span) -> Span:
@@ -91,10 +91,10 @@ class SetupHistory:
                 notes.append(
                     f"{change.old} was renamed {change.new} at {_time_text(time_s)}; each name has its own data"
                 )
-            elif effect == "calibration":
-                role = self.at(time_s).microphones.get(change.item or "", {}).get("role")
-                if not is_microphone or change.item == channel or role in ("monitor", "reference"):
-                    calibrations.append(f"{change} at {_time_text(time_s)}")
+            elif effect == "calibration" and (
+                not is_microphone or self.at(time_s).counts_in(change.item or "", lambda name: name == channel)
+            ):
+                calibrations.append(f"{change} at {_time_text(time_s)}")
         if calibrations:
             more = f", and {rest} more" if (rest := len(calibrations) - _MOST_NAMED_CHANGES) > 0 else ""
             notes.append(

@@ -1,6 +1,7 @@
 """One set-up of the station, and how it differs from another."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, Self
@@ -68,6 +69,17 @@ class Setup:
                 for name, path in self.facts.paths.items()
             }
         return {each["name"]: each for each in self.tables["microphones"]}
+
+    @property
+    def channels(self) -> set[str]:
+        """The microphones, and their combinations."""
+        return {*self.microphones, *self.facts.paths}
+
+    def counts_in(self, microphone: str, is_chosen: Callable[[str], bool]) -> bool:
+        """Whether this microphone's readings are part of the results of a chosen channel."""
+        keys = self.microphones.get(microphone, {})
+        is_combined = "combined" in keys and is_chosen(keys["combined"])
+        return is_chosen(microphone) or is_combined or keys.get("role") in ("monitor", "reference")
 
     def changes_from(self, old: "Setup") -> list[Change]:
         """Only what is known of both is compared."""

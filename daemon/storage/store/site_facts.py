@@ -34,6 +34,7 @@ class SiteFacts(BaseModel):
             "relative_humidity_pct": prediction.assumed_relative_humidity_pct,
         }
         paths = {each.name: config.path.to(each) for each in config.receivers} if config.path else {}
+        paths |= {each.name: each.mean_path(config.path) for each in config.combinations if config.path}
         return cls(
             station=config.station.name,
             time_zone=config.station.time_zone,

@@ -73,8 +73,10 @@ function setUpChoices() {
   chosen.channel = chosen.receiver = receivers[0] ?? site.channels[0].name;
   const label = ({ name, role }) => (role === "receiver" ? name : `${name} (${role})`);
   offer("channel", site.channels.map((each) => [label(each), each.name]), chosen.channel, (name) => {
+    const isCombined = site.channels.some((each) => each.name === name && each.role === "combined");
+    if (isCombined || receivers.includes(name)) chosen.receiver = name;
+    if (isCombined) return; // It has losses, but no levels.
     chosen.channel = name;
-    if (receivers.includes(name)) chosen.receiver = name;
     latest.levels = [];
   });
   chosen.frequencyHz = site.frequencies_hz[Math.floor(site.frequencies_hz.length / 2)];

@@ -66,7 +66,8 @@ export function showChecks(site, { checks, calibrations }) {
   const kinds = Object.keys(CHECKS).filter((kind) => checks.some((each) => each.check === kind));
   const ofMicrophones = kinds.filter((kind) => !kind.startsWith("source"));
   const ofKind = (rows, kind) => verdict(rows.filter((each) => each.check === kind));
-  const rows = site.channels.map(({ name }) => [name, ...ofMicrophones.map((kind) => ofKind(of(checks, name), kind))]);
+  const microphones = site.channels.filter((each) => each.role !== "combined");
+  const rows = microphones.map(({ name }) => [name, ...ofMicrophones.map((kind) => ofKind(of(checks, name), kind))]);
   const source = kinds.filter((kind) => kind.startsWith("source")).map((kind) => [CHECKS[kind], ofKind(checks, kind)]);
   const calibrated = calibrations.map(({ channel, time, status, deviation_db: db }) => [
     channel,

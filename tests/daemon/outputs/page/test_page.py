@@ -162,6 +162,20 @@ def test_each_kind_of_station_gets_the_parts_that_it_has(tmp_path):
         assert visit.errors == []
 
 
+def test_a_browser_shows_the_loss_of_combined_microphones(tmp_path):
+    microphones = [
+        {"name": name, "input": 3 + len(name), "full_scale_db": 120, "combined": "both"} for name in ("a", "bb")
+    ]
+    config = small_station(microphones=microphones, page={"port": free_port()})
+    with simulating(config, tmp_path, seed=0, start_s=recently(1) + 90) as run, serving(config, run.store) as url:
+        run.run(55)
+        with visiting(url) as visit:
+            visit.page.select_option("#channel", label="both (combined)")
+            visit.page.wait_for_selector("#shot-about:has-text('both, 300')")
+            assert "both" not in visit.page.inner_text("#checks")
+            assert visit.errors == []
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("page")
