@@ -18,6 +18,7 @@ from daemon.records import (
     Mast,
     Prediction,
     Profile,
+    Reception,
     Record,
     ShotWeather,
     Transmission,
@@ -98,6 +99,7 @@ def shot(store: Store, site: Site, until_s: float, channel: str) -> Json:
     return {
         "time": iso_time(time_s),
         "channel": channel,
+        "distance_m": next((each.distance_m for each in at(Reception, channel=channel)), None),
         "tones": [_only(each, _OF_A_TONE) for each in at(Excess, channel=channel)],
         "predictions": predictions,
         "transmission": _last(at(Transmission)),

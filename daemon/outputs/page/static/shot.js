@@ -20,7 +20,8 @@ export function showShot(site, shot) {
       tones.map((tone) => shot.predictions[model]?.find((each) => each.frequency_hz === tone.frequency_hz)),
     ]),
   );
-  const distanceM = site.channels.find((each) => each.name === shot.channel).distance_m;
+  // The config may have changed since the shot.
+  const distanceM = shot.distance_m ?? site.channels.find((each) => each.name === shot.channel).distance_m;
   const reference = shot.loss && `less that at ${shot.loss.reference}`;
   const place = `${shot.channel}, ${number(distanceM, "m", 0)} from the source`;
   setText("shot-about", shot.time && joined(dayAndTime(shot.time), place, reference));

@@ -186,12 +186,15 @@ def folder(tmp_path_factory):
 
 def test_the_api_gives_the_stored_values_and_names_what_is_wrong_with_a_request(folder):
     config = small_station(mqtt=[{"host": "127.0.0.1", "username": "hidden-user", "password": "hidden-word"}])
+    config = config.model_copy(update={"path": config.path.model_copy(update={"distance_m": 400})})
     with Store(folder / STORE_FILE) as store, serving(config, store) as url:
         first_s, *_, last_s = sorted({each.time_s for each in stored(store, Excess)})
         for query, time_s in (("", last_s), (f"&until={iso_time(first_s + 1)}", first_s)):
             tones = get(f"{url}api/v1/shot?channel=far{query}").json()["tones"]
             expected = [each.excess_db for each in stored(store, Excess, time_s=time_s, channel="far")]
             assert [each["excess_db"] for each in tones] == pytest.approx(expected, abs=0.001)
+
+        assert get(f"{url}api/v1/shot?channel=far").json()["distance_m"] == 300  # as it was at that shot
 
         *_, before, last = levels = get(f"{url}api/v1/live").json()["levels"]
         assert len(levels) > 2
