@@ -1,9 +1,11 @@
 """A month at the demo site's top microphone, by the power rule and with closed-loop control.
 
-An argument sets the number of days.
+    python -m benchmarks.simulated_month [DAYS] [--background FILES] [--laeq-db DB | --full-scale-db DB]
+
+The background is as in `farfield simulate`.
 """
 
-import sys
+import argparse
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -11,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from daemon.config.loading import load_config
-from daemon.records import Alert, Excess, Transmission
+from daemon.records import Alert, Delay, Excess, Transmission
+from daemon.simulation.background import BackgroundChoice, find_recordings, prepare_background
 from daemon.simulation.simulation import DEMO_SITE, simulating
 from daemon.simulation.truth import TRUTH_FILE, Truth
 from daemon.storage.store.store import Store
@@ -23,7 +26,7 @@ RUNS = {
 }
 
 
-def simulate(days, power):
+def simulate(days, background, power):
     site = load_config(DEMO_SITE)
     top = site.microphones[0].model_copy(update={"east_m": None, "north_m": None})
     changes = {
@@ -34,21 +37,25 @@ def simulate(days, power):
     }
     with (
         tempfile.TemporaryDirectory() as folder,
-        simulating(site.model_copy(update=changes), Path(folder), seed=1) as run,
+        simulating(site.model_copy(update=changes), Path(folder), seed=1, background=background) as run,
     ):
         run.run(86400 * days)
         with Store(Path(folder) / TRUTH_FILE) as truths:
             true_db = [entry.record.excess_db for entry in truths.all(Truth)]
-        return true_db, *([entry.record for entry in run.store.all(kind)] for kind in (Excess, Transmission, Alert))
+        return true_db, *(
+            [entry.record for entry in run.store.all(kind)] for kind in (Excess, Transmission, Alert, Delay)
+        )
 
 
 def share(tones, frequency_hz, is_kept):
     return np.mean([bool(is_kept(tone)) for tone in tones if frequency_hz in (None, tone.frequency_hz)])
 
 
-def main(days):
+def main(days, background):
     with ProcessPoolExecutor(len(RUNS)) as pool:
-        runs = dict(zip(RUNS, pool.map(simulate, [days] * len(RUNS), RUNS.values()), strict=True))
+        runs = dict(
+            zip(RUNS, pool.map(simulate, [days] * len(RUNS), [background] * len(RUNS), RUNS.values()), strict=True)
+        )
     by_rule, closed, _ = (run[1] for run in runs.values())
     print("| Hz | Classic rule | Measured | Measured, closed loop |\n|---|---|---|---|")
     for frequency_hz in [*dict.fromkeys(tone.frequency_hz for tone in by_rule), None]:
@@ -57,16 +64,34 @@ def main(days):
         print(
             f"| {f'{frequency_hz:g}' if frequency_hz else 'All'} | {' | '.join(f'{100 * s:.0f} %' for s in shares)} |"
         )
-    for name, (true_db, tones, shots, alerts) in runs.items():
+    for name, (true_db, tones, shots, alerts, delays) in runs.items():
         pairs = [(tone, true) for tone, true in zip(tones, true_db, strict=True) if tone.status == "measured"]
         errors_db = np.array([tone.excess_db - true for tone, true in pairs])
         covered = np.mean(np.abs(errors_db) <= [tone.uncertainty_db for tone, _ in pairs])
         print(
             f"{name}: {len(shots)} shots, {len(pairs) / len(tones):.1%} of tones measured, "
             f"{np.sqrt(np.mean(errors_db**2)):.2f} dB rms, {covered:.1%} covered, {len(alerts)} alerts, "
+            f"{sum(each.status == 'measured' for each in delays)} delays, "
             f"sound energy {sum(10 ** (shot.power_step_db / 10) for shot in shots):.0f} shots of the lowest step"
         )
 
 
+def background_of(options):
+    if not options.background:
+        return None
+    files = find_recordings(options.background)
+    choice = BackgroundChoice(files=files, full_scale_db=options.full_scale_db, laeq_db=options.laeq_db)
+    background = prepare_background(load_config(DEMO_SITE), choice)
+    print(*background.notes, sep="\n", end="\n\n")
+    return background
+
+
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if len(sys.argv) > 1 else 30)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("days", nargs="?", type=float, default=30)
+    parser.add_argument("--background", nargs="+", type=Path, metavar="FILES")
+    level = parser.add_mutually_exclusive_group()
+    level.add_argument("--laeq-db", type=float)
+    level.add_argument("--full-scale-db", type=float)
+    options = parser.parse_args()
+    main(options.days, background_of(options))

@@ -12,6 +12,7 @@ from acquisition.audio.unfinished_wav import FileTail, find_unfinished
 from acquisition.errors import AcquisitionError
 
 _PIECE_FRAMES = 4096  # At most this many good frames are lost before a damaged part of the file.
+_SKIPPED_FRAMES = 2**16  # in one read
 _UNKNOWN_FRAMES = 2**62
 
 
@@ -70,6 +71,13 @@ class Recording:
         if damaged or (self._ended and self.position < (self.expected_frames or 0)):
             self.warning = f"{self.path} is cut short or damaged after {self.position / self.sample_rate_hz:.2f} s"
         return samples[:filled]
+
+    def skip_to(self, frame: int) -> None:
+        """Go forward to this frame. A file without a length in its header is read up to there."""
+        if self.expected_frames and self.position < frame < self.expected_frames:
+            self.position = self._file.seek(frame)
+        while self.position < frame and not self._ended:
+            self.read(min(frame - self.position, _SKIPPED_FRAMES))
 
     def _open(self, stack: ExitStack) -> _ForwardOnly:
         file = stack.enter_context(self.path.open("rb"))

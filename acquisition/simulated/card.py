@@ -16,12 +16,14 @@ from acquisition.simulated.atmosphere import Atmosphere
 from acquisition.simulated.faults import FaultKind, Faults
 from acquisition.simulated.noise import Background
 from acquisition.simulated.path import SimulatedPath
+from acquisition.simulated.recorded_noise import RecordedNoise
 from acquisition.simulated.road import SimulatedRoad
 from acquisition.simulated.site import Site
 from acquisition.simulated.timing import EXACT, CardTiming
 
 _INJECTION_RATIO_DB = -40.0
 _CONVERTER_NOISE = 1e-6
+_SELF_NOISE_GAIN = 0.1  # of the simulator's noise in calm air, which stays under a recorded background
 _BLOCK_S = 0.5
 
 
@@ -74,6 +76,7 @@ class SimulatedCard:
         self.listening, self.latency = True, Latency()
         self.within_earshot: list[SimulatedCard] = []  # of other stations
         self.road: SimulatedRoad | None = None
+        self.recorded_noise: RecordedNoise | None = None
         self.on_drive: Callable[[float, NDArray[np.float32]], None] | None = None
         self._site, self._path, self._atmosphere = site, path, atmosphere
         self._switch, self._faults, self._clock, self._is_muted = switch, faults, clock, is_muted
@@ -204,7 +207,7 @@ class SimulatedCard:
 
     def _capture(self, first_frame: int, outputs: NDArray[np.float32]) -> NDArray[np.float32]:
         frames, start_s = len(outputs), self._time_of(first_frame)
-        pressures_pa = self._background.pressure_pa(frames, self._atmosphere.at(start_s).wind_speed_m_s)
+        pressures_pa = self._noise_pa(first_frame, frames, self._atmosphere.at(start_s).wind_speed_m_s)
         self._add_sounds(first_frame, pressures_pa)
         if self.road:
             pressures_pa += self.road.pressure_pa(first_frame, frames, self._faults.active(start_s))
@@ -223,6 +226,12 @@ class SimulatedCard:
                 voltage = self._random.normal(0, _CONVERTER_NOISE, frames)
             samples[:, microphone.input] = voltage
         return np.clip(samples, -1, 1, out=samples)
+
+    def _noise_pa(self, first_frame: int, frames: int, wind_speed_m_s: float) -> NDArray[np.float64]:
+        if self.recorded_noise is None:
+            return self._background.pressure_pa(frames, wind_speed_m_s)
+        self_noise_pa = _SELF_NOISE_GAIN * self._background.pressure_pa(frames, 0)
+        return self_noise_pa + self.recorded_noise.pressure_pa(first_frame, frames, wind_speed_m_s)
 
     def _add_sounds(self, first_frame: int, pressures_pa: NDArray[np.float64]) -> None:
         on_the_way = []

@@ -14,10 +14,7 @@ class Background:
 
     def __init__(self, sample_rate_hz: int, channels: int, random: np.random.Generator) -> None:
         self._random = random
-        zeros, poles = (np.exp(-2 * np.pi * np.array(hz) / sample_rate_hz) for hz in ([300], [15, 900]))
-        self._b, self._a = signal.zpk2tf(np.r_[zeros, 0], poles, 1)
-        gain_at_1_khz = abs(signal.freqz(self._b, self._a, [1000.0], fs=sample_rate_hz)[1][0])
-        self._b /= gain_at_1_khz * np.sqrt(_THIRD_OCTAVE_AT_1_KHZ_HZ / (sample_rate_hz / 2))
+        self._b, self._a = _colour(sample_rate_hz)
         self._state = np.zeros((channels, 2))
 
     def pressure_pa(self, frames: int, wind_speed_m_s: float) -> NDArray[np.float64]:
@@ -27,3 +24,21 @@ class Background:
         band_pa = 20e-6 * 10 ** ((_CALM_LEVEL_DB + _DB_PER_M_S * wind_speed_m_s) / 20)
         coloured, self._state = signal.lfilter(self._b * band_pa, self._a, white, zi=self._state)
         return np.asarray(coloured)
+
+
+def wind_gain(wind_speed_m_s: float) -> float:
+    """The noise's pressure in this wind, relative to calm air."""
+    return float(10 ** (_DB_PER_M_S * wind_speed_m_s / 20))
+
+
+def calm_density_pa2_hz(frequencies_hz: NDArray[np.floating], sample_rate_hz: int) -> NDArray[np.float64]:
+    gains = np.abs(signal.freqz(*_colour(sample_rate_hz), frequencies_hz, fs=sample_rate_hz)[1])
+    return np.asarray((20e-6 * gains) ** 2 * 10 ** (_CALM_LEVEL_DB / 10) / (sample_rate_hz / 2))
+
+
+def _colour(sample_rate_hz: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """A filter that turns white noise of power 1 into noise with that power in the 1 kHz band."""
+    zeros, poles = (np.exp(-2 * np.pi * np.array(hz) / sample_rate_hz) for hz in ([300], [15, 900]))
+    b, a = signal.zpk2tf(np.r_[zeros, 0], poles, 1)
+    gain_at_1_khz = abs(signal.freqz(b, a, [1000.0], fs=sample_rate_hz)[1][0])
+    return b / (gain_at_1_khz * np.sqrt(_THIRD_OCTAVE_AT_1_KHZ_HZ / (sample_rate_hz / 2))), a

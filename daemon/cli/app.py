@@ -36,7 +36,7 @@ from daemon.cli import (
     tones,
     variability,
 )
-from daemon.cli.registry_lists import CommandWithLists
+from daemon.cli.file_lists import CommandWithFiles
 from daemon.errors import USER_ERRORS
 
 app = typer.Typer(
@@ -51,7 +51,7 @@ app = typer.Typer(
 
 def _add(command: Callable[..., None], name: str | None = None) -> None:
     # Without `short_help`, the list of commands truncates each summary.
-    app.command(name, cls=CommandWithLists, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+    app.command(name, cls=CommandWithFiles, short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 for command in (

@@ -16,16 +16,19 @@ from daemon.cli.common import (
     JsonOption,
     log_to_stderr,
     print_json_lines,
+    print_notes,
     print_table,
     progress_bar,
     stop_on_signals,
 )
+from daemon.cli.file_lists import FILES
 from daemon.config.suggestions import one_of
 from daemon.errors import StationError
 
 if TYPE_CHECKING:
     from daemon.config.schema import Config
     from daemon.outputs.publish.publisher import Publisher
+    from daemon.simulation.background import RecordedBackground
     from daemon.storage.store.store import Store
 
 _MOST_HOURS = 24 * 366 * 10
@@ -51,6 +54,17 @@ def simulate(
     hardware: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A TOML file that says how the hardware differs from CONFIG.")
     ] = None,
+    background: Annotated[
+        list[Path] | None,
+        typer.Option(metavar=FILES, help="Real recordings as the site's noise: WAV or FLAC files, or folders of them."),
+    ] = None,
+    background_full_scale_db: Annotated[
+        float | None, typer.Option(metavar="DB", help="Their calibration: pascals = sample × 20 µPa × 10^(DB/20).")
+    ] = None,
+    background_laeq_db: Annotated[
+        float | None,
+        typer.Option(metavar="DB", help="Or scale each to this LAeq. By default, to the simulator's own noise."),
+    ] = None,
 ) -> None:
     """Run the real services on simulated devices, as fast as possible. An existing DIR is continued."""
     if not 0 < hours <= _MOST_HOURS:
@@ -72,11 +86,14 @@ def simulate(
     start_s = _parse_start(start) if start else None
     if publish and not (config.destinations or config.notify):
         raise StationError("--publish needs a config with an [[influxdb]], an [[mqtt]] or a [[notify]]")
+    recorded = _background(config, data_dir, background, background_full_scale_db, background_laeq_db)
     log_to_stderr(logging.ERROR)
 
     with (
         stop_on_signals() as stop,
-        simulating(config, data_dir, seed=seed, start_s=start_s, deviations=deviations) as simulation,
+        simulating(
+            config, data_dir, seed=seed, start_s=start_s, deviations=deviations, background=recorded
+        ) as simulation,
         progress_bar() as progress,
     ):
         clock = simulation.clock
@@ -100,7 +117,9 @@ def simulate(
     if as_json:
         print_json_lines([summary])
     else:
-        print_table(["simulated", ""], ([key.replace("_", " "), value] for key, value in summary.items()))
+        print_table(
+            ["simulated", ""], ([key.replace("_pct", ", %").replace("_", " "), value] for key, value in summary.items())
+        )
     if stop.is_set():
         raise StationError(f"interrupted; run it again on {data_dir} to continue")
     if publish:
@@ -109,6 +128,32 @@ def simulate(
         senders: list[Publisher | Notifier] = [*publishers, *notifiers]
         if problems := [f"{each.name}: {each.problem}" for each in senders if each.problem]:
             raise StationError(f"the records are stored, but not all were published: {'; '.join(problems)}")
+
+
+def _background(
+    config: "Config", data_dir: Path, names: list[Path] | None, full_scale_db: float | None, laeq_db: float | None
+) -> "RecordedBackground | None":
+    """Without `names`, a continued folder keeps its recordings, and also their level unless a new one is given."""
+    from daemon.simulation.background import BackgroundChoice, find_recordings, prepare_background, saved_choice
+
+    if full_scale_db is not None and laeq_db is not None:
+        raise StationError("expected either --background-full-scale-db or --background-laeq-db, not both")
+    if full_scale_db is not None and not -200 <= full_scale_db <= 250:
+        raise StationError(f"--background-full-scale-db: expected −200 to 250, not {full_scale_db:g}")
+    if laeq_db is not None and not 0 <= laeq_db <= 140:
+        raise StationError(f"--background-laeq-db: expected 0 to 140, not {laeq_db:g}")
+    choice = BackgroundChoice(files=find_recordings(names)) if names else saved_choice(data_dir)
+    if full_scale_db is not None or laeq_db is not None:
+        if choice is None:
+            raise StationError("the level of a background needs its recordings; give --background FILES")
+        choice = BackgroundChoice(files=choice.files, full_scale_db=full_scale_db, laeq_db=laeq_db)
+    if choice is None:
+        return None
+    with progress_bar() as progress:
+        task = progress.add_task("Reading the background", total=len(choice.files))
+        recorded = prepare_background(config, choice, lambda: progress.advance(task))
+    print_notes(recorded.notes)
+    return recorded
 
 
 def _parse_fault(text: str, config: "Config") -> Fault:
@@ -150,6 +195,7 @@ def _summary(store: "Store", start_s: float, end_s: float) -> dict[str, Any]:
 
     slots = [entry.record for entry in store.all(Transmission) if entry.record.time_s >= start_s]
     tones = Counter(tone.status for slot in slots for tone in store.at(Excess, slot.time_s))
+    yield_pct = _measured_pct(tones)
     alerts = [entry.record for entry in store.all(Alert) if entry.record.time_s > start_s]
     return {
         "start": iso_time(start_s),
@@ -159,8 +205,13 @@ def _summary(store: "Store", start_s: float, end_s: float) -> dict[str, Any]:
         "tones_measured": tones.pop("measured", 0),
         "tones_below_noise": tones.pop("below_noise", 0),
         "tones_flagged": tones.total(),
+        "tones_measured_pct": yield_pct,
         "alerts_raised": sum(alert.state == "raised" for alert in alerts),
     }
+
+
+def _measured_pct(statuses: Counter[Any]) -> float | None:
+    return round(100 * statuses["measured"] / statuses.total(), 1) if statuses else None
 
 
 def _of_windows(of_shots: dict[str, Any], store: "Store", from_s: float) -> dict[str, Any]:
@@ -168,6 +219,7 @@ def _of_windows(of_shots: dict[str, Any], store: "Store", from_s: float) -> dict
 
     bands = list(store.between(Excess, from_s, math.inf))
     statuses = Counter(band.status for band in bands)
+    yield_pct = _measured_pct(statuses)
     return {
         "start": of_shots["start"],
         "end": of_shots["end"],
@@ -175,5 +227,6 @@ def _of_windows(of_shots: dict[str, Any], store: "Store", from_s: float) -> dict
         "bands_measured": statuses.pop("measured", 0),
         "bands_below_noise": statuses.pop("below_noise", 0),
         "bands_gated": statuses.total(),
+        "bands_measured_pct": yield_pct,
         "alerts_raised": of_shots["alerts_raised"],
     }

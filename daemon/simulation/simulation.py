@@ -7,12 +7,14 @@ from pathlib import Path
 
 from acquisition.simulated.clock import SimulatedClock, StationClock
 from acquisition.simulated.faults import Faults
+from acquisition.simulated.recorded_noise import RecordedNoise, Scenes
 from daemon.config.schema import Config
 from daemon.errors import StationError
 from daemon.measuring.passive.service import SETTLING_S
 from daemon.measuring.shot.signals import Signals
 from daemon.records import Level, Loss, Transmission, Weather
 from daemon.records.text import iso_time
+from daemon.simulation.background import RecordedBackground
 from daemon.simulation.hardware import Deviations, install_hardware
 from daemon.simulation.truth import TRUTH_FILE, Truth
 from daemon.simulation.world import World
@@ -122,6 +124,7 @@ def simulating(
     start_s: float | None = None,
     paced: bool = False,
     deviations: Deviations | None = None,
+    background: RecordedBackground | None = None,
 ) -> Iterator[Simulation]:
     """Without `start_s`, a simulation already in the folder continues where it ended, by default with the same seed."""
     with simulated_folder(config, data_dir, seed=seed, start_s=start_s, paced=paced) as (store, truth, clock, seed):
@@ -129,8 +132,25 @@ def simulating(
         if config.source and config.source.powers_are_examples:  # The simulated loudspeaker was built from them.
             source = config.source.model_copy(update={"powers_are_examples": False})
             config = config.model_copy(update={"source": source})
-        with closing(Simulation(config, store, truth, clock, seed)) as simulation:
+        with ExitStack() as stack:
+            simulation = stack.enter_context(closing(Simulation(config, store, truth, clock, seed)))
+            if background:
+                background.choice.save(data_dir)
+                noise = RecordedNoise(
+                    simulation.world.site, background.clips, _scenes(config), seed, follows_wind=background.follows_wind
+                )
+                simulation.world.card.recorded_noise = stack.enter_context(closing(noise))
             yield simulation
+
+
+def _scenes(config: Config) -> Scenes:
+    """Each slot, or each window of passive mode, has its own stretch of a recorded background."""
+    lead_s = _LISTEN_BEFORE_SLOT_S + _LISTENING_STEP_S
+    if config.passive:
+        return Scenes(config.window_interval_s, lead_s, lead_s + config.weather.period_s, analysed_s=0)
+    timeline = config.timeline
+    tones = timeline.heard_at(timeline.tones, timeline.farthest_m)
+    return Scenes(config.shot.interval_s, lead_s, lead_s + timeline.end_s, tones.end_s - tones.start_s)
 
 
 @contextmanager

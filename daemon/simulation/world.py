@@ -75,7 +75,7 @@ class World:
             config, self.shelf, self._free_bytes, self.clock, lambda days: self.expired_before_s(days)
         )
         self.atmosphere = atmosphere = Atmosphere(seed, hardware.utc_offset_s)
-        self._site = site = replace(hardware.site, sample_rate_hz=config.audio.sample_rate_hz)
+        self.site = site = replace(hardware.site, sample_rate_hz=config.audio.sample_rate_hz)
         self.path = None
         if site.loudspeaker:
             self.path = SimulatedPath(site, site.loudspeaker, atmosphere, _absorption_db_per_m, seed)
@@ -139,7 +139,7 @@ class World:
 
     def _rows(self, role: str) -> dict[str, int]:
         """For each channel with this role, the index of the site's microphone that is connected to its input."""
-        rows = {microphone.input + 1: row for row, microphone in enumerate(self._site.microphones)}
+        rows = {microphone.input + 1: row for row, microphone in enumerate(self.site.microphones)}
         return {
             each.name: rows[each.input] for each in self._config.microphones if each.role == role and each.input in rows
         }
