@@ -1,6 +1,6 @@
 """A month at the demo site's top microphone, by the power rule and with closed-loop control.
 
-    python -m benchmarks.simulated_month [DAYS] [--background FILES] [--laeq-db DB | --full-scale-db DB]
+    python -m benchmarks.simulated_month [DAYS] [--rule-only] [--background FILES] [--laeq-db DB | --full-scale-db DB]
 
 The background is as in `farfield simulate`.
 """
@@ -8,6 +8,7 @@ The background is as in `farfield simulate`.
 import argparse
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -51,16 +52,15 @@ def share(tones, frequency_hz, is_kept):
     return np.mean([bool(is_kept(tone)) for tone in tones if frequency_hz in (None, tone.frequency_hz)])
 
 
-def main(days, background):
-    with ProcessPoolExecutor(len(RUNS)) as pool:
-        runs = dict(
-            zip(RUNS, pool.map(simulate, [days] * len(RUNS), [background] * len(RUNS), RUNS.values()), strict=True)
-        )
-    by_rule, closed, _ = (run[1] for run in runs.values())
-    print("| Hz | Classic rule | Measured | Measured, closed loop |\n|---|---|---|---|")
+def main(days, background, powers):
+    with ProcessPoolExecutor(len(powers)) as pool:
+        runs = dict(zip(powers, pool.map(partial(simulate, days, background), powers.values()), strict=True))
+    by_rule, *closed = (run[1] for run in list(runs.values())[:2])
+    headers = ["Hz", "Classic rule", "Measured", *["Measured, closed loop"] * len(closed)]
+    print(f"| {' | '.join(headers)} |\n{'|---' * len(headers)}|")
     for frequency_hz in [*dict.fromkeys(tone.frequency_hz for tone in by_rule), None]:
         shares = [share(by_rule, frequency_hz, lambda tone: tone.passes_classic_rule)]
-        shares += [share(tones, frequency_hz, lambda tone: tone.status == "measured") for tones in (by_rule, closed)]
+        shares += [share(tones, frequency_hz, lambda tone: tone.status == "measured") for tones in (by_rule, *closed)]
         print(
             f"| {f'{frequency_hz:g}' if frequency_hz else 'All'} | {' | '.join(f'{100 * s:.0f} %' for s in shares)} |"
         )
@@ -90,8 +90,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("days", nargs="?", type=float, default=30)
     parser.add_argument("--background", nargs="+", type=Path, metavar="FILES")
+    parser.add_argument(
+        "--rule-only", action="store_true", help="leave out closed-loop control, for a third of the time"
+    )
     level = parser.add_mutually_exclusive_group()
     level.add_argument("--laeq-db", type=float)
     level.add_argument("--full-scale-db", type=float)
     options = parser.parse_args()
-    main(options.days, background_of(options))
+    main(options.days, background_of(options), {"by the rule": {}} if options.rule_only else RUNS)

@@ -72,9 +72,12 @@ class Recording:
             self.warning = f"{self.path} is cut short or damaged after {self.position / self.sample_rate_hz:.2f} s"
         return samples[:filled]
 
-    def skip_to(self, frame: int) -> None:
-        """Go forward to this frame. A file without a length in its header is read up to there."""
-        if self.expected_frames and self.position < frame < self.expected_frames:
+    def skip_to(self, frame: int, readable_frames: int) -> None:
+        """Go forward to this frame. `readable_frames` is what an earlier reading of the whole file gave.
+
+        A jump can fail in a damaged file, or in one whose header gives no length. Those are read up to the frame.
+        """
+        if readable_frames == self.expected_frames and self.position < frame < readable_frames:
             self.position = self._file.seek(frame)
         while self.position < frame and not self._ended:
             self.read(min(frame - self.position, _SKIPPED_FRAMES))

@@ -153,14 +153,14 @@ class _Pass:
 
     def __init__(self, clip: Clip, from_s: float, speed: float, rate_hz: int, microphones: int, frame: int) -> None:
         self._clip, self._fade_frames = clip, round(_FADE_S * rate_hz)
-        self._channels, self._means = list(clip.channels[:microphones]), np.float32(clip.means[:microphones])
+        self._channels, self._means = list(clip.channels[:microphones]), np.array(clip.means[:microphones], np.float32)
         self._start_frame = self._frame = frame
         self.end_frame = frame + int((clip.duration_s - from_s) / speed * rate_hz)
         self._resampler = soxr.ResampleStream(clip.sample_rate_hz * speed, rate_hz, len(self._channels))
         self._ready = np.empty((0, len(self._channels)), dtype=np.float32)  # from `_frame` on
         with ExitStack() as stack:
             self._recording = stack.enter_context(Recording(clip.path))
-            self._recording.skip_to(int(from_s * clip.sample_rate_hz))
+            self._recording.skip_to(int(from_s * clip.sample_rate_hz), clip.frames)
             self.close = stack.pop_all().close
 
     def add_to(self, total_pa: NDArray[np.float64], first_frame: int) -> None:
@@ -177,8 +177,9 @@ class _Pass:
     def _take(self, frames: int) -> NDArray[np.float32]:
         wanted = math.ceil(_READ_S * self._clip.sample_rate_hz)
         while len(self._ready) < frames:
-            samples = self._recording.read(wanted)
-            if len(samples) < wanted and self._recording.position < self._clip.frames:
+            left = self._clip.frames - self._recording.position
+            samples = self._recording.read(min(wanted, left))
+            if len(samples) < min(wanted, left):
                 raise AcquisitionError(f"{self._clip.path} has become shorter since the simulation began")
             # Silence after the end brings the last samples out of the resampler.
             samples = np.pad(samples[:, self._channels] - self._means, ((0, wanted - len(samples)), (0, 0)))

@@ -1,6 +1,7 @@
 """Real recordings as the background of a simulated site: which files, at what level, and whether they will do."""
 
 import glob
+import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 
 from acquisition.audio.recording import Recording
 from acquisition.simulated.noise import calm_density_pa2_hz
@@ -31,7 +32,7 @@ _EMPTY_BAND_DB = -45  # relative to the loud ones among the bands that the stati
 _THIRD_OCTAVE_EDGE = 10 ** (1 / 20)
 
 
-class BackgroundChoice(BaseModel, frozen=True):
+class BackgroundChoice(BaseModel, frozen=True, extra="forbid"):
     """Without a calibration and without a level, the recordings are as loud as the simulator's own noise."""
 
     files: list[Path] = Field(min_length=1)
@@ -39,7 +40,8 @@ class BackgroundChoice(BaseModel, frozen=True):
     laeq_db: float | None = Field(None, ge=0, le=140)
 
     def save(self, data_dir: Path) -> None:
-        replace_file(data_dir / BACKGROUND_FILE, self.model_dump_json())
+        # Unlike pydantic, json can write a file name that is not UTF-8.
+        replace_file(data_dir / BACKGROUND_FILE, json.dumps(self.model_dump(), default=str))
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,8 @@ def saved_choice(data_dir: Path) -> BackgroundChoice | None:
     path = data_dir / BACKGROUND_FILE
     advice = f"give --background again, or delete {path} to use the simulator's own noise"
     try:
-        choice = BackgroundChoice.model_validate_json(path.read_bytes()) if path.exists() else None
-    except ValidationError:
+        choice = BackgroundChoice.model_validate(json.loads(path.read_bytes())) if path.exists() else None
+    except ValueError:
         raise StationError(f"the saved background cannot be read; {advice}") from None
     if choice and (missing := [each for each in choice.files if not each.exists()]):
         raise StationError(f"{missing[0]}, a background of the earlier run, is gone; {advice}")
@@ -93,7 +95,7 @@ def prepare_background(
     config: Config, choice: BackgroundChoice, on_file: Callable[[], None] = lambda: None
 ) -> RecordedBackground:
     """Read each file once, to measure it and to check it."""
-    needed_hz, clips, notes = _measured_frequencies_hz(config), [], []
+    needed_hz, clips, notes = _measured_frequencies_hz(config), list[Clip](), list[str]()
     for path in choice.files:
         with Recording(path) as recording:
             _require_bandwidth(recording, needed_hz)

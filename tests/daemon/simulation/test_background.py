@@ -98,6 +98,15 @@ def test_the_level_holds_when_the_next_slot_takes_over(tmp_path):
     assert np.ptp([level_db(each) for each in pressure_pa.reshape(-1, RATE_HZ // 8)]) < 1.5
 
 
+def test_a_damaged_recording_is_played_up_to_the_damage(tmp_path):
+    path = written(tmp_path / "a.flac", hiss(30))
+    path.write_bytes(path.read_bytes()[:-80_000])
+    background = prepared(path, full_scale_db=100)
+    assert "cut short or damaged" in background.notes[1]
+    # The recording is 26 dB below full scale, and the card keeps 70 % of its band.
+    assert level_db(played_pa(background, 30)[0]) == pytest.approx(100 - 26 - 1.5, abs=0.3)
+
+
 def test_a_band_that_a_filter_has_emptied_is_named(tmp_path):
     muffled = signal.sosfilt(signal.butter(12, 250, fs=8000, output="sos"), hiss(3), axis=0)
     assert "almost no sound at 630 Hz" in prepared(written(tmp_path / "a.wav", muffled)).notes[1]
