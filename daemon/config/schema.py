@@ -25,7 +25,7 @@ from dsp.direction import Position, spans_a_plane
 from dsp.excitation import Sweeps
 from propagation.ground.nearby import Placement, Reflection
 
-_HIGHEST_TONE_PER_RATE = 0.4
+HIGHEST_TONE_PER_RATE = 0.4
 _LOWEST_SWEEP_HZ = 160  # Lower frequencies add little to a correlation peak.
 _NARROWEST_SWEEP_HZ = 200
 _BEYOND_A_LINKED_PATH_M = 150
@@ -272,7 +272,7 @@ class Config(Section):
         return self
 
     def _require_playable(self, key: str, frequency_hz: float) -> None:
-        highest_hz = _HIGHEST_TONE_PER_RATE * self.audio.sample_rate_hz
+        highest_hz = HIGHEST_TONE_PER_RATE * self.audio.sample_rate_hz
         if frequency_hz > highest_hz:
             raise ValueError(f"{key}: expected at most {highest_hz:g} Hz at this sample rate, not {frequency_hz:g}")
 

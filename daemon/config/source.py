@@ -14,6 +14,7 @@ from dsp.excitation import Multitone, multitone
 from propagation.ground.nearby import Placement, Reflection
 
 TYPED_POWER_UNCERTAINTY_DB = 3.0  # twice the reproducibility of ISO 3744
+LOWEST_TONE_HZ, HIGHEST_TONE_HZ = 20, 20_000
 _LEAST_TONE_SPACING_HZ = 10
 _LEAST_TONE_RATIO = 1.02
 
@@ -29,7 +30,7 @@ def require_apart(frequencies_hz: list[float]) -> list[float]:
 
 
 class ToneConfig(Section):
-    frequency_hz: float = Field(ge=20, le=20_000)
+    frequency_hz: float = Field(ge=LOWEST_TONE_HZ, le=HIGHEST_TONE_HZ)
     """The frequency of the tone. List the tones in rising order, at least 10 Hz and 2 % apart."""
     sound_power_db: float = Field(ge=0, le=170)
     """The sound power level L_W of this tone at step 0, before the equaliser. `farfield commission` measures it."""

@@ -36,6 +36,7 @@ from daemon.runtime.broker import Broker, topic
 from daemon.runtime.outage import DeliveryError
 from daemon.runtime.stopwatch import Stopwatch
 from daemon.station.hardware import card_settings, open_port, open_switch
+from daemon.station.tone_notes import tone_notes
 from daemon.storage.archive.remote_copy import remote_archive
 from daemon.storage.store.folder import check_store, is_in_use
 
@@ -84,6 +85,7 @@ def describe(config: Config) -> Iterator[Finding]:
             yield Finding("checks", "note", "no monitor microphone, so the source is not checked")
         if not config.weather.instruments:
             yield Finding("weather", "note", "no instruments, so every shot uses the lowest step")
+    yield from (Finding("tones", "note", each) for each in tone_notes(config))
 
 
 def probe_all(config: Config) -> Iterator[Finding]:

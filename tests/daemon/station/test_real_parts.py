@@ -95,7 +95,8 @@ def test_a_shots_known_loss_reaches_all_three_servers(tmp_path, reference_data, 
         servers = {"influxdb": influxdb.url, "victoria": victoria.url, "mosquitto": mosquitto.port}
         config.write_text(STATION.format(port=port, **servers) + short_path(20000))
         findings = json_lines("check", config, environment=environment)
-        assert {finding["status"] for finding in findings if finding["part"] != "clock"} == {"ok"}
+        others = [(each["part"], each["status"]) for each in findings if each["part"] != "clock"]
+        assert [each for each in others if each[1] != "ok"] == [("tones", "note")] * 2  # Both are multiples of 50 Hz.
 
         with started("run", config, log=log, environment=environment) as daemon:
             for output in ("out_0", "out_1"):
