@@ -3,31 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeGuard
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.decibels import power_db
-from dsp.tones.interference import (
-    PASSING_PEAKEDNESS,
-    hum_power,
-    humming_mains_hz,
-    passing_power,
-    peakedness,
-    stray_power,
-)
-from dsp.tones.line import Line, find_line
+from dsp.tones.channel import Channel, is_sound
+from dsp.tones.estimate import COVERAGE_FACTOR, Estimate, estimate
+from dsp.tones.interference import is_on_mains_harmonic
+from dsp.tones.profile import Profile
 from dsp.tones.spectrum import Spectrum
+from dsp.tones.spread import find_spread
 
 ToneStatus = Literal["measured", "below_noise", "disturbed", "clipped"]
 
-_COVERAGE_FACTOR = 1.96
-_MOST_INTERFERENCE_DB = 1.0
+_MOST_DOUBT_DB = 3.0  # for all causes but the noise
 _METHOD_DB = 0.03  # the error that remains after the correction for a line's spectral skirts
 _DB_PER_RELATIVE_CHANGE = 10 / math.log(10)
-_NARROWEST_ENVELOPE_HZ = 0.4
-_FLUCTUATION_NEEDS_SNR = 4
+_NEGLIGIBLE_SHARE = 1e-5  # A foreign line this much weaker than a tone moves it by less than `_METHOD_DB`.
 # Maijala (2013): the band's rise over the background that a shot needed, for tones up to each frequency.
 _CLASSIC_RULE = ((56, 16), (112, 12), (180, 7), (math.inf, 1))
 
@@ -71,10 +65,29 @@ def measure_tones(
         return [Tone(frequency_hz, "disturbed") for frequency_hz in frequencies_hz]
     if not np.ptp(samples):
         return [Tone(frequency_hz, "below_noise") for frequency_hz in frequencies_hz]
-    before = Spectrum(background, sample_rate_hz, frequencies_hz) if _is_sound(background) else None
-    analysis = _Analysis(Spectrum(samples, sample_rate_hz, frequencies_hz), before, burst_s)
-    offsets_db = np.broadcast_to(full_scale_db, len(frequencies_hz)).tolist()
-    return [analysis.tone(*each) for each in zip(frequencies_hz, offsets_db, strict=True)]
+    channel = Channel(samples, sample_rate_hz, frequencies_hz, background, burst_s)
+    return measure_channels([channel], [full_scale_db])
+
+
+def measure_channels(channels: Sequence[Channel], full_scales_db: Sequence[float | NDArray[np.float64]]) -> list[Tone]:
+    """The tones' mean square over the channels. All must have equally long samples, and equally long backgrounds."""
+    count = len(channels[0].bands)
+    if not count:
+        return []
+    scales_db = np.array([np.broadcast_to(each, count) for each in full_scales_db], dtype=float).T
+    offsets_db = scales_db.max(axis=1)
+    gains = (10 ** ((scales_db - offsets_db[:, None]) / 10) / len(channels)).tolist()
+    profiles = [Profile([channel.bands[index] for channel in channels], gains[index]) for index in range(count)]
+    spread, tones = find_spread(profiles), []
+    for index, (profile, offset_db) in enumerate(zip(profiles, offsets_db.tolist(), strict=True)):
+        frequency_hz, shares = profile.band.frequency_hz, list(zip(channels, gains[index], strict=True))
+        line = estimate(profile, spread, _background(shares, profile))
+        new_hum = sum(gain * channel.new_hum(frequency_hz) for channel, gain in shares)
+        tone = replace(_judge(profile, line, new_hum, offset_db), band_snr_db=_band_snr_db(shares, frequency_hz))
+        if tone.status == "measured" and len(channels) == 1:
+            tone = replace(tone, fluctuation_db=channels[0].fluctuation_db(index, line.width, line.mean_square))
+        tones.append(tone)
+    return tones
 
 
 def weakest_measurable_db(
@@ -85,7 +98,7 @@ def weakest_measurable_db(
     burst_s: float,
 ) -> list[float] | None:
     """The level at which each tone would nearly always be measured in this noise. None if there is no sound."""
-    if not _is_sound(background):
+    if not is_sound(background):
         return None
     spectrum, tones_hz = Spectrum(background, sample_rate_hz, frequencies_hz), np.array(frequencies_hz)
     densities = np.array([spectrum.noise(tone_hz).per_bin for tone_hz in tones_hz]) / spectrum.bin_hz
@@ -94,84 +107,46 @@ def weakest_measurable_db(
     return list((10 * np.log10(densities * needed / burst_s) + full_scale_db).tolist())
 
 
-def _is_sound(samples: NDArray[np.floating] | None) -> TypeGuard[NDArray[np.floating]]:
-    return samples is not None and bool(np.isfinite(samples).all() and np.ptp(samples))
-
-
-class _Analysis:
-    def __init__(self, spectrum: Spectrum, before: Spectrum | None, burst_s: float | None) -> None:
-        self._spectrum, self._before, self._burst_s = spectrum, before, burst_s
-        self._duty = burst_s / spectrum.window_s if burst_s else 1.0
-        self._new_hum_hz = humming_mains_hz(spectrum) - humming_mains_hz(before) if before else set()
-
-    def tone(self, frequency_hz: float, full_scale_db: float) -> Tone:
-        line = find_line(self._spectrum, frequency_hz, self._burst_s)
-        foreign_line = self._foreign_line(frequency_hz)
-        tone = Tone(frequency_hz, "disturbed", band_snr_db=self._band_snr_db(frequency_hz))
-        if not line.detected:
-            # A foreign line of opposite phase could be hiding a tone as strong as itself.
-            seen = max(line.mean_square, 0) + _COVERAGE_FACTOR * line.deviation
-            bound_db = 20 * math.log10(math.sqrt(seen) + math.sqrt(foreign_line)) + full_scale_db
-            return replace(tone, status="below_noise", level_db=bound_db)
-
-        half_width_hz = max(line.half_width_hz, _NARROWEST_ENVELOPE_HZ)
-        near = self._spectrum.around(frequency_hz, half_width_hz)
-        intensity = self._spectrum.intensity(self._spectrum.bins[near])
-        snr = line.mean_square / (line.noise.per_bin * (near.stop - near.start))
-        # Two lines at one frequency add by amplitude, in a phase that is unknown.
-        foreign = 2 * math.sqrt(foreign_line * line.mean_square)
-        foreign += (
-            passing_power(self._spectrum, frequency_hz, self._duty) + stray_power(self._spectrum, frequency_hz, line)
-        ) / self._duty
-        interference_db = _DB_PER_RELATIVE_CHANGE * foreign / line.mean_square
-        uncertainty_db = math.hypot(self._scatter_db(line, intensity, snr), interference_db, _METHOD_DB)
-        # In steady noise, the uncertainty of a weak tone is reliable, so only interference rejects the tone. In the
-        # noise of a passing sound it is not reliable, so the whole uncertainty must be within the limit.
-        doubt_db = uncertainty_db if line.noise.is_bursty else interference_db
-        if doubt_db > _MOST_INTERFERENCE_DB or peakedness(intensity) * self._duty > PASSING_PEAKEDNESS:
-            return tone
-
-        return replace(
-            tone,
-            status="measured",
-            level_db=10 * math.log10(line.mean_square) + full_scale_db,
-            uncertainty_db=uncertainty_db,
-            fluctuation_db=self._fluctuation_db(intensity, half_width_hz, snr),
+def _judge(profile: Profile, line: Estimate, new_hum: float, offset_db: float) -> Tone:
+    frequency_hz, foreign = profile.band.frequency_hz, max(line.background_line, new_hum)
+    mean_square = line.mean_square - line.background_line
+    if line.is_detected and mean_square > 0:
+        # A foreign line may have stopped or grown. It also adds to the tone by amplitude, in a phase that is unknown.
+        doubtful = line.doubtful + foreign + 2 * math.sqrt(foreign * mean_square * line.peak_share)
+        doubt_db = math.hypot(
+            -10 * math.log10(max(1e-9, 1 - doubtful / mean_square)),
+            _DB_PER_RELATIVE_CHANGE * COVERAGE_FACTOR * line.hidden_deviation,
         )
+        if doubt_db <= _MOST_DOUBT_DB:
+            noise_db = _DB_PER_RELATIVE_CHANGE * COVERAGE_FACTOR * line.deviation / mean_square
+            level_db = 10 * math.log10(mean_square) + offset_db
+            return Tone(frequency_hz, "measured", level_db, math.hypot(noise_db, doubt_db, _METHOD_DB))
+    if line.is_detected and foreign and is_on_mains_harmonic(profile.band.spectrum, frequency_hz):
+        return Tone(frequency_hz, "disturbed")  # Hum stays until someone mends it, so it must not look like noise.
+    # A foreign line of opposite phase could be hiding a tone as strong as itself.
+    return Tone(frequency_hz, "below_noise", 20 * math.log10(line.upper_bound**0.5 + foreign**0.5) + offset_db)
 
-    def _foreign_line(self, frequency_hz: float) -> float:
-        """The mean square of a foreign line at this frequency, or 0.
 
-        The line is either present in the background, or expected from mains hum that began after the background.
-        """
-        powers = [hum_power(self._spectrum, frequency_hz, mains_hz) for mains_hz in self._new_hum_hz]
-        if self._before and (line := find_line(self._before, frequency_hz)).detected:
-            powers.append(line.mean_square)
-        return max(powers, default=0.0)
+def _background(shares: Sequence[tuple[Channel, float]], profile: Profile) -> Profile | None:
+    """The background's profile, unless there is none or it is too weak to matter."""
+    frequency_hz, width = profile.band.frequency_hz, profile.band.reach
+    known, power = [(channel, gain) for channel, gain in shares if channel.before], 0.0
+    for channel, gain in known:
+        assert channel.before
+        power += gain * channel.before.power[channel.before.around(frequency_hz, width * channel.spectrum.bin_hz)].sum()
+    if not known or power < _NEGLIGIBLE_SHARE * profile.totals[width]:
+        return None
+    gains = [gain * len(shares) / len(known) for _, gain in known]
+    return Profile([channel.background_band(frequency_hz) for channel, _ in known], gains)
 
-    def _band_snr_db(self, frequency_hz: float) -> float | None:
-        if self._before is None:
-            return None
-        ratio = self._spectrum.third_octave(frequency_hz) / self._before.third_octave(frequency_hz)
-        return power_db(1 + (ratio - 1) / self._duty if ratio > 1 else ratio)
 
-    def _scatter_db(self, line: Line, intensity: NDArray[np.float64], snr: float) -> float:
-        relative = line.deviation / line.mean_square
-        if not self._burst_s:
-            # The window's tapers hide a part of the samples, in which a fading tone may have differed from its mean.
-            tapered = math.ceil(len(intensity) * self._spectrum.taper_s / self._spectrum.length_s)
-            scintillation = max(0, peakedness(intensity[tapered:-tapered]) - 1 - 2 / snr)
-            hidden_share = 1 - self._spectrum.window_s / self._spectrum.length_s
-            relative = math.hypot(relative, hidden_share * math.sqrt(scintillation))
-        return _DB_PER_RELATIVE_CHANGE * _COVERAGE_FACTOR * relative
-
-    def _fluctuation_db(self, intensity: NDArray[np.float64], half_width_hz: float, snr: float) -> float | None:
-        """The standard deviation of the level while the tone sounds, without the part that the noise adds."""
-        per_s = len(intensity) / self._spectrum.length_s
-        sounding = round(per_s * (self._burst_s or self._spectrum.window_s))
-        start = int(np.argmax(np.convolve(intensity, np.ones(sounding), "valid")))
-        ringing = math.ceil(per_s * (0.25 + 1 / half_width_hz))
-        steady = intensity[start + ringing : start + sounding - ringing]
-        if snr < _FLUCTUATION_NEEDS_SNR or len(steady) < max(8, sounding / 3):
-            return None
-        return math.sqrt(max(0, float(np.var(10 * np.log10(steady))) - 2 * _DB_PER_RELATIVE_CHANGE**2 / snr))
+def _band_snr_db(shares: Sequence[tuple[Channel, float]], frequency_hz: float) -> float | None:
+    during = before = 0.0
+    for channel, gain in shares:
+        if channel.before:
+            during += gain * channel.spectrum.third_octave(frequency_hz)
+            before += gain * channel.before.third_octave(frequency_hz)
+    if not before:
+        return None
+    ratio = during / before
+    return power_db(1 + (ratio - 1) / shares[0][0].duty if ratio > 1 else ratio)

@@ -1,13 +1,12 @@
 """Tones at several microphones that stand together: each one's own result, and one result for all."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.decibels import mean_square
-from dsp.tones.detector import Tone, measure_tones
+from dsp.tones.channel import Channel, is_sound
+from dsp.tones.detector import Tone, measure_channels, measure_tones
 
 
 def measure_group_tones(
@@ -19,24 +18,29 @@ def measure_group_tones(
     backgrounds: Sequence[NDArray[np.floating]] | None = None,
     burst_s: float | None = None,
 ) -> tuple[list[list[Tone]], list[Tone]]:
-    """Each channel's own tones, and the tones of the group, whose level is the mean square over the microphones."""
+    """Each channel's own tones, as from `measure_tones`, and the tones of the group.
+
+    The group's level is the mean square over the microphones, with equal weights. It has no `fluctuation_db`, unless
+    only one channel counts. Channels that are digital silence or not finite are left out of it. If the channels differ
+    in length, the group uses the start of each, as far as the shortest goes.
+    """
     befores = [None] * len(channels) if backgrounds is None else backgrounds
-    own = [
-        measure_tones(samples, sample_rate_hz, frequencies_hz, scale_db, background=before, burst_s=burst_s)
-        for samples, scale_db, before in zip(channels, full_scales_db, befores, strict=True)
-    ]
-    usable = [
-        tones for tones, samples in zip(own, channels, strict=True) if np.isfinite(samples).all() and np.ptp(samples)
-    ]
-    return own, [_mean(tones) for tones in zip(*usable, strict=True)] if usable else own[0]
-
-
-def _mean(tones: Sequence[Tone]) -> Tone:
-    if any(tone.level_db is None for tone in tones):
-        return Tone(tones[0].frequency_hz, "disturbed")
-    highest = [mean_square(tone.level_db) * 10 ** ((tone.uncertainty_db or 0) / 10) for tone in tones]
-    bound_db = 10 * math.log10(np.mean(highest))
-    if any(tone.status != "measured" for tone in tones):
-        return Tone(tones[0].frequency_hz, "below_noise", bound_db)
-    level_db = 10 * math.log10(np.mean([mean_square(tone.level_db) for tone in tones]))
-    return Tone(tones[0].frequency_hz, "measured", level_db, bound_db - level_db)
+    if not len(channels) or not len(channels) == len(full_scales_db) == len(befores):
+        raise ValueError("a group needs at least one channel, and one full scale and background for each channel")
+    frames = min((len(each) for each in channels if is_sound(each)), default=0)
+    background_frames = min((len(each) for each in befores if is_sound(each)), default=0)
+    own, members, scales_db = [], [], []
+    for samples, scale_db, before in zip(channels, full_scales_db, befores, strict=True):
+        if not is_sound(samples[:frames] if frames else None):
+            own.append(
+                measure_tones(samples, sample_rate_hz, frequencies_hz, scale_db, background=before, burst_s=burst_s)
+            )
+            continue
+        channel = Channel(samples, sample_rate_hz, frequencies_hz, before, burst_s)
+        own.append(measure_channels([channel], [scale_db]))
+        if len(samples) > frames or (is_sound(before) and len(before) > background_frames):
+            cut = before[:background_frames] if is_sound(before) else None
+            channel = Channel(samples[:frames], sample_rate_hz, frequencies_hz, cut, burst_s)
+        members.append(channel)
+        scales_db.append(scale_db)
+    return own, measure_channels(members, scales_db) if members else own[0]

@@ -81,12 +81,21 @@ def humming_mains_hz(spectrum: Spectrum) -> set[int]:
 
 def hum_power(spectrum: Spectrum, frequency_hz: float, mains_hz: int) -> float:
     """The power that mains hum may have added to a tone, estimated from nearby harmonics that are free of tones."""
-    harmonic = round(frequency_hz / mains_hz)
-    if abs(harmonic * mains_hz - frequency_hz) > spectrum.widest_hz(frequency_hz) + _MAINS_TOLERANCE * frequency_hz:
+    if not _is_on_harmonic(spectrum, frequency_hz, mains_hz):
         return 0.0
+    harmonic = round(frequency_hz / mains_hz)
     beside_hz = [mains_hz * number for number in range(max(1, harmonic - 2), harmonic + 3) if number != harmonic]
     lines = [find_line(spectrum, hz) for hz in beside_hz if not _is_tone(spectrum, hz)]
     return max((line.mean_square for line in lines if line.detected), default=0.0)
+
+
+def is_on_mains_harmonic(spectrum: Spectrum, frequency_hz: float) -> bool:
+    return any(_is_on_harmonic(spectrum, frequency_hz, mains_hz) for mains_hz in _MAINS_HZ)
+
+
+def _is_on_harmonic(spectrum: Spectrum, frequency_hz: float, mains_hz: int) -> bool:
+    offset_hz = abs(round(frequency_hz / mains_hz) * mains_hz - frequency_hz)
+    return offset_hz <= spectrum.widest_hz(frequency_hz) + _MAINS_TOLERANCE * frequency_hz
 
 
 def _is_tone(spectrum: Spectrum, frequency_hz: float) -> bool:

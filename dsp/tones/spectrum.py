@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, signal, special
+from scipy import fft, special
 
 MIN_DURATION_S = 1.0
 # Bins at half the resolution make a line's sum independent of where it falls between them.
@@ -52,16 +52,19 @@ class Spectrum:
     """
 
     def __init__(self, samples: NDArray[np.floating], sample_rate_hz: float, tones_hz: Sequence[float]) -> None:
-        self.length_s = len(samples) / sample_rate_hz
+        self.length_s, self.tones_hz = len(samples) / sample_rate_hz, tones_hz
         if self.length_s < MIN_DURATION_S:
             raise ValueError(f"tones need at least {MIN_DURATION_S:g} s of sound, not {self.length_s:.3g} s")
         self.taper_s = min(_LONGEST_TAPER_S, self.length_s / 4)
-        window = signal.windows.tukey(len(samples), 2 * self.taper_s / self.length_s)
-        energy = float(np.sum(window**2))
+        taper = np.sin(np.linspace(0, np.pi / 2, round(self.taper_s * sample_rate_hz), endpoint=False)) ** 2
+        tapered = samples - samples.mean(dtype=np.float64)
+        tapered[: len(taper)] *= taper
+        tapered[-len(taper) :] *= taper[::-1]
+        energy = len(samples) - 2 * float(np.sum(1 - taper**2))
         size = fft.next_fast_len(BINS_PER_RESOLUTION * len(samples), real=True)
         self.window_s = energy / sample_rate_hz
         self.bin_hz = sample_rate_hz / size
-        self.bins = fft.rfft((samples - samples.mean()) * window, size) * math.sqrt(2 / (size * energy))
+        self.bins = fft.rfft(tapered * math.sqrt(2 / (size * energy)), size)
         self.power = self.bins.real**2 + self.bins.imag**2
         self.is_tone = np.zeros(len(self.bins), dtype=bool)
         for tone_hz in tones_hz:
@@ -101,3 +104,11 @@ class Spectrum:
         size = fft.next_fast_len(max(128, 2 * len(bins)))
         intensity = np.abs(fft.ifft(bins, size, norm="forward")) ** 2 * self.window_s * self.bin_hz
         return np.asarray(intensity[: round(size * self.length_s * self.bin_hz)])
+
+
+def ramped(times_s: NDArray[np.float64], start_s: float, end_s: float, ramp_s: float) -> NDArray[np.float64]:
+    """1 from start to end, with a raised-cosine ramp inside each of them, and 0 outside."""
+    shape = (np.minimum(times_s - start_s, end_s - times_s) / ramp_s).clip(0, 1)
+    on_ramp = (shape > 0) & (shape < 1)
+    shape[on_ramp] = np.sin(np.pi / 2 * shape[on_ramp]) ** 2
+    return np.asarray(shape)

@@ -1,0 +1,137 @@
+"""The width of the lines. All tones of a shot share it, so together they show it even when each one is weak.
+
+The clocks' offset, the wander of the travel time and the fading all widen a line in proportion to its frequency.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.tones.band import GREATEST_SPREAD
+from dsp.tones.profile import Profile
+
+USUAL_SPREAD = 0.0015
+LADDER_RATIO = 1.4
+_SPREADS = np.geomspace(1e-4, GREATEST_SPREAD, 21)
+_WINDOW_RESOLUTIONS = 2.0
+_LEAST_TONES = 3  # Fewer could be foreign lines.
+_VISIBLE_DEVIATIONS, _RING_DEVIATIONS = 4.0, 2.0
+_MOST_STEPS = 6
+_LEAST_RING_SHARE = 0.03
+_UNLIKE_SHARE = 0.015  # Even without noise, the shapes of the lines differ by this share of their power.
+_NOISE_ERROR = 0.07  # of the rough estimate of the noise
+# Turbulence gives the travel time an f^(-8/3) spectrum. The power beyond a width then falls with this exponent.
+_TAIL_EXPONENT = 5 / 3
+_TAIL_ERROR = 0.5  # relative, of one line
+_WIDEST_CORE = 0.008  # What stands out most at a greater spread is not a line of the shot.
+
+
+@dataclass(frozen=True)
+class Spread:
+    share: float = USUAL_SPREAD  # the lines' half width, as a share of their frequency
+    tail: float = 0.0  # the power beyond that width, compared with the power within it
+    tail_deviation: float = 0.0
+    is_shared: bool = False  # whether several tones showed it
+    is_in_most_tones: bool = False
+
+    def width(self, profile: Profile) -> int:
+        band = profile.band
+        return profile.width(self.share * band.frequency_hz + _WINDOW_RESOLUTIONS / band.spectrum.length_s)
+
+    def tail_beyond(self, profile: Profile, width: int) -> tuple[float, float]:
+        """`tail` for a line that is measured within a greater width, and its standard deviation."""
+        left = math.pow(self.width(profile) / width, _TAIL_EXPONENT)
+        return self.tail * left, self.tail_deviation * left
+
+
+def find_spread(profiles: Sequence[Profile]) -> Spread:
+    """Start from the width at which the lines stand out most, and widen it until they have no more power outside."""
+    needed = min(len(profiles), _LEAST_TONES)
+    lines = _Lines(profiles)
+    clearest = lines.clearest_steps()
+    if len(clearest) < needed:
+        return Spread()
+    first, last, rings = int(np.median(clearest)), len(_SPREADS) - 1, []
+    ring_steps = 2 if needed == _LEAST_TONES else 4  # Fading leaves gaps in a single line.
+    for step in range(first, min(first + _MOST_STEPS, last - 1)):
+        share, deviation = lines.ring(step, min(step + ring_steps, last), needed)
+        rings.append(share)
+        if has_ended := share < max(_LEAST_RING_SHARE, _RING_DEVIATIONS * deviation):
+            break
+    # A line's rings get weaker. If they grow again, they hold another sound.
+    has_tail = has_ended or np.argmin(rings) == len(rings) - 1
+    step = first + (len(rings) - 1 if has_tail else int(np.argmin(rings)))
+    step += 1  # One step more in any case, for the skirts that are too weak to show.
+    if needed < _LEAST_TONES and _SPREADS[step] > USUAL_SPREAD:
+        return Spread()
+    outer = min(step + 3, last)
+    share, deviation = lines.ring(step, outer, needed)
+    tail = has_tail * max(0, share) / (1 - math.pow(_SPREADS[step] / _SPREADS[outer], _TAIL_EXPONENT))
+    return Spread(
+        share=float(_SPREADS[step]),
+        tail=tail,
+        tail_deviation=math.hypot(_TAIL_ERROR * tail, deviation if needed == _LEAST_TONES else 0),
+        is_shared=needed == _LEAST_TONES,
+        is_in_most_tones=2 * len(clearest) > len(profiles),
+    )
+
+
+def own_width(profile: Profile, width: int) -> int:
+    """Widen one line while it has power on both sides, or while it is so strong that more noise does not matter."""
+    noise, band = profile.far_noise, profile.band
+    free_width = max(band.widest, 3 * width)
+    while width < band.reach:
+        outer = min(band.reach, math.ceil(width * LADDER_RATIO))
+        count, inside = outer - width, profile.totals[width] - (2 * width + 1) * noise
+        sides = profile.sides[:, outer] - profile.sides[:, width] - count * noise
+        skirt = max(0, inside) * (profile.shares[outer] / profile.shares[width] - 1) / 2
+        least = noise * (2.5 * math.sqrt(count * profile.scatter) + count * (0.2 if outer <= band.widest else 1))
+        is_free = outer <= free_width and noise * count < 0.003 * inside and sides.sum() < 0.1 * inside
+        if not is_free and sides.min() - skirt < max(least, 0.001 * inside):
+            break
+        width = outer
+    return width
+
+
+class _Lines:
+    """The power of each line within each of `_SPREADS`, as (tone, step)."""
+
+    def __init__(self, profiles: Sequence[Profile]) -> None:
+        widths = [np.array([Spread(share).width(profile) for share in _SPREADS.tolist()]) for profile in profiles]
+        pairs = list(zip(profiles, widths, strict=True))
+        self._counts = 2 * np.array(widths) + 1
+        self._noise, self._scatter = np.array([[each.far_noise, each.scatter] for each in profiles]).T[:, :, None]
+        sides = np.array([profile.sides[:, each] / profile.shares[each] for profile, each in pairs])
+        sides -= (self._noise * self._counts / 2 / [profile.shares[each] for profile, each in pairs])[:, None]
+        self._powers, self._weaker_sides = sides.sum(axis=1), sides.min(axis=1)
+        self._deviations = self._deviation(self._counts)
+
+    def clearest_steps(self) -> list[int]:
+        """For each line that can be seen, the step at which it stands out most."""
+        # Only wander makes a line wider than usual, and it does so on both sides.
+        powers = np.where(_SPREADS > USUAL_SPREAD, np.minimum(self._powers, 4 * self._weaker_sides), self._powers)
+        clarity = powers / self._deviations
+        steps = clarity.argmax(axis=1)
+        return list(steps[(clarity.max(axis=1) > _VISIBLE_DEVIATIONS) & (_SPREADS[steps] < _WIDEST_CORE)])
+
+    def ring(self, inner: int, outer: int, needed: int) -> tuple[float, float]:
+        """The power between two steps as a share of that within, and its standard deviation.
+
+        It takes `needed` tones to move the result, so a foreign line beside one tone does not.
+        """
+        inside = np.maximum(self._powers[:, inner], self._deviations[:, inner])
+        shares = (self._powers[:, outer] - self._powers[:, inner]) / inside
+        counts = self._counts[:, [outer]] - self._counts[:, [inner]]
+        deviations = np.hypot(self._deviation(counts)[:, 0] / inside, _UNLIKE_SHARE)
+        weights = np.where(counts[:, 0] > 0, deviations**-2, 1e-9)
+        weights = np.minimum(weights, np.sort(weights)[-needed])
+        order = np.argsort(shares)
+        median = shares[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
+        limit = 2 * np.hypot(deviations, median / 2)
+        return float(weights @ shares.clip(median - limit, median + limit) / weights.sum()), weights.sum() ** -0.5
+
+    def _deviation(self, counts: NDArray[np.int64]) -> NDArray[np.float64]:
+        return np.asarray(self._noise * np.sqrt(counts * self._scatter + (_NOISE_ERROR * counts) ** 2))
