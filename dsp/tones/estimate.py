@@ -13,7 +13,8 @@ from dsp.tones.spectrum import BINS_PER_RESOLUTION
 from dsp.tones.spread import LADDER_RATIO, Spread, own_width
 
 COVERAGE_FACTOR = 1.96
-_FALSE_ALARM_PROBABILITY = 0.001
+# In Gaussian noise, for all widths together. A tone is more likely to be there when most of the others are.
+_FALSE_ALARM_PROBABILITY, _FALSE_ALARM_AMONG_TONES = 0.001, 0.004
 # The ramps of a tone this far above the noise reach into the bins beside its line.
 _STRONG_SNR, _SKIRT_HZ = 100, 4.0
 
@@ -60,8 +61,11 @@ def estimate(profile: Profile, spread: Spread, background: Profile | None) -> Es
     if background:
         line, hints = foreign.background_line(background, widths * band.spectrum.bin_hz)
     chances = floor.chances(profile.totals[widths] - spikes * np.sqrt(widths / width) - hints * profile.shares[widths])
-    if not spread.is_in_most_tones:  # An engine's harmonics can look like a few wide lines.
+    if spread.is_in_most_tones:
+        is_significant = chances.min() < _FALSE_ALARM_AMONG_TONES / len(chances)
+    else:  # An engine's harmonics can look like a few wide lines, so only the usual widths count.
         chances = chances[widths <= max(usual, widths[0])]
+        is_significant = chances.min() < _FALSE_ALARM_PROBABILITY / len(chances)
 
     beside, nearby = (foreign.stray(profile, floor, width, outer) for outer in (math.ceil(1.5 * width), band.widest))
     # If the other tones show how wide the line is, power that lies apart from it is hardly the tone's.
@@ -71,7 +75,7 @@ def estimate(profile: Profile, spread: Spread, background: Profile | None) -> Es
     scale = (1 + tail) / share
     peak = float(np.convolve(profile.power[profile.within(width)], np.ones(2 * BINS_PER_RESOLUTION + 1)).max())
     return Estimate(
-        is_detected=bool(excess > 0 and chances.min() < _FALSE_ALARM_PROBABILITY / len(chances)),
+        is_detected=bool(excess > 0 and is_significant),
         mean_square=excess * scale,
         noise_variance=(floor.deviation * scale) ** 2 + float(hints[-1] / COVERAGE_FACTOR) ** 2,
         product_variance=2 * noise / (2 * width + 1) * profile.correlated_bins * profile.shared_noise(width) * scale,

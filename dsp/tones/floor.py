@@ -1,7 +1,7 @@
 """The noise under a line, and how far a sum of it may stray. Both are read from the bins beside the line."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from dsp.tones.profile import Profile, Widths
 _FOREIGN_LINE = 3.0
 _STRONGEST_IN_SCATTER = 5.0
 _GREATEST_ERROR = 0.15  # With more, no tone could be detected, however strong.
+_HUMP, _HUMP_WIDTHS = 0.12, 3
 _TREND_GROUPS, _LEAST_TREND_GROUPS = 24, 8
 
 
@@ -24,16 +25,16 @@ class Floor:
     variances: NDArray[np.float64]  # of each sum, in noise alone
     error: float  # the relative variance of the estimate of the noise
     roughness: NDArray[np.float64]  # the variances, compared with those in theory
+    hump: float  # relative: what a hump as wide as the line may add, where the flanks are too short to show such humps
 
     @property
     def deviation(self) -> float:
         """Of what is left within the greatest width when the noise is subtracted."""
-        return math.sqrt(self.variances[-1] + self.error * self.sums[-1] ** 2)
+        return math.sqrt(self.variances[-1] + (self.error + self.hump**2) * self.sums[-1] ** 2)
 
     def smooth(self) -> "Floor":
         """The floor as it would be without roughness."""
-        smooth = np.ones(len(self.sums))
-        return Floor(self.sums, self.variances / self.roughness, self.error / self.roughness[-1], smooth)
+        return replace(self, variances=self.variances / self.roughness, error=self.error / self.roughness[-1])
 
     def chances(self, totals: NDArray[np.float64]) -> NDArray[np.float64]:
         """How likely noise alone is to reach these sums (an F test)."""
@@ -61,7 +62,8 @@ def read_floor(profile: Profile, widths: Widths, gap: int) -> Floor:
         sums = running[count:] - running[:-count]
         scatter[index] = max(profile.scatter, sums @ sums / (len(sums) * count))
     noise, error = level * at_tone, min(_GREATEST_ERROR, leverage * float(scatter[-1]) / len(flanks))
-    return Floor(noise * counts.astype(np.float64), noise**2 * counts * scatter, error, scatter / profile.scatter)
+    hump = _HUMP * min(1, _HUMP_WIDTHS * int(counts[-1]) / len(flanks))
+    return Floor(noise * counts.astype(np.float64), noise**2 * counts * scatter, error, scatter / profile.scatter, hump)
 
 
 def _trend(

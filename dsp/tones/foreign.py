@@ -12,6 +12,7 @@ from dsp.tones.spectrum import BINS_PER_RESOLUTION
 # The chance that noise in the background is taken for a line, and for a hint of one.
 _LINE_PROBABILITY, _HINT_PROBABILITY = 0.002, 0.02
 _STRAY_DEVIATIONS, _STEP_DEVIATIONS = 4.0, 3.3
+_LEAST_STEP = 1.8  # The slope of the noise's spectrum gives less.
 _GLIDE_END_FACTOR = 2.0  # A glide leaves more power where it ends than on its way.
 _MEAN_PER_MEDIAN = 1 / math.log(2)
 
@@ -48,7 +49,10 @@ def too_wide(profile: Profile, floor: Floor, width: int, usual: int) -> float:
     widths = np.array([usual, width])
     within = profile.totals[widths] - floor.sums[-1] * (2 * widths + 1) / (2 * width + 1)
     core, whole = np.maximum(within / profile.shares[widths], 0)
-    return float((whole - core) * min(1, 2 * (1 - core / whole))) if whole > core else 0.0
+    if whole <= core:
+        return 0.0
+    # Foreign power that lies around the core lies under it as well.
+    return float((whole - core) * width / (width - usual) * min(1, 2 * (1 - core / whole)))
 
 
 def glide_end(profile: Profile, width: int) -> float:
@@ -57,7 +61,7 @@ def glide_end(profile: Profile, width: int) -> float:
     On its way it raises the spectrum on one side of the line.
     """
     band = profile.band
-    distances = np.arange(width + 1, min(width + 1 + max(2 * width, band.widest), band.centre))
+    distances = np.arange(width + 1, min(width + 1 + max(4 * width, 2 * band.widest), band.centre))
     is_free = band.is_free[band.centre + distances] & band.is_free[band.centre - distances]
     distances = distances[is_free | (distances <= band.widest)]
     if len(distances) < 2 * profile.correlated_bins:
@@ -65,6 +69,6 @@ def glide_end(profile: Profile, width: int) -> float:
     sides = np.sort(profile.power[[band.centre + distances, band.centre - distances],])
     weaker, stronger = sorted(_MEAN_PER_MEDIAN * sides[:, len(distances) // 2])
     deviation = _MEAN_PER_MEDIAN * math.sqrt(2 * profile.scatter / len(distances))
-    if stronger <= weaker * math.exp(_STEP_DEVIATIONS * deviation):
+    if stronger <= weaker * max(_LEAST_STEP, math.exp(_STEP_DEVIATIONS * deviation)):
         return 0.0
     return float(_GLIDE_END_FACTOR * (stronger - weaker) * (2 * width + 1))

@@ -19,8 +19,8 @@ _SPREADS = np.geomspace(1e-4, GREATEST_SPREAD, 21)
 _WINDOW_RESOLUTIONS = 2.0
 _LEAST_TONES = 3  # Fewer could be foreign lines.
 _VISIBLE_DEVIATIONS, _RING_DEVIATIONS = 4.0, 2.0
-_MOST_STEPS = 6
-_LEAST_RING_SHARE = 0.03
+_LEAST_RING_SHARE, _WEAK_RING_SHARE = 0.03, 0.13
+_RING_FALL, _RING_RISE = 0.85, 1.25
 _UNLIKE_SHARE = 0.015  # Even without noise, the shapes of the lines differ by this share of their power.
 _NOISE_ERROR = 0.07  # of the rough estimate of the noise
 # Turbulence gives the travel time an f^(-8/3) spectrum. The power beyond a width then falls with this exponent.
@@ -54,29 +54,36 @@ def find_spread(profiles: Sequence[Profile]) -> Spread:
     clearest = lines.clearest_steps()
     if len(clearest) < needed:
         return Spread()
-    first, last, rings = int(np.median(clearest)), len(_SPREADS) - 1, []
-    ring_steps = 2 if needed == _LEAST_TONES else 4  # Fading leaves gaps in a single line.
-    for step in range(first, min(first + _MOST_STEPS, last - 1)):
-        share, deviation = lines.ring(step, min(step + ring_steps, last), needed)
-        rings.append(share)
-        if has_ended := share < max(_LEAST_RING_SHARE, _RING_DEVIATIONS * deviation):
-            break
-    # A line's rings get weaker. If they grow again, they hold another sound.
-    has_tail = has_ended or np.argmin(rings) == len(rings) - 1
-    step = first + (len(rings) - 1 if has_tail else int(np.argmin(rings)))
-    step += 1  # One step more in any case, for the skirts that are too weak to show.
+    # One step more in any case, for the skirts that are too weak to show.
+    step = _last_step(lines, int(np.median(clearest)), needed) + 1
     if needed < _LEAST_TONES and _SPREADS[step] > USUAL_SPREAD:
         return Spread()
-    outer = min(step + 3, last)
+    outer = min(step + 3, len(_SPREADS) - 1)
     share, deviation = lines.ring(step, outer, needed)
-    tail = has_tail * max(0, share) / (1 - math.pow(_SPREADS[step] / _SPREADS[outer], _TAIL_EXPONENT))
+    tail = max(0, share) / (1 - math.pow(_SPREADS[step] / _SPREADS[outer], _TAIL_EXPONENT))
     return Spread(
         share=float(_SPREADS[step]),
         tail=tail,
         tail_deviation=math.hypot(_TAIL_ERROR * tail, deviation if needed == _LEAST_TONES else 0),
         is_shared=needed == _LEAST_TONES,
-        is_in_most_tones=2 * len(clearest) > len(profiles),
+        is_in_most_tones=needed == _LEAST_TONES and 2 * len(clearest) > len(profiles),
     )
+
+
+def _last_step(lines: "_Lines", first: int, needed: int) -> int:
+    """The first step around which the lines have no more power."""
+    ring_steps = 2 if needed == _LEAST_TONES else 4  # Fading leaves gaps in a single line.
+    weakest, weakest_step = math.inf, first
+    for step in range(first, len(_SPREADS) - 2):
+        share, deviation = lines.ring(step, min(step + ring_steps, len(_SPREADS) - 1), needed)
+        # A line's rings do not grow, and once they are weak they fall fast. Other rings hold another sound.
+        if share > weakest * (_RING_FALL if weakest < _WEAK_RING_SHARE else _RING_RISE):
+            return weakest_step
+        if share < max(_LEAST_RING_SHARE, _RING_DEVIATIONS * deviation):
+            break
+        if share < weakest and _SPREADS[step + 1] > USUAL_SPREAD:
+            weakest, weakest_step = share, step
+    return step
 
 
 def own_width(profile: Profile, width: int) -> int:
@@ -126,7 +133,9 @@ class _Lines:
         shares = (self._powers[:, outer] - self._powers[:, inner]) / inside
         counts = self._counts[:, [outer]] - self._counts[:, [inner]]
         deviations = np.hypot(self._deviation(counts)[:, 0] / inside, _UNLIKE_SHARE)
-        weights = np.where(counts[:, 0] > 0, deviations**-2, 1e-9)
+        # Where the window sets the width, a step hardly changes it. Such a line says little about the spread.
+        weights = (counts[:, 0] / self._counts[:, outer] / (1 - _SPREADS[inner] / _SPREADS[outer])).clip(1e-3, 1) ** 2
+        weights /= deviations**2
         weights = np.minimum(weights, np.sort(weights)[-needed])
         order = np.argsort(shares)
         median = shares[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
