@@ -14,8 +14,8 @@ BLOCK_S = 0.25
 GREATEST_SPREAD = 0.018
 _LEAST_HALF_BAND_HZ, _HALF_BAND_SHARE = 30.0, 0.05
 _FLOOR_STEP_HZ = 3.0
-_LINE_OVER_FLOOR = 15  # Noise exceeds this in hardly any bin.
-_STRONG_LINE_OVER_FLOOR = 300
+# Noise exceeds the first in hardly any bin. With the second, the weights in time spread a line over the tone.
+_LINE_OVER_FLOOR, _STRONG_LINE_OVER_FLOOR = 15, 300
 # In independent values: the averages that follow a click and a gust.
 _FAST_AVERAGE, _SLOW_AVERAGE = 5, 49
 _CLICK_OVER_GUST = 2.5
@@ -24,7 +24,8 @@ _CLICK_OVER_GUST = 2.5
 class Band:
     """The bins around a tone, without strong lines beside it. The tone is at the index `centre`.
 
-    No line of the tone is wider than `reach` bins on each side. The arrays in time start with the first sample.
+    Distances are in bins from there: a line is at most `widest` wide on each side, or `reach` if the travel time
+    wanders. `noise` is the noise's power in each moment. The arrays in time start with the first sample.
     """
 
     def __init__(self, spectrum: Spectrum, frequency_hz: float) -> None:
@@ -32,6 +33,7 @@ class Band:
         self.widest = math.floor(spectrum.widest_hz(frequency_hz) / spectrum.bin_hz)
         nearest_hz = min((abs(hz - frequency_hz) for hz in spectrum.tones_hz if hz != frequency_hz), default=math.inf)
         self.reach = max(self.widest, int(min(GREATEST_SPREAD * frequency_hz, nearest_hz / 3) / spectrum.bin_hz))
+        self.next_tone = nearest_hz / spectrum.bin_hz
         half_hz = min(max(_LEAST_HALF_BAND_HZ, _HALF_BAND_SHARE * frequency_hz), frequency_hz / 2)
         size = fft.next_fast_len(2 * max(round(half_hz / spectrum.bin_hz), self.reach + 16))
         self.centre = size // 2
@@ -75,15 +77,13 @@ class Band:
     ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
         """The bins without strong lines beside the tone, and the noise's power in each moment."""
         is_own = self.distances <= self.reach
-        # The weights in time would spread a strong line over the tone.
         over = np.where(is_own, 0, ndimage.maximum_filter1d(power, 5) / floor)
         kept = bins / np.maximum(over / _STRONG_LINE_OVER_FLOOR, 1)
         # The tone's bins take part unless they stand out. If they did not, the weights would favour them over the noise
         # beside them, and noise would pass for a tone.
         own_gain = self.floor_per_bin / max(self.floor_per_bin, power[is_own].mean())
-        flat = bins * np.where(
-            is_own, own_gain, np.sqrt(self.floor_per_bin / floor) / np.maximum(over / _LINE_OVER_FLOOR, 1)
-        )
+        flattening = np.sqrt(self.floor_per_bin / floor) / np.maximum(over / _LINE_OVER_FLOOR, 1)
+        flat = bins * np.where(is_own, own_gain, flattening)
         intensity = np.abs(self.to_time(flat)) ** 2
         return kept, _noise_of_the_moment(intensity + 1e-9 * self.floor_per_bin, self.window)
 
@@ -100,7 +100,7 @@ class Band:
 def _noise_of_the_moment(intensity: NDArray[np.float64], window: NDArray[np.float64]) -> NDArray[np.float64]:
     fast = _smooth(intensity, _FAST_AVERAGE) / np.maximum(_smooth(window**2, _FAST_AVERAGE), 0.1)
     fast = np.maximum(fast, 1e-9 * fast.max())
-    # The mean of the logarithm, so that a click does not spoil the second around it.
+    # The mean of the logarithm, so that a click does not spoil the second around it. It reads 7 % low.
     slow = 1.07 * np.exp(_smooth(np.log(fast), _SLOW_AVERAGE))
     # Steady noise gets equal weights, and the result never rests on a few quiet moments alone.
     quiet = 1.15 * np.partition(slow, len(slow) // 4)[len(slow) // 4]

@@ -30,7 +30,8 @@ _CLASSIC_RULE = ((56, 16), (112, 12), (180, 7), (math.inf, 1))
 class Tone:
     """`level_db` is the level if `measured`, an upper bound (97.5 %) if `below_noise`, and otherwise None.
 
-    Digital silence is `below_noise` without a bound.
+    A tone that another sound has spoiled is `below_noise` too, unless that may be mains hum. Digital silence is
+    `below_noise` without a bound.
     """
 
     frequency_hz: float
@@ -57,9 +58,9 @@ def measure_tones(
 ) -> list[Tone]:
     """Measure each tone in one channel. `full_scale_db` is one value, or one for each tone.
 
-    `background` is a recording without the tones; a line found there, such as mains hum, disturbs its tone. The tones
-    last throughout `samples`, unless `burst_s` says that they sound for that long somewhere between the tapers. A burst
-    is measured by its energy, so its time of arrival need not be known.
+    `background` is a recording without the tones; a line found there, such as mains hum, makes its tone uncertain or
+    spoils it. The tones last throughout `samples`, unless `burst_s` says that they sound together for that long
+    somewhere between the tapers. A burst's time of arrival need not be known.
     """
     if not np.isfinite(samples).all():
         return [Tone(frequency_hz, "disturbed") for frequency_hz in frequencies_hz]

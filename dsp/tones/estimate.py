@@ -74,8 +74,9 @@ def estimate(profile: Profile, spread: Spread, background: Profile | None) -> Es
     tail, tail_deviation = spread.tail_beyond(profile, width)
     scale = (1 + tail) / share
     peak = float(np.convolve(profile.power[profile.within(width)], np.ones(2 * BINS_PER_RESOLUTION + 1)).max())
+    is_resolved = band.next_tone > width + 2 * BINS_PER_RESOLUTION
     return Estimate(
-        is_detected=bool(excess > 0 and is_significant),
+        is_detected=bool(is_resolved and excess > 0 and is_significant),
         mean_square=excess * scale,
         noise_variance=(floor.deviation * scale) ** 2 + float(hints[-1] / COVERAGE_FACTOR) ** 2,
         product_variance=2 * noise / (2 * width + 1) * profile.correlated_bins * profile.shared_noise(width) * scale,

@@ -1,4 +1,8 @@
-"""Tests for interference: power in a spectral line that may come from neither the tone nor steady noise."""
+"""Tests for interference that judge the whole span of a spectrum, without weights in time.
+
+The detector uses those for mains hum. `passing_power` and `stray_power` are stricter than it needs, and are kept for
+callers of the released names.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,7 +78,8 @@ def humming_mains_hz(spectrum: Spectrum) -> set[int]:
     found = set()
     for mains_hz in _MAINS_HZ:
         harmonics_hz = [hz for hz in (mains_hz, 2 * mains_hz, 3 * mains_hz) if not _is_tone(spectrum, hz)]
-        if sum(find_line(spectrum, hz).detected for hz in harmonics_hz) >= 2:
+        count = sum(find_line(spectrum, hz).detected for hz in harmonics_hz[:2])
+        if count == 2 or (count == 1 and any(find_line(spectrum, hz).detected for hz in harmonics_hz[2:])):
             found.add(mains_hz)
     return found
 

@@ -1,4 +1,4 @@
-"""The power of a spectral line of unknown width.
+"""The power of a spectral line of unknown width, in steady noise. The detector finds mains hum with it.
 
 Turbulence widens a tone. The spectrum around the tone is summed over a series of growing widths (the ladder), and the
 noise is subtracted. The tone is detected if the sum for some width is significantly above the noise. It is measured

@@ -46,9 +46,6 @@ class Profile:
         # In theory, the variance of a sum of n bins is n × scatter × noise².
         self.scatter = self.correlated_bins / self._independent_microphones(far)
 
-    def width(self, half_width_hz: float) -> int:
-        return min(self.band.reach, round(half_width_hz / self.band.spectrum.bin_hz))
-
     def within(self, width: int) -> slice:
         return slice(self.band.centre - width, self.band.centre + width + 1)
 

@@ -6,11 +6,12 @@ The clocks' offset, the wander of the travel time and the fading all widen a lin
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.tones.band import GREATEST_SPREAD
+from dsp.tones.band import GREATEST_SPREAD, Band
 from dsp.tones.profile import Profile
 
 USUAL_SPREAD = 0.0015
@@ -28,6 +29,8 @@ _TAIL_EXPONENT = 5 / 3
 _TAIL_ERROR = 0.5  # relative, of one line
 _WIDEST_CORE = 0.008  # What stands out most at a greater spread is not a line of the shot.
 
+_Share = TypeVar("_Share", float, NDArray[np.float64])
+
 
 @dataclass(frozen=True)
 class Spread:
@@ -38,8 +41,7 @@ class Spread:
     is_in_most_tones: bool = False
 
     def width(self, profile: Profile) -> int:
-        band = profile.band
-        return profile.width(self.share * band.frequency_hz + _WINDOW_RESOLUTIONS / band.spectrum.length_s)
+        return min(profile.band.reach, round(_bins(profile.band, self.share)))
 
     def tail_beyond(self, profile: Profile, width: int) -> tuple[float, float]:
         """`tail` for a line that is measured within a greater width, and its standard deviation."""
@@ -103,11 +105,17 @@ def own_width(profile: Profile, width: int) -> int:
     return width
 
 
+def _bins(band: Band, spread: _Share) -> _Share:
+    """A line's half width in bins. The window widens it too."""
+    bin_hz: float = band.spectrum.bin_hz
+    return (spread * band.frequency_hz + _WINDOW_RESOLUTIONS / band.spectrum.length_s) / bin_hz
+
+
 class _Lines:
     """The power of each line within each of `_SPREADS`, as (tone, step)."""
 
     def __init__(self, profiles: Sequence[Profile]) -> None:
-        widths = [np.array([Spread(share).width(profile) for share in _SPREADS.tolist()]) for profile in profiles]
+        widths = [np.rint(_bins(each.band, _SPREADS)).astype(int).clip(max=each.band.reach) for each in profiles]
         pairs = list(zip(profiles, widths, strict=True))
         self._counts = 2 * np.array(widths) + 1
         self._noise, self._scatter = np.array([[each.far_noise, each.scatter] for each in profiles]).T[:, :, None]
@@ -140,7 +148,8 @@ class _Lines:
         order = np.argsort(shares)
         median = shares[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
         limit = 2 * np.hypot(deviations, median / 2)
-        return float(weights @ shares.clip(median - limit, median + limit) / weights.sum()), weights.sum() ** -0.5
+        weights /= weights.sum()
+        return float(weights @ shares.clip(median - limit, median + limit)), float(np.linalg.norm(weights * deviations))
 
     def _deviation(self, counts: NDArray[np.int64]) -> NDArray[np.float64]:
         return np.asarray(self._noise * np.sqrt(counts * self._scatter + (_NOISE_ERROR * counts) ** 2))

@@ -4,6 +4,9 @@ import pytest
 from benchmarks import tones as monte_carlo
 from dsp import excitation
 from dsp.tones.detector import measure_tones, weakest_measurable_db
+from dsp.tones.interference import passing_power, stray_power
+from dsp.tones.line import find_line
+from dsp.tones.spectrum import Spectrum
 from tests.support import scenes
 
 RATE_HZ = 6000
@@ -70,6 +73,49 @@ def test_hum_on_a_tone_disturbs_it_and_no_other():
     hummed, clean = measure_tones(samples, RATE_HZ, [200, 315], 0, background=hum + 0.1 * noise(10, 2))
     assert (hummed.status, hummed.level_db) == ("disturbed", None)
     assert (clean.status, clean.level_db) == ("measured", pytest.approx(SINE_DB, abs=0.05))
+
+
+def test_hum_that_is_weak_beside_its_tone_only_widens_the_uncertainty():
+    hum = 0.1 * sines([200], 10)  # In phase, so it adds 0.83 dB.
+    samples = sines([200], 10) + hum + 0.1 * noise(10, 1)
+    (tone,) = measure_tones(samples, RATE_HZ, [200], 0, background=hum + 0.1 * noise(10, 2))
+    assert tone.status == "measured"
+    assert abs(tone.level_db - SINE_DB) < tone.uncertainty_db < 1.5
+
+
+@pytest.mark.parametrize("phase", [0, np.pi])
+def test_a_tone_under_a_machines_line_gets_a_bound_that_holds(phase):
+    machine = 0.8 * sines([315], 10, phase)
+    samples = sines([315], 10) + machine + 0.1 * noise(10, 1)
+    (tone,) = measure_tones(samples, RATE_HZ, [315], 0, background=machine + 0.1 * noise(10, 2))
+    assert tone.status == "below_noise"
+    assert SINE_DB - 0.01 < tone.level_db < SINE_DB + 9
+
+
+def test_a_line_that_starts_beside_a_tone_is_not_taken_for_it():
+    line = 0.3 * sines([39.8], 30) * (scenes.TIME_S > 10)
+    (tone,) = measure_tones(line + noise(30, 1), RATE_HZ, [40], 0, background=noise(15, 2))
+    assert tone.status == "below_noise"
+
+
+def test_tones_too_close_to_be_told_apart_get_no_level():
+    tones = measure_tones(sines([500, 500.5], 2) + 0.01 * noise(2, 1), RATE_HZ, [500, 500.5], 0)
+    assert [tone.status for tone in tones] == ["below_noise"] * 2
+
+
+@pytest.mark.parametrize("duration_s", [1, 1.8, 7])
+def test_clean_tones_are_exact_in_a_short_span(duration_s):
+    samples = sines([40, 80, 2700], 7)[: round(duration_s * RATE_HZ)]
+    for tone in measure_tones(samples, RATE_HZ, [40, 80, 2700], 0):
+        assert abs(tone.level_db - SINE_DB) < tone.uncertainty_db < 0.1
+
+
+def test_the_released_tests_of_interference_find_a_chirp_and_a_line_beside_the_tone():
+    time_s = np.arange(10 * RATE_HZ) / RATE_HZ
+    chirp = np.sin(2 * np.pi * (960 * time_s + time_s**2))  # from 960 to 980 Hz
+    spectrum = Spectrum(sines([1000], 10) + 0.5 * sines([1004], 10) + 0.2 * chirp + 0.1 * noise(10, 1), RATE_HZ, [1000])
+    assert stray_power(spectrum, 1000, find_line(spectrum, 1000)) == pytest.approx(0.5**2 / 2, rel=0.1)
+    assert passing_power(spectrum, 1000, 1) == pytest.approx(0.2**2 / 2, rel=0.2)
 
 
 def test_silence_and_nan_give_no_number():
