@@ -1,4 +1,8 @@
-"""Tests for interference: power in a spectral line that may come from neither the tone nor steady noise."""
+"""Tests for interference that judge the whole span of a spectrum, without weights in time.
+
+The detector uses those for mains hum. `passing_power` and `stray_power` are stricter than it needs, and are kept for
+callers of the released names.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,19 +78,29 @@ def humming_mains_hz(spectrum: Spectrum) -> set[int]:
     found = set()
     for mains_hz in _MAINS_HZ:
         harmonics_hz = [hz for hz in (mains_hz, 2 * mains_hz, 3 * mains_hz) if not _is_tone(spectrum, hz)]
-        if sum(find_line(spectrum, hz).detected for hz in harmonics_hz) >= 2:
+        count = sum(find_line(spectrum, hz).detected for hz in harmonics_hz[:2])
+        if count == 2 or (count == 1 and any(find_line(spectrum, hz).detected for hz in harmonics_hz[2:])):
             found.add(mains_hz)
     return found
 
 
 def hum_power(spectrum: Spectrum, frequency_hz: float, mains_hz: int) -> float:
     """The power that mains hum may have added to a tone, estimated from nearby harmonics that are free of tones."""
-    harmonic = round(frequency_hz / mains_hz)
-    if abs(harmonic * mains_hz - frequency_hz) > spectrum.widest_hz(frequency_hz) + _MAINS_TOLERANCE * frequency_hz:
+    if not _is_on_harmonic(spectrum, frequency_hz, mains_hz):
         return 0.0
+    harmonic = round(frequency_hz / mains_hz)
     beside_hz = [mains_hz * number for number in range(max(1, harmonic - 2), harmonic + 3) if number != harmonic]
     lines = [find_line(spectrum, hz) for hz in beside_hz if not _is_tone(spectrum, hz)]
     return max((line.mean_square for line in lines if line.detected), default=0.0)
+
+
+def is_on_mains_harmonic(spectrum: Spectrum, frequency_hz: float) -> bool:
+    return any(_is_on_harmonic(spectrum, frequency_hz, mains_hz) for mains_hz in _MAINS_HZ)
+
+
+def _is_on_harmonic(spectrum: Spectrum, frequency_hz: float, mains_hz: int) -> bool:
+    offset_hz = abs(round(frequency_hz / mains_hz) * mains_hz - frequency_hz)
+    return offset_hz <= spectrum.widest_hz(frequency_hz) + _MAINS_TOLERANCE * frequency_hz
 
 
 def _is_tone(spectrum: Spectrum, frequency_hz: float) -> bool:
