@@ -91,7 +91,7 @@ class Reception(Clocked):
     sweeps_offset_s: float | None = None
     """When the sweeps arrived, relative to the start of the slot."""
     deviation_s: float | None = None
-    """The standard deviation of the arrival time that is due to noise."""
+    """The standard deviation of the arrival time, from noise and from a travel time that differs between the sweeps."""
     quality_db: float | None = None
     distance_m: float | None = None
     """The straight distance from the source at that time. Over a link, the loss may be computed after an edit of it."""
@@ -207,7 +207,7 @@ class Delay(Record):
     sound_speed_m_s: float | None = None
     """The straight-line distance divided by the delay, so it includes the effect of the wind."""
     quality_db: float | None = None
-    """The peak of the correlation relative to its median. A measurement needs at least 10 dB."""
+    """The peak of the correlation relative to the noise around it."""
     timed_by_monitor: bool | None = None
     """Whether the monitor microphone timed the start of the sweeps. If not, the delay relies on the latency that the
     sound card reports."""

@@ -25,7 +25,7 @@ EXAMPLE_POWERS = "the sound powers in the config are only examples"
 SOURCE_ALERTS = (
     AlertType(
         "source",
-        "The loudspeaker's level at the 200 Hz test tone is not what the config says. Results are withheld",
+        "The loudspeaker's level at the test tone is not what the config says. Results are withheld",
         "Check the amplifier, the drivers and the monitor microphone's position. After a repair or an intended change, "
         "run `commission --redo loudspeaker`",
     ),
