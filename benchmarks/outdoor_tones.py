@@ -102,13 +102,14 @@ def single(recordings, shots, start_s, seed):
         "wander of 5 ms": (replace(shots, wander_s=0.005), [weak, strong, ("30 dB", 30)]),
     }
     for case, (kind, levels) in cases.items():
-        for name, levels_db in levels:
-            trial = single_trial(np.random.default_rng(seed), stretches(recordings, kind, start_s), kind, levels_db)
+        noises = stretches(recordings, kind, start_s)
+        for name, levels_db in levels if noises else ():
+            trial = single_trial(np.random.default_rng(seed), noises, kind, levels_db)
             print(f"{case}, {name}: {summary(trial)}", flush=True)
-    for absent in (np.arange(len(TONES_HZ)) % 3 == remainder for remainder in range(3)):
-        levels_db = np.where(absent, NO_TONES_DB, 0)
-        trial = single_trial(np.random.default_rng(seed), stretches(recordings, shots, start_s), shots, levels_db)
-        print(f"tones that are missing among tones at 0 dB: {summary(trial[:, :, absent])}", flush=True)
+    if noises := stretches(recordings, shots, start_s):
+        random, thirds = np.random.default_rng(seed), np.arange(len(TONES_HZ)) % 3 == np.arange(3)[:, None]
+        trials = [single_trial(random, noises, shots, np.where(each, NO_TONES_DB, 0))[..., each] for each in thirds]
+        print(f"a third missing among tones at 0 dB: {summary(np.concatenate(trials, axis=2))}", flush=True)
 
 
 def half_measured_db(levels_db, trials):
@@ -116,8 +117,8 @@ def half_measured_db(levels_db, trials):
     return np.interp(0.5, [trial[0].mean() for trial in trials], levels_db, left=np.nan, right=np.nan)
 
 
-def array(winds, shots, count, seed):
-    """The wind at each microphone is another stretch of a recording, or the same stretch shifted in frequency."""
+def array(recordings, winds, shots, count, seed):
+    """Each microphone gets another stretch of a wind recording. In a short one, the stretches overlap."""
     random, shots = np.random.default_rng(seed), replace(shots, is_burst=True)
     length_s = -(-shots.frames // RATE_HZ)
 
@@ -129,9 +130,8 @@ def array(winds, shots, count, seed):
         starts = random.integers(len(recording)) + np.arange(MICROPHONES) * (len(recording) // MICROPHONES)
         return recording.take(starts[:, None] + np.arange(shots.frames), mode="wrap")
 
-    for name, noises, offsets_db in [("pink noise", pink, [-12, -9, -6, -3])] + bool(winds) * [
-        ("wind", wind, [-15, -12, -9, -6, -3])
-    ]:
+    offsets_db = [-13, -9, -5]
+    for name, noises in ({"pink noise": pink, "wind": wind} if winds else {"pink noise": pink}).items():
         groups, kind = [noises() for _ in range(count)], replace(shots, coherence=0.5)
         own, combined = zip(*(group_trial(random, groups, kind, WEAK_DB + each) for each in offsets_db), strict=True)
         for offset_db, one, seven in zip(offsets_db, own, combined, strict=True):
@@ -139,12 +139,17 @@ def array(winds, shots, count, seed):
         gain_db = half_measured_db(offsets_db, own) - half_measured_db(offsets_db, combined)
         print(f"  seven microphones measure half of the tones at {gain_db:.1f} dB less than one")
         print(f"  noise alone: {summary(group_trial(random, groups, kind, NO_TONES_DB)[1])}", flush=True)
-    for common in (0, 0.5, 1):
+    for common in (0, 0.5):
         groups = [np.sqrt(1 - common) * pink() + np.sqrt(common) * pink()[0] for _ in range(count)]
         print(f"{common:.0%} of the noise in common: {summary(group_trial(random, groups, shots, NO_TONES_DB)[1])}")
         for coherence in (0, 1):
             combined = group_trial(random, groups, replace(shots, coherence=coherence), WEAK_DB)[1]
             print(f"  weak tones, coherence {coherence}: {summary(combined)}", flush=True)
+    # The same real sound at all microphones, up to 10 ms later, as from a road.
+    groups = [[np.roll(each, lag) for lag in range(0, 10 * MICROPHONES, 10)] for each in stretches(recordings, shots)]
+    for name, levels_db in [("noise alone", NO_TONES_DB), ("weak", WEAK_DB)] if groups else ():
+        combined = group_trial(random, groups, replace(shots, coherence=0.5), levels_db)[1]
+        print(f"the same real sound, {name}: {summary(combined)}", flush=True)
 
 
 def released_measure_tones(commit):
@@ -154,7 +159,9 @@ def released_measure_tones(commit):
         return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] == "dsp"}
 
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=subprocess.check_output(["git", "archive", commit, "dsp"]))
+        subprocess.run(
+            ["tar", "-x", "-C", folder], input=subprocess.check_output(["git", "archive", commit, "dsp"]), check=True
+        )
         today = forget()
         sys.path.insert(0, folder)
         from dsp.tones import detector
@@ -194,7 +201,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--start-s", type=float, default=0, help="where in each recording the first shot starts")
     parser.add_argument("--shift-pct", type=float, default=0, help="of the tones' frequencies")
-    parser.add_argument("--array-shots", type=int, default=20)
+    parser.add_argument("--array-shots", type=int, default=10)
     parser.add_argument("--released", default=RELEASED_COMMIT, help="the commit to compare with")
     asked = parser.parse_args()
     recordings = {path: outdoors.load(path) for path in asked.recordings}
@@ -202,7 +209,8 @@ def main():
     if "single" in asked.parts:
         single(list(recordings.values()), shots, asked.start_s, asked.seed)
     if "array" in asked.parts:
-        array([each for path, each in recordings.items() if "wind" in path.name], shots, asked.array_shots, asked.seed)
+        winds = [each for path, each in recordings.items() if "wind" in path.name]
+        array(list(recordings.values()), winds, shots, asked.array_shots, asked.seed)
     if "cpu" in asked.parts:
         cpu(list(recordings.values()), shots, asked.released)
 
