@@ -19,6 +19,7 @@ from dsp.tones.spread import find_spread
 ToneStatus = Literal["measured", "below_noise", "disturbed", "clipped"]
 
 _MOST_DOUBT_DB = 3.0  # for all causes but the noise
+_JUST_DETECTED = 0.5  # half the 95 % interval, compared with the mean square
 _METHOD_DB = 0.03  # the error that remains after the correction for a line's spectral skirts
 _DB_PER_RELATIVE_CHANGE = 10 / math.log(10)
 _NEGLIGIBLE_SHARE = 1e-5  # A foreign line this much weaker than a tone moves it by less than `_METHOD_DB`.
@@ -119,13 +120,18 @@ def _judge(profile: Profile, line: Estimate, new_hum: float, offset_db: float) -
             _DB_PER_RELATIVE_CHANGE * COVERAGE_FACTOR * line.hidden_deviation,
         )
         if doubt_db <= _MOST_DOUBT_DB:
-            noise_db = _DB_PER_RELATIVE_CHANGE * COVERAGE_FACTOR * line.deviation / mean_square
+            noise_db = _noise_db(COVERAGE_FACTOR * line.deviation / mean_square)
             level_db = 10 * math.log10(mean_square) + offset_db
             return Tone(frequency_hz, "measured", level_db, math.hypot(noise_db, doubt_db, _METHOD_DB))
     if line.is_detected and foreign and is_on_mains_harmonic(profile.band.spectrum, frequency_hz):
         return Tone(frequency_hz, "disturbed")  # Hum stays until someone mends it, so it must not look like noise.
     # A foreign line of opposite phase could be hiding a tone as strong as itself.
     return Tone(frequency_hz, "below_noise", 20 * math.log10(line.upper_bound**0.5 + foreign**0.5) + offset_db)
+
+
+def _noise_db(relative: float) -> float:
+    """A tone that is only just detected has probably been lifted by the noise, so its interval must reach lower."""
+    return _DB_PER_RELATIVE_CHANGE * relative * min(1.5, 1 + 2 * max(0, relative - _JUST_DETECTED))
 
 
 def _background(shares: Sequence[tuple[Channel, float]], profile: Profile) -> Profile | None:
