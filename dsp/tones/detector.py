@@ -86,6 +86,8 @@ def measure_channels(channels: Sequence[Channel], full_scales_db: Sequence[float
         line = estimate(profile, spread, _background(shares, profile))
         new_hum = sum(gain * channel.new_hum(frequency_hz) for channel, gain in shares)
         tone = replace(_judge(profile, line, new_hum, offset_db), band_snr_db=_band_snr_db(shares, frequency_hz))
+        if tone.status == "below_noise" and spread.is_out_of_reach:
+            tone = replace(tone, status="disturbed", level_db=None)  # No bound holds.
         if tone.status == "measured" and len(channels) == 1:
             tone = replace(tone, fluctuation_db=channels[0].fluctuation_db(index, line.width, line.mean_square))
         tones.append(tone)

@@ -40,6 +40,11 @@ class Spread:
     is_shared: bool = False  # whether several tones showed it
     is_in_most_tones: bool = False
 
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether much of the lines lies beyond the greatest width, among the bins that are read as noise."""
+        return bool(self.share >= _SPREADS[-2] and self.tail > _WEAK_RING_SHARE)
+
     def width(self, profile: Profile) -> int:
         return min(profile.band.reach, round(_bins(profile.band, self.share)))
 
