@@ -31,8 +31,8 @@ _CLASSIC_RULE = ((56, 16), (112, 12), (180, 7), (math.inf, 1))
 class Tone:
     """`level_db` is the level if `measured`, an upper bound (97.5 %) if `below_noise`, and otherwise None.
 
-    A tone that another sound has spoiled is `below_noise` too, unless that may be mains hum. Digital silence is
-    `below_noise` without a bound.
+    A tone that another sound has spoiled is `below_noise` too, unless that may be mains hum or no bound holds.
+    Digital silence is `below_noise` without a bound.
     """
 
     frequency_hz: float

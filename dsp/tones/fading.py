@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
+from dsp.tones.interference import PASSING_PEAKEDNESS, peakedness
 from dsp.tones.profile import Profile
 from dsp.tones.spread import Spread
 
@@ -34,11 +35,11 @@ class Fading:
         """The power in moments that are too strong for fading. It most likely belongs to a passing sound."""
         least = self._expected.mean()
         expected = np.maximum(self._expected, least)
-        ratios = self._seen / expected
-        if ratios.max() < _SPIKE_OVER_MEAN:
+        ratios, counts = self._seen / expected, self._expected > least / 2
+        if ratios.max() < _SPIKE_OVER_MEAN and peakedness(ratios[counts]) < PASSING_PEAKEDNESS:
             return 0.0
         # With Rayleigh fading, 70 % of the time is below 1.2 times the mean.
-        usual = max(float(np.quantile(ratios[self._expected > least / 2], 0.7)) / 1.2, 1 - self._tone_share)
+        usual = max(float(np.quantile(ratios[counts], 0.7)) / 1.2, 1 - self._tone_share)
         labels, _ = ndimage.label(ratios > _SPIKE_EDGE * usual)
         is_spike = np.isin(labels, labels[ratios > _SPIKE * usual])
         return float(np.sum((self._seen - usual * expected)[is_spike]))

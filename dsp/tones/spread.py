@@ -102,6 +102,7 @@ def own_width(profile: Profile, width: int) -> int:
         count, inside = outer - width, profile.totals[width] - (2 * width + 1) * noise
         sides = profile.sides[:, outer] - profile.sides[:, width] - count * noise
         skirt = max(0, inside) * (profile.shares[outer] / profile.shares[width] - 1) / 2
+        # The noise is known only roughly. Beyond the widest usual line, a hump in it is more likely than the tone.
         least = noise * (2.5 * math.sqrt(count * profile.scatter) + count * (0.2 if outer <= band.widest else 1))
         is_free = outer <= free_width and noise * count < 0.003 * inside and sides.sum() < 0.1 * inside
         if not is_free and sides.min() - skirt < max(least, 0.001 * inside):

@@ -98,6 +98,14 @@ def test_a_line_that_starts_beside_a_tone_is_not_taken_for_it():
     assert tone.status == "below_noise"
 
 
+@pytest.mark.parametrize("beep_s", [1, 6])
+def test_a_loud_beep_on_a_tone_leaves_a_bound_and_no_level(beep_s):
+    beep = 8 * np.pad(excitation.tone(630, beep_s, RATE_HZ), (10 * RATE_HZ, (20 - beep_s) * RATE_HZ))
+    (tone,) = measure_tones(sines([630], 30) + beep + noise(30, 1), RATE_HZ, [630], 0)
+    assert tone.status == "below_noise"
+    assert tone.level_db > SINE_DB
+
+
 def test_tones_too_close_to_be_told_apart_get_no_level():
     tones = measure_tones(sines([500, 500.5], 2) + 0.01 * noise(2, 1), RATE_HZ, [500, 500.5], 0)
     assert [tone.status for tone in tones] == ["below_noise"] * 2
