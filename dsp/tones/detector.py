@@ -19,6 +19,7 @@ from dsp.tones.spread import find_spread
 ToneStatus = Literal["measured", "below_noise", "disturbed", "clipped"]
 
 _MOST_DOUBT_DB = 3.0  # for all causes but the noise
+_JUST_DETECTED = 0.5  # half the 95 % interval, compared with the mean square
 _METHOD_DB = 0.03  # the error that remains after the correction for a line's spectral skirts
 _DB_PER_RELATIVE_CHANGE = 10 / math.log(10)
 _NEGLIGIBLE_SHARE = 1e-5  # A foreign line this much weaker than a tone moves it by less than `_METHOD_DB`.
@@ -30,8 +31,8 @@ _CLASSIC_RULE = ((56, 16), (112, 12), (180, 7), (math.inf, 1))
 class Tone:
     """`level_db` is the level if `measured`, an upper bound (97.5 %) if `below_noise`, and otherwise None.
 
-    A tone that another sound has spoiled is `below_noise` too, unless that may be mains hum. Digital silence is
-    `below_noise` without a bound.
+    A tone that another sound has spoiled is `below_noise` too, unless that may be mains hum or no bound holds.
+    Digital silence is `below_noise` without a bound.
     """
 
     frequency_hz: float
@@ -85,6 +86,8 @@ def measure_channels(channels: Sequence[Channel], full_scales_db: Sequence[float
         line = estimate(profile, spread, _background(shares, profile))
         new_hum = sum(gain * channel.new_hum(frequency_hz) for channel, gain in shares)
         tone = replace(_judge(profile, line, new_hum, offset_db), band_snr_db=_band_snr_db(shares, frequency_hz))
+        if tone.status == "below_noise" and spread.is_out_of_reach:
+            tone = replace(tone, status="disturbed", level_db=None)  # No bound holds.
         if tone.status == "measured" and len(channels) == 1:
             tone = replace(tone, fluctuation_db=channels[0].fluctuation_db(index, line.width, line.mean_square))
         tones.append(tone)
@@ -119,13 +122,18 @@ def _judge(profile: Profile, line: Estimate, new_hum: float, offset_db: float) -
             _DB_PER_RELATIVE_CHANGE * COVERAGE_FACTOR * line.hidden_deviation,
         )
         if doubt_db <= _MOST_DOUBT_DB:
-            noise_db = _DB_PER_RELATIVE_CHANGE * COVERAGE_FACTOR * line.deviation / mean_square
+            noise_db = _noise_db(COVERAGE_FACTOR * line.deviation / mean_square)
             level_db = 10 * math.log10(mean_square) + offset_db
             return Tone(frequency_hz, "measured", level_db, math.hypot(noise_db, doubt_db, _METHOD_DB))
     if line.is_detected and foreign and is_on_mains_harmonic(profile.band.spectrum, frequency_hz):
         return Tone(frequency_hz, "disturbed")  # Hum stays until someone mends it, so it must not look like noise.
     # A foreign line of opposite phase could be hiding a tone as strong as itself.
     return Tone(frequency_hz, "below_noise", 20 * math.log10(line.upper_bound**0.5 + foreign**0.5) + offset_db)
+
+
+def _noise_db(relative: float) -> float:
+    """A tone that is only just detected has probably been lifted by the noise, so its interval must reach lower."""
+    return _DB_PER_RELATIVE_CHANGE * relative * min(1.5, 1 + 2 * max(0, relative - _JUST_DETECTED))
 
 
 def _background(shares: Sequence[tuple[Channel, float]], profile: Profile) -> Profile | None:

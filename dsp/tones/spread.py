@@ -40,6 +40,11 @@ class Spread:
     is_shared: bool = False  # whether several tones showed it
     is_in_most_tones: bool = False
 
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether much of the lines lies beyond the greatest width, among the bins that are read as noise."""
+        return bool(self.share >= _SPREADS[-2] and self.tail > _WEAK_RING_SHARE)
+
     def width(self, profile: Profile) -> int:
         return min(profile.band.reach, round(_bins(profile.band, self.share)))
 
@@ -97,6 +102,7 @@ def own_width(profile: Profile, width: int) -> int:
         count, inside = outer - width, profile.totals[width] - (2 * width + 1) * noise
         sides = profile.sides[:, outer] - profile.sides[:, width] - count * noise
         skirt = max(0, inside) * (profile.shares[outer] / profile.shares[width] - 1) / 2
+        # The noise is known only roughly. Beyond the widest usual line, a hump in it is more likely than the tone.
         least = noise * (2.5 * math.sqrt(count * profile.scatter) + count * (0.2 if outer <= band.widest else 1))
         is_free = outer <= free_width and noise * count < 0.003 * inside and sides.sum() < 0.1 * inside
         if not is_free and sides.min() - skirt < max(least, 0.001 * inside):
