@@ -74,7 +74,7 @@ def test_the_loss_and_its_prediction_are_the_energy_mean_of_the_working_members(
 def test_seven_microphones_measure_tones_that_single_ones_miss(tmp_path):
     config = small_station(
         microphones=[each | {"height_m": 2} for each in members(7)],
-        source={"drive_dbfs": -56, "powers_at_dbfs": -30},
+        source={"drive_dbfs": -49, "powers_at_dbfs": -30},
         power={"ceiling_db": 0},
         **QUICK,
     )
@@ -82,7 +82,7 @@ def test_seven_microphones_measure_tones_that_single_ones_miss(tmp_path):
         run.run(270)
     tones = tones_and_errors_db(tmp_path)
     combined = [(each, error_db) for each, error_db in tones if each.channel == "all"]
-    assert len(combined) >= 2 + (len(tones) - len(combined)) / 7
+    assert len(combined) >= max(9, 1.5 * (len(tones) - len(combined)) / 7)
     assert all(abs(error_db) < 1.5 * each.uncertainty_db for each, error_db in combined)
 
 
