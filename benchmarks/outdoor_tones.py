@@ -201,7 +201,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--start-s", type=float, default=0, help="where in each recording the first shot starts")
     parser.add_argument("--shift-pct", type=float, default=0, help="of the tones' frequencies")
-    parser.add_argument("--array-shots", type=int, default=10)
+    parser.add_argument("--array-shots", type=int, default=16)
     parser.add_argument("--released", default=RELEASED_COMMIT, help="the commit to compare with")
     asked = parser.parse_args()
     recordings = {path: outdoors.load(path) for path in asked.recordings}

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from dsp.decibels import power_db
 from dsp.tones.channel import Channel, is_sound
 from dsp.tones.estimate import COVERAGE_FACTOR, Estimate, estimate
+from dsp.tones.foreign import has_narrow_line
 from dsp.tones.interference import is_on_mains_harmonic
 from dsp.tones.profile import Profile
 from dsp.tones.spectrum import Spectrum
@@ -80,12 +81,19 @@ def measure_channels(channels: Sequence[Channel], full_scales_db: Sequence[float
     offsets_db = scales_db.max(axis=1)
     gains = (10 ** ((scales_db - offsets_db[:, None]) / 10) / len(channels)).tolist()
     profiles = [Profile([channel.bands[index] for channel in channels], gains[index]) for index in range(count)]
-    spread, tones = find_spread(profiles), []
-    for index, (profile, offset_db) in enumerate(zip(profiles, offsets_db.tolist(), strict=True)):
-        frequency_hz, shares = profile.band.frequency_hz, list(zip(channels, gains[index], strict=True))
-        line = estimate(profile, spread, _background(shares, profile))
-        new_hum = sum(gain * channel.new_hum(frequency_hz) for channel, gain in shares)
-        tone = replace(_judge(profile, line, new_hum, offset_db), band_snr_db=_band_snr_db(shares, frequency_hz))
+    shares = [list(zip(channels, each, strict=True)) for each in gains]
+    backgrounds, new_hums = list(map(_background, shares, profiles)), list(map(_new_hum, shares, profiles))
+    # Hum on several tones would make all lines seem narrow.
+    clean = [
+        profile
+        for profile, background, new_hum in zip(profiles, backgrounds, new_hums, strict=True)
+        if not new_hum and not (background and has_narrow_line(background))
+    ]
+    spread, tones = find_spread(clean or profiles), []
+    for index, profile in enumerate(profiles):
+        line = estimate(profile, spread, backgrounds[index])
+        tone = _judge(profile, line, new_hums[index], float(offsets_db[index]))
+        tone = replace(tone, band_snr_db=_band_snr_db(shares[index], tone.frequency_hz))
         if tone.status == "below_noise" and spread.is_out_of_reach:
             tone = replace(tone, status="disturbed", level_db=None)  # No bound holds.
         if tone.status == "measured" and len(channels) == 1:
@@ -147,6 +155,10 @@ def _background(shares: Sequence[tuple[Channel, float]], profile: Profile) -> Pr
         return None
     gains = [gain * len(shares) / len(known) for _, gain in known]
     return Profile([channel.background_band(frequency_hz) for channel, _ in known], gains)
+
+
+def _new_hum(shares: Sequence[tuple[Channel, float]], profile: Profile) -> float:
+    return sum(gain * channel.new_hum(profile.band.frequency_hz) for channel, gain in shares)
 
 
 def _band_snr_db(shares: Sequence[tuple[Channel, float]], frequency_hz: float) -> float | None:

@@ -15,6 +15,9 @@ from dsp.tones.spread import LADDER_RATIO, Spread, own_width
 COVERAGE_FACTOR = 1.96
 # In Gaussian noise, for all widths together. A tone is more likely to be there when most of the others are.
 _FALSE_ALARM_PROBABILITY, _FALSE_ALARM_AMONG_TONES = 0.001, 0.004
+_ROUGHNESS_BY_CHANCE, _GREATEST_ROUGHNESS = 1.5, 4.0
+# The scatter is the greater of a measured value and the theory, so on average it is too high. Found by Monte Carlo.
+_DEVIATION_FACTOR = 0.92
 # The ramps of a tone this far above the noise reach into the bins beside its line.
 _STRONG_SNR, _SKIRT_HZ = 100, 4.0
 
@@ -67,24 +70,31 @@ def estimate(profile: Profile, spread: Spread, background: Profile | None) -> Es
         chances = chances[widths <= max(usual, widths[0])]
         is_significant = chances.min() < _FALSE_ALARM_PROBABILITY / len(chances)
 
-    beside, nearby = (foreign.stray(profile, floor, width, outer) for outer in (math.ceil(1.5 * width), band.widest))
+    beside = foreign.stray(profile, floor, width, max(usual, math.ceil(1.5 * width)))
+    nearby = foreign.stray(profile, floor, width, band.widest)
     # If the other tones show how wide the line is, power that lies apart from it is hardly the tone's.
     stray = max(beside, nearby * (0.1 if spread.is_shared and not beside else 1))
     wide = foreign.too_wide(profile, floor, width, math.ceil(LADDER_RATIO * max(usual, spread.width(profile))))
     tail, tail_deviation = spread.tail_beyond(profile, width)
     scale = (1 + tail) / share
     peak = float(np.convolve(profile.power[profile.within(width)], np.ones(2 * BINS_PER_RESOLUTION + 1)).max())
+    peak_share = peak / max(excess, peak)
+    noise_per_cell = noise / (2 * width + 1) * profile.correlated_bins
+    if excess < _STRONG_SNR * noise:
+        # Where the spectrum is rough, a weak foreign line may lie under a narrow tone and add to it by amplitude.
+        roughness = min(max(1, float(floor.roughness[-1]) / _ROUGHNESS_BY_CHANCE), _GREATEST_ROUGHNESS)
+        noise_per_cell *= 1 + (roughness - 1) * peak_share
     is_resolved = band.next_tone > width + 2 * BINS_PER_RESOLUTION
     return Estimate(
         is_detected=bool(is_resolved and excess > 0 and is_significant),
         mean_square=excess * scale,
-        noise_variance=(floor.deviation * scale) ** 2 + float(hints[-1] / COVERAGE_FACTOR) ** 2,
-        product_variance=2 * noise / (2 * width + 1) * profile.correlated_bins * profile.shared_noise(width) * scale,
+        noise_variance=(_DEVIATION_FACTOR * floor.deviation * scale) ** 2 + float(hints[-1] / COVERAGE_FACTOR) ** 2,
+        product_variance=2 * noise_per_cell * profile.shared_noise(width) * scale,
         hidden_deviation=math.hypot(fading.hidden_deviation(), tail_deviation),
         doubtful=(spikes + stray + foreign.glide_end(profile, width)) * scale + wide,
         left_out=(spikes + max(beside, nearby)) * scale,
         background_line=line,
-        peak_share=peak / max(excess, peak),
+        peak_share=peak_share,
         width=width,
     )
 

@@ -11,10 +11,16 @@ from dsp.tones.spectrum import BINS_PER_RESOLUTION
 
 # The chance that noise in the background is taken for a line, and for a hint of one.
 _LINE_PROBABILITY, _HINT_PROBABILITY = 0.002, 0.02
+_NARROW_LINE_OVER_NOISE = 12
 _STRAY_DEVIATIONS, _STEP_DEVIATIONS = 4.0, 3.3
 _LEAST_STEP = 1.8  # The slope of the noise's spectrum gives less.
 _GLIDE_END_FACTOR = 2.0  # A glide leaves more power where it ends than on its way.
 _MEAN_PER_MEDIAN = 1 / math.log(2)
+
+
+def has_narrow_line(profile: Profile) -> bool:
+    """Whether a resolution cell within the widest line stands far above the noise."""
+    return bool(profile.power[profile.within(profile.band.widest)].max() > _NARROW_LINE_OVER_NOISE * profile.far_noise)
 
 
 def background_line(profile: Profile, half_widths_hz: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
