@@ -119,6 +119,7 @@ class HeardTone(Record):
     uncertainty_db: float | None = None
     fluctuation_db: float | None = None
     band_snr_db: float | None = None
+    masked: bool = False
 
 
 class Excess(Record):
@@ -163,6 +164,8 @@ class Excess(Record):
     systematic_uncertainty_db: float | None = None
     """The [systematic uncertainty](shots.md#uncertainty) of the source's level and of the calibration: half the width
     of the 95 % interval. Unlike `uncertainty_db`, it does not shrink when results are averaged."""
+    masked: bool = False
+    """Whether the status is `below_noise` because another sound, such as a machine, lay on the tone's frequency."""
 
 
 class Loss(Record):

@@ -42,6 +42,7 @@ class Tone:
     uncertainty_db: float | None = None  # half the 95 % interval
     fluctuation_db: float | None = None  # the standard deviation of the level over time
     band_snr_db: float | None = None  # the third octave's rise over the background
+    masked: bool = False  # `below_noise` because of another sound at this frequency
 
     @property
     def passes_classic_rule(self) -> bool | None:
@@ -95,7 +96,7 @@ def measure_channels(channels: Sequence[Channel], full_scales_db: Sequence[float
         tone = _judge(profile, line, new_hums[index], float(offsets_db[index]))
         tone = replace(tone, band_snr_db=_band_snr_db(shares[index], tone.frequency_hz))
         if tone.status == "below_noise" and spread.is_out_of_reach:
-            tone = replace(tone, status="disturbed", level_db=None)  # No bound holds.
+            tone = replace(tone, status="disturbed", level_db=None, masked=False)  # No bound holds.
         if tone.status == "measured" and len(channels) == 1:
             tone = replace(tone, fluctuation_db=channels[0].fluctuation_db(index, line.width, line.mean_square))
         tones.append(tone)
@@ -136,7 +137,8 @@ def _judge(profile: Profile, line: Estimate, new_hum: float, offset_db: float) -
     if line.is_detected and foreign and is_on_mains_harmonic(profile.band.spectrum, frequency_hz):
         return Tone(frequency_hz, "disturbed")  # Hum stays until someone mends it, so it must not look like noise.
     # A foreign line of opposite phase could be hiding a tone as strong as itself.
-    return Tone(frequency_hz, "below_noise", 20 * math.log10(line.upper_bound**0.5 + foreign**0.5) + offset_db)
+    bound_db = 20 * math.log10(line.upper_bound**0.5 + foreign**0.5) + offset_db
+    return Tone(frequency_hz, "below_noise", bound_db, masked=line.is_detected)
 
 
 def _noise_db(relative: float) -> float:

@@ -88,7 +88,7 @@ def test_a_tone_under_a_machines_line_gets_a_bound_that_holds(phase):
     machine = 0.8 * sines([315], 10, phase)
     samples = sines([315], 10) + machine + 0.1 * noise(10, 1)
     (tone,) = measure_tones(samples, RATE_HZ, [315], 0, background=machine + 0.1 * noise(10, 2))
-    assert tone.status == "below_noise"
+    assert (tone.status, tone.masked) == ("below_noise", True)
     assert SINE_DB - 0.01 < tone.level_db < SINE_DB + 9
 
 

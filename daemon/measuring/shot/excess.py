@@ -117,6 +117,7 @@ def _record(
         level_db=tone.level_db if tone.status == "measured" else None,
         fluctuation_db=tone.fluctuation_db,
         band_snr_db=tone.band_snr_db,
+        masked=tone.masked and fault is None,
         passes_classic_rule=Tone(tone.frequency_hz, tone.status, band_snr_db=tone.band_snr_db).passes_classic_rule,
         sound_power_db=power_db,
         power_step_db=sent.power_step_db,

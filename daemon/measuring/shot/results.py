@@ -78,17 +78,18 @@ class Results:
             self._archive(Item("transmissions", slot_s, 0, {"transmission": sent.model_dump(mode="json")}))
 
     def _watch(self, measurements: Sequence[Excess]) -> None:
-        """Raise an alert when a tone is clipped, disturbed or has a clock fault in several shots in a row.
+        """Raise an alert when a tone is clipped, disturbed, masked or has a clock fault in several shots in a row.
 
         No other check covers this.
         """
         for channel in dict.fromkeys(tone.channel for tone in measurements):
             own, lasting = [tone for tone in measurements if tone.channel == channel], []
             for tone in own:
-                key, is_spoiled = (channel, tone.frequency_hz), tone.status in ("clipped", "disturbed", "clock_fault")
+                key, status = (channel, tone.frequency_hz), "masked" if tone.masked else tone.status
+                is_spoiled = status in ("clipped", "disturbed", "masked", "clock_fault")
                 self._spoiled[key] = is_spoiled * (self._spoiled[key] + 1)
                 if self._spoiled[key] >= self._config.alerts.missed_shots:
-                    lasting.append(f"{tone.frequency_hz:g} Hz {tone.status.replace('_', ' ')}")
+                    lasting.append(f"{tone.frequency_hz:g} Hz {status.replace('_', ' ')}")
             if lasting:
                 message = f"{channel} has lost tones in {self._config.alerts.missed_shots} shots in a row"
                 advice = "Check its gain and windscreen, hum, machines nearby, and the clocks."

@@ -13,10 +13,13 @@ from acquisition.simulated.noise import Background
 from acquisition.simulated.recorded_noise import RecordedNoise, Scenes
 from acquisition.simulated.site import Microphone, Site
 from daemon.errors import StationError
+from daemon.records import Alert, Excess
 from daemon.simulation.background import BackgroundChoice, find_recordings, prepare_background
+from daemon.simulation.truth import Truth
+from daemon.storage.store.store import Store
 from dsp.levels.weighting import a_weighting
 from tests.support.scenarios import output_of
-from tests.support.stations import SMALL_STATION, small_station
+from tests.support.stations import SMALL_STATION, records, small_station, stored
 
 RATE_HZ = 6000
 SITE = Site(RATE_HZ, [Microphone(f"at {at_m}", 0, 120, at_m, 2) for at_m in (500, 5, 503, 501)])
@@ -155,3 +158,18 @@ def test_simulate_gives_the_yield_and_a_continued_folder_keeps_its_background(tm
     files[0].unlink()
     with pytest.raises(StationError, match="a background of the earlier run, is gone"):
         yield_pct(config)
+
+
+def test_a_machine_on_a_tone_leaves_a_true_bound_and_raises_an_alert(tmp_path):
+    time_s = np.arange(60 * 6000) / 6000
+    machine = 0.1 * np.sin(2 * np.pi * 630 * time_s) + np.random.default_rng(0).normal(0, 0.001, len(time_s))
+    soundfile.write(tmp_path / "machine.wav", machine, 6000)
+    (config := tmp_path / "station.toml").write_text(SMALL_STATION.replace("interval_s = 300", "interval_s = 60"))
+    background = "--background", tmp_path / "machine.wav", "--background-full-scale-db", 80
+    output_of("simulate", config, "--hours", 0.07, "--seed", 1, "--data", tmp_path / "data", *background)
+    tones = records(tmp_path, Excess, channel="far", frequency_hz=630)
+    with Store(tmp_path / "data" / "truth.sqlite3") as store:
+        truths = stored(store, Truth, channel="far", frequency_hz=630)
+    assert {(each.status, each.masked) for each in tones} == {("below_noise", True)}
+    assert all(tone.excess_db < truth.excess_db for tone, truth in zip(tones, truths, strict=True))
+    assert "630 Hz masked" in records(tmp_path, Alert, alert="spoiled", subject="far")[0].message
