@@ -126,7 +126,6 @@ class Shot:
             source_check = yield from self._check_source()
             yield from self._transmit(source_check)
         yield from self._measure_tones()
-        yield self._timeline.end_s
 
         rig.checks.judge_neighbours(self.slot_s, self._capture, self._tones)
         receptions = list(self._receptions())
@@ -231,11 +230,15 @@ class Shot:
 
     def _measure_tones(self) -> Iterator[float]:
         """Analyse one microphone at a time while the sweeps play, so that the level meter is never delayed for long."""
-        microphones = [each for each in self._config.microphones if each.role != "noise"]
+        microphones = [each for each in self._config.microphones if each.role != "noise" and not each.combined]
         from_s = self._timeline.tones.end_s + self._timeline.last_arrival_s
         for index, microphone in enumerate(microphones):
             yield from_s + (self._timeline.end_s - from_s) * index / len(microphones)
             self._tones[microphone.name] = self._capture.shot_tones(microphone)
+        # Combined microphones are analysed at once. On a slow computer, that pause would silence the sweeps.
+        yield self._timeline.end_s
+        for combination in self._config.combinations:
+            self._tones |= {each.name: self._capture.shot_tones(each) for each in combination.members}
 
     def _receptions(self) -> Iterator[Reception]:
         common = _listening_fields(self._rig)
