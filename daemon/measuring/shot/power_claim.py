@@ -120,6 +120,11 @@ class PowerClaim:
             return finding._replace(anchor=fresh) if abs(response_db) < abs(now.ground_db) else finding
         return finding
 
+    def knows_gain(self, check: CheckName, frequency_hz: float) -> bool:
+        """Whether the ground's gain is known for this tone, at the monitor's present place."""
+        old, now = self._old(check, frequency_hz), self.as_configured(frequency_hz)
+        return self._reflection is not None or (old is not None and old.placement_m == now.placement_m)
+
     def last(self, check: CheckName, frequency_hz: float) -> Finding:
         """What was known before, for a tone that could not be measured."""
         old = self._old(check, frequency_hz)

@@ -197,6 +197,8 @@ class SourceChecks:
         is_first = (finding or self.claim.last(reading.check, tone.frequency_hz)).is_first
         if is_first and (reason := why_no_baseline(tone, self._source.tolerance_db)):
             return "failed", reason
+        if tone.status == "below_noise" and not self.claim.knows_gain(reading.check, tone.frequency_hz):
+            return "failed", "no response"  # Otherwise the silence would count as the ground's gain.
         if tone.status == "measured" and not reading.is_possible:
             return "failed", f"{reading.response_db:+.1f} dB from the level expected for the configured sound power"
         if common_db is not None:

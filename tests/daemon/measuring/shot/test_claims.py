@@ -109,6 +109,21 @@ def test_a_repair_is_seen_by_a_monitor_that_was_moved_meanwhile(site):
     assert (site.shoot(moved), site.shoot(moved, louder_db=0)) == ("source_fault", 0)
 
 
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (typed(), typed(monitor={"distance_m": 5.1})),
+        (typed(monitor=False), typed()),
+        (typed(), typed(check_frequency_hz=250)),
+    ],
+    ids=["moved", "added", "another test tone"],
+)
+def test_a_dead_source_is_not_taken_for_an_unknown_gain_of_the_ground(site, before, after):
+    assert site.shoot(before) == 0
+    assert (site.shoot(after, Fault(FaultKind.SOURCE_DEAD)), site.alerts) == ("source_fault", {"source"})
+    assert (site.shoot(after), site.alerts) == (0, set())
+
+
 def test_small_edits_of_the_monitor_add_up(tmp_path):
     site = Site(tmp_path, sound_power_db=-20)
     for monitor_db in (0, 0.4, 0.8):
