@@ -2,6 +2,10 @@
 
 import math
 
+DB_PER_RELATIVE_CHANGE = 10 / math.log(10)  # of a power, for small changes
+MEAN_PER_MEDIAN = 1 / math.log(2)  # for the power of Gaussian noise
+THIRD_OCTAVE_EDGE = 10 ** (1 / 20)  # a band's upper edge, divided by its centre
+
 
 def amplitude_ratio(gain_db: float) -> float:
     return math.pow(10, gain_db / 20)

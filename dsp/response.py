@@ -1,11 +1,12 @@
 """The frequency response from a signal that was played to what a microphone recorded."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
+
+from dsp.decibels import DB_PER_RELATIVE_CHANGE
 
 _LEAST_SHARE = 0.05  # of the signal's strongest band; the ends of a sweep are weaker
 _LEAST_SNR = 10.0
@@ -41,5 +42,5 @@ def band_response(
     return Response(
         (edges_hz[:-1] + edges_hz[1:])[usable] / 2,
         10 * np.log10(received[usable] / sent[usable]),
-        10 / math.log(10) * np.sqrt(2 * noise[usable] / received[usable] / cells),
+        DB_PER_RELATIVE_CHANGE * np.sqrt(2 * noise[usable] / received[usable] / cells),
     )

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.decibels import MEAN_PER_MEDIAN
 from dsp.excitation import Sweeps
 
 POINTS_PER_CELL = 3
@@ -23,7 +24,6 @@ _FRAME_S = 0.045
 _QUIETEST_PCT = 10
 _CLICK_BINS, _WHISTLE_FRAMES = 21, 15
 _MEAN_PER_GEOMETRIC_MEAN = math.exp(np.euler_gamma)  # for the power of Gaussian noise
-_MEAN_PER_MEDIAN = 1 / math.log(2)
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def _noise_of_the_moment(power: NDArray[np.float32], filled_frames: int) -> NDAr
     from scipy import ndimage
 
     power = power + 1e-5 * power.max()
-    usual = _MEAN_PER_MEDIAN * np.sort(power[:filled_frames], axis=0)[filled_frames // 2]
+    usual = MEAN_PER_MEDIAN * np.sort(power[:filled_frames], axis=0)[filled_frames // 2]
     rise = np.log(power / usual)
     clicks = ndimage.uniform_filter1d(rise, _CLICK_BINS, axis=1)
     whistles = ndimage.uniform_filter1d(rise, _WHISTLE_FRAMES, axis=0)

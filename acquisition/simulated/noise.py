@@ -6,6 +6,7 @@ from scipy import signal
 
 _THIRD_OCTAVE_AT_1_KHZ_HZ = 230.8
 _CALM_LEVEL_DB = 10.0
+_CALM_BAND_PA = 20e-6 * 10 ** (_CALM_LEVEL_DB / 20)
 _DB_PER_M_S = 2.0
 
 
@@ -21,7 +22,7 @@ class Background:
         """The next frames of noise, with shape (channels, frames)."""
         # Filtering makes uniform noise as good as Gaussian, and it is drawn three times as fast.
         white = self._random.uniform(-np.sqrt(3), np.sqrt(3), (len(self._state), frames))
-        band_pa = 20e-6 * 10 ** ((_CALM_LEVEL_DB + _DB_PER_M_S * wind_speed_m_s) / 20)
+        band_pa = _CALM_BAND_PA * wind_gain(wind_speed_m_s)
         coloured, self._state = signal.lfilter(self._b * band_pa, self._a, white, zi=self._state)
         return np.asarray(coloured)
 
@@ -33,7 +34,7 @@ def wind_gain(wind_speed_m_s: float) -> float:
 
 def calm_density_pa2_hz(frequencies_hz: NDArray[np.floating], sample_rate_hz: int) -> NDArray[np.float64]:
     gains = np.abs(signal.freqz(*_colour(sample_rate_hz), frequencies_hz, fs=sample_rate_hz)[1])
-    return np.asarray((20e-6 * gains) ** 2 * 10 ** (_CALM_LEVEL_DB / 10) / (sample_rate_hz / 2))
+    return np.asarray((_CALM_BAND_PA * gains) ** 2 / (sample_rate_hz / 2))
 
 
 def _colour(sample_rate_hz: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

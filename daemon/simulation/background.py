@@ -17,7 +17,7 @@ from acquisition.simulated.recorded_noise import SHORTEST_CLIP_S, Clip
 from daemon.config.schema import Config
 from daemon.errors import StationError
 from daemon.storage.atomic_files import replace_file
-from dsp.decibels import amplitude_ratio, mean_square
+from dsp.decibels import THIRD_OCTAVE_EDGE, amplitude_ratio, mean_square
 from dsp.levels.weighting import a_weighting_db
 
 BACKGROUND_FILE = "background.json"
@@ -29,7 +29,6 @@ _HOP_S = 0.125
 _HOPS_PER_READ = 8
 _DEAD_CHANNEL_DB = -30  # relative to the loudest channel
 _EMPTY_BAND_DB = -45  # relative to the loud ones among the bands that the station measures
-_THIRD_OCTAVE_EDGE = 10 ** (1 / 20)
 
 
 class BackgroundChoice(BaseModel, frozen=True, extra="forbid"):
@@ -157,7 +156,7 @@ class _Survey:
             )
 
     def _density(self, frequency_hz: float) -> float:
-        first, last = np.searchsorted(self.bins_hz, frequency_hz * _THIRD_OCTAVE_EDGE ** np.array([-1, 1]))
+        first, last = np.searchsorted(self.bins_hz, frequency_hz * THIRD_OCTAVE_EDGE ** np.array([-1, 1]))
         return float(self.powers[first : max(last, first + 1)].mean())
 
     def _read(self, recording: Recording, hop: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

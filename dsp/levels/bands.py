@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 
-from dsp.decibels import mean_square, power_db
+from dsp.decibels import THIRD_OCTAVE_EDGE, mean_square, power_db
 
 NOMINAL_BANDS_HZ: tuple[float, ...] = (
     20, 25, 31.5, 40, 50, 63, 80, 100, 125, 160, 200, 250, 315, 400, 500, 630, 800,
     1000, 1250, 1600, 2000, 2500, 3150, 4000, 5000, 6300, 8000, 10000, 12500, 16000, 20000,
 )  # fmt: skip
-
-_EDGE_RATIO = 10 ** (1 / 20)
 
 
 def centre_hz(nominal_hz: float) -> float:
@@ -18,7 +16,7 @@ def centre_hz(nominal_hz: float) -> float:
 
 
 def edges_hz(nominal_hz: float, width: float = 1.0) -> tuple[float, float]:
-    return centre_hz(nominal_hz) / _EDGE_RATIO**width, centre_hz(nominal_hz) * _EDGE_RATIO**width
+    return centre_hz(nominal_hz) / THIRD_OCTAVE_EDGE**width, centre_hz(nominal_hz) * THIRD_OCTAVE_EDGE**width
 
 
 def bands_for(sample_rate_hz: float) -> tuple[float, ...]:

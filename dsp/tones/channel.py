@@ -8,12 +8,12 @@ from typing import TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.decibels import DB_PER_RELATIVE_CHANGE
 from dsp.tones.band import Band
 from dsp.tones.interference import hum_power, humming_mains_hz, is_on_mains_harmonic
 from dsp.tones.spectrum import Spectrum
 from dsp.tones.weighting import WeightedBand, weigh
 
-_DB_PER_RELATIVE_CHANGE = 10 / math.log(10)
 _NARROWEST_ENVELOPE_HZ = 0.4
 _FLUCTUATION_NEEDS_SNR = 4
 
@@ -73,4 +73,4 @@ class Channel:
         steady = intensity[start + ringing : start + sounding - ringing]
         if len(steady) < max(8, sounding / 3):
             return None
-        return math.sqrt(max(0, float(np.var(10 * np.log10(steady))) - 2 * _DB_PER_RELATIVE_CHANGE**2 / snr))
+        return math.sqrt(max(0, float(np.var(10 * np.log10(steady))) - 2 * DB_PER_RELATIVE_CHANGE**2 / snr))

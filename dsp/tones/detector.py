@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.decibels import power_db
+from dsp.decibels import DB_PER_RELATIVE_CHANGE, power_db
 from dsp.tones.channel import Channel, is_sound
 from dsp.tones.estimate import COVERAGE_FACTOR, Estimate, estimate
 from dsp.tones.foreign import has_narrow_line
@@ -22,7 +22,6 @@ ToneStatus = Literal["measured", "below_noise", "disturbed", "clipped"]
 _MOST_DOUBT_DB = 3.0  # for all causes but the noise
 _JUST_DETECTED = 0.5  # half the 95 % interval, compared with the mean square
 _METHOD_DB = 0.03  # the error that remains after the correction for a line's spectral skirts
-_DB_PER_RELATIVE_CHANGE = 10 / math.log(10)
 _NEGLIGIBLE_SHARE = 1e-5  # A foreign line this much weaker than a tone moves it by less than `_METHOD_DB`.
 # Maijala (2013): the band's rise over the background that a shot needed, for tones up to each frequency.
 _CLASSIC_RULE = ((56, 16), (112, 12), (180, 7), (math.inf, 1))
@@ -128,7 +127,7 @@ def _judge(profile: Profile, line: Estimate, new_hum: float, offset_db: float) -
         doubtful = line.doubtful + foreign + 2 * math.sqrt(foreign * mean_square * line.peak_share)
         doubt_db = math.hypot(
             -10 * math.log10(max(1e-9, 1 - doubtful / mean_square)),
-            _DB_PER_RELATIVE_CHANGE * COVERAGE_FACTOR * line.hidden_deviation,
+            DB_PER_RELATIVE_CHANGE * COVERAGE_FACTOR * line.hidden_deviation,
         )
         if doubt_db <= _MOST_DOUBT_DB:
             noise_db = _noise_db(COVERAGE_FACTOR * line.deviation / mean_square)
@@ -143,7 +142,7 @@ def _judge(profile: Profile, line: Estimate, new_hum: float, offset_db: float) -
 
 def _noise_db(relative: float) -> float:
     """A tone that is only just detected has probably been lifted by the noise, so its interval must reach lower."""
-    return _DB_PER_RELATIVE_CHANGE * relative * min(1.5, 1 + 2 * max(0, relative - _JUST_DETECTED))
+    return DB_PER_RELATIVE_CHANGE * relative * min(1.5, 1 + 2 * max(0, relative - _JUST_DETECTED))
 
 
 def _background(shares: Sequence[tuple[Channel, float]], profile: Profile) -> Profile | None:

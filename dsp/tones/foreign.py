@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.decibels import MEAN_PER_MEDIAN
 from dsp.tones.floor import Floor, read_floor
 from dsp.tones.profile import Profile
 from dsp.tones.spectrum import BINS_PER_RESOLUTION
@@ -15,7 +16,6 @@ _NARROW_LINE_OVER_NOISE = 12
 _STRAY_DEVIATIONS, _STEP_DEVIATIONS = 4.0, 3.3
 _LEAST_STEP = 1.8  # The slope of the noise's spectrum gives less.
 _GLIDE_END_FACTOR = 2.0  # A glide leaves more power where it ends than on its way.
-_MEAN_PER_MEDIAN = 1 / math.log(2)
 
 
 def has_narrow_line(profile: Profile) -> bool:
@@ -73,8 +73,8 @@ def glide_end(profile: Profile, width: int) -> float:
     if len(distances) < 2 * profile.correlated_bins:
         return 0.0
     sides = np.sort(profile.power[[band.centre + distances, band.centre - distances],])
-    weaker, stronger = sorted(_MEAN_PER_MEDIAN * sides[:, len(distances) // 2])
-    deviation = _MEAN_PER_MEDIAN * math.sqrt(2 * profile.scatter / len(distances))
+    weaker, stronger = sorted(MEAN_PER_MEDIAN * sides[:, len(distances) // 2])
+    deviation = MEAN_PER_MEDIAN * math.sqrt(2 * profile.scatter / len(distances))
     if stronger <= weaker * max(_LEAST_STEP, math.exp(_STEP_DEVIATIONS * deviation)):
         return 0.0
     return float(_GLIDE_END_FACTOR * (stronger - weaker) * (2 * width + 1))

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
+from dsp.decibels import THIRD_OCTAVE_EDGE
+
 MIN_DURATION_S = 1.0
 # Bins at half the resolution make a line's sum independent of where it falls between them.
 BINS_PER_RESOLUTION = 2
 _LONGEST_TAPER_S = 0.5
-_THIRD_OCTAVE_EDGE = 10 ** (1 / 20)
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Spectrum:
 
     def third_octave(self, frequency_hz: float) -> float:
         """The mean square in an ideal band around the frequency."""
-        low, high = frequency_hz / _THIRD_OCTAVE_EDGE, frequency_hz * _THIRD_OCTAVE_EDGE
+        low, high = frequency_hz / THIRD_OCTAVE_EDGE, frequency_hz * THIRD_OCTAVE_EDGE
         return float(self.power[self.around((low + high) / 2, (high - low) / 2)].sum())
 
     def intensity(self, bins: NDArray[np.complex128]) -> NDArray[np.float64]:

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from daemon.measuring.passive.band_levels import BandLevels, Floats, decibels
 from daemon.records import ExcessStatus
+from dsp.decibels import DB_PER_RELATIVE_CHANGE
 
 _PARTS = 10
 _LULL_S = 5.0
@@ -83,4 +84,4 @@ def _scatter_db(near: Signal, far: Signal) -> float:
     count = len(near.parts)
     deviations = far.parts / far.source - near.parts / near.source
     standard_error = math.sqrt(np.sum(deviations**2) / (count * (count - 1)))
-    return 10 / math.log(10) * float(stdtrit(count - 1, 0.975)) * standard_error
+    return DB_PER_RELATIVE_CHANGE * float(stdtrit(count - 1, 0.975)) * standard_error
